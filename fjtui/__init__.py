@@ -1,0 +1,1 @@
+"""Tail-latency bounds and simulation for jobs that fan out over parallel servers."""

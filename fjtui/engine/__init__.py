@@ -1,0 +1,1 @@
+"""The mathematics: no terminal and no files."""

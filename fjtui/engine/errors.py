@@ -1,0 +1,53 @@
+"""The errors that a user can cause. Each is one line that names the cause and the mend."""
+
+from collections.abc import Iterable
+
+
+class FjError(Exception):
+    """Base of every error that `fj` raises on purpose.
+
+    `option` is the name of the option at fault, where there is one, so that a form can show the
+    message beside its field.
+    """
+
+    exit_code = 2
+
+    def __init__(self, message: str, option: str | None = None) -> None:
+        super().__init__(message)
+        self.option = option
+
+
+class InputError(FjError, ValueError):
+    """A bad option, a contradiction between options, or an unreadable file."""
+
+
+class NoAnswerError(FjError):
+    """A valid question that has no answer."""
+
+    exit_code = 3
+
+
+class UnstableError(NoAnswerError):
+    """Work arrives at least as fast as it is served, so delays grow without end."""
+
+
+class NoBoundError(NoAnswerError):
+    """No proven bound covers this model, though it may be simulated."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The mend for an unknown name: the nearest known one, or else all of them."""
+    import difflib
+
+    names = list(known)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.55)
+    if nearest:
+        return f"did you mean '{nearest[0]}'?"
+    return f"choose from {', '.join(names)}" if names else "there are none to choose from"
+
+
+def missing_extra(extra: str, purpose: str) -> InputError:
+    """The install hint for an optional dependency."""
+    return InputError(
+        f"{purpose} needs the '{extra}' extra; in a checkout of fj, run: pip install '.[{extra}]'"
+    )

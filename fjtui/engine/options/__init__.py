@@ -1,0 +1,1 @@
+"""How options are declared, and how what a user typed becomes a value."""

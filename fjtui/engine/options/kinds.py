@@ -1,0 +1,237 @@
+"""The types of options: how text, or a value from TOML, JSON or Python, is read and checked.
+
+A kind's messages continue a sentence that starts with the option's name.
+"""
+
+import math
+import numbers
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from fjtui.engine.errors import InputError, suggest
+from fjtui.engine.options import units
+
+
+class Kind:
+    """The type of an option's value."""
+
+    metavar = "TEXT"
+
+    def parse(self, raw: object) -> Any:
+        """The checked value. Raises `InputError`."""
+        raise NotImplementedError
+
+    def plain(self, value: Any) -> object:
+        """The value as JSON and TOML can hold it, and as `parse` reads it back."""
+        return value
+
+    def has_unit(self, raw: object) -> bool:
+        """Whether the user named a unit of time."""
+        return False
+
+    def with_paths(self, raw: object, move: Callable[[str], str]) -> object:
+        """`raw` with `move` applied to each file path in it."""
+        return raw
+
+
+class Number(Kind):
+    """A finite number from `low` to `high`; `above` and `below` leave out that end."""
+
+    metavar = "NUMBER"
+    example = "a number such as 0.5"
+
+    def __init__(
+        self, low: float, high: float, *, above: bool = False, below: bool = False
+    ) -> None:
+        self.low, self.high, self.above, self.below = low, high, above, below
+
+    def parse(self, raw: object) -> float:
+        value = self._read(raw)
+        if not math.isfinite(value):
+            raise InputError(f"must be a finite number, not {raw}")
+        if value <= 0 < self.low < 1e-5:
+            raise InputError(f"must be above 0, not {raw}")
+        if value < self.low or (self.above and value == self.low):
+            least = "above" if self.above else "at least"
+            raise InputError(f"must be {least} {_show(self.low)}, not {raw}")
+        if value > self.high or (self.below and value == self.high):
+            most = "below" if self.below else "at most"
+            raise InputError(f"must be {most} {_show(self.high)}, not {raw}")
+        return value
+
+    def _read(self, raw: object) -> float:
+        if isinstance(raw, (float, int, str, numbers.Real)) and not isinstance(raw, bool):
+            try:
+                return float(raw)
+            except OverflowError:
+                return math.inf
+            except ValueError:
+                value = self._read_text(str(raw).strip())
+                if value is not None:
+                    return value
+        raise InputError(f"must be {self.example}, not {raw!r}")
+
+    def _read_text(self, text: str) -> float | None:
+        """The value of text that is more than a bare number."""
+        return None
+
+
+def _show(limit: float) -> str:
+    return f"{limit:,.0f}" if limit == int(limit) and abs(limit) < 1e10 else f"{limit:g}"
+
+
+class Count(Number):
+    """A whole number, also as `1e8`."""
+
+    metavar = "N"
+    example = "a whole number such as 8"
+
+    def parse(self, raw: object) -> int:
+        value = super().parse(raw)
+        if value != int(value):
+            raise InputError(f"must be a whole number, not {raw}")
+        # Past 2⁵³ a float drops digits, and two seeds would become one.
+        text = str(raw).strip()
+        return int(text) if text.isdecimal() else int(value)
+
+
+class _Measure(Number):
+    """A number that may carry a unit. The limits keep products of two of them finite."""
+
+    def __init__(self, *, zero: bool = False) -> None:
+        super().__init__(0 if zero else 1e-100, 1e100)
+
+    def has_unit(self, raw: object) -> bool:
+        return isinstance(raw, str) and self._read_text(raw) is not None
+
+
+class Duration(_Measure):
+    """A time: a bare number, or seconds once it has a unit."""
+
+    metavar = "TIME"
+    example = "a time such as 30, 250ms or 2min"
+
+    def _read_text(self, text: str) -> float | None:
+        return units.parse_time(text)
+
+
+class Rate(_Measure):
+    """Events per unit of time: a bare number, or per second once it has a unit."""
+
+    metavar = "RATE"
+    example = "a rate such as 0.5 or 120/min"
+
+    def _read_text(self, text: str) -> float | None:
+        return units.parse_rate(text)
+
+
+class Share(Number):
+    """A fraction, also in per cent."""
+
+    metavar = "SHARE"
+    example = "a share such as 0.8 or 80%"
+
+    def _read_text(self, text: str) -> float | None:
+        return _number_or_none(text.removesuffix("%"), 100)
+
+
+class Percentile(Number):
+    """`99.9`, `p99.9` or `99.9%`."""
+
+    metavar = "P"
+    example = "a percentile such as 99.9 or p99.9"
+
+    def __init__(self) -> None:
+        super().__init__(1e-9, 100, below=True)
+
+    def _read_text(self, text: str) -> float | None:
+        return _number_or_none(text.lower().removeprefix("p").removesuffix("%"), 1)
+
+
+def _number_or_none(text: str, divisor: float) -> float | None:
+    try:
+        return float(text) / divisor
+    except ValueError:
+        return None
+
+
+class Numbers(Kind):
+    """A list of numbers, as `1,1,0.5` or as a list."""
+
+    metavar = "X,X,..."
+
+    def __init__(self, each: Number) -> None:
+        self.each = each
+
+    def parse(self, raw: object) -> tuple[float, ...]:
+        if isinstance(raw, str):
+            raw = raw.split(",")
+        items = raw if isinstance(raw, Iterable) and not isinstance(raw, Mapping) else [raw]
+        return tuple(self.each.parse(item) for item in items)
+
+    def plain(self, value: tuple[float, ...]) -> list[float]:
+        return list(value)
+
+
+class Choice(Kind):
+    """One of a few names."""
+
+    def __init__(self, *choices: str) -> None:
+        self.choices = choices
+        self.metavar = "|".join(choices)
+
+    def parse(self, raw: object) -> str:
+        name = str(raw).strip().lower()
+        if name not in self.choices:
+            raise InputError(f"cannot be {raw!r}; {suggest(name, self.choices)}")
+        return name
+
+
+class Flag(Kind):
+    """On or off."""
+
+    def parse(self, raw: object) -> bool:
+        text = str(raw).strip().lower()
+        if text not in ("true", "false"):
+            raise InputError(f"must be true or false, not {raw!r}")
+        return text == "true"
+
+
+class Text(Kind):
+    """Any text that is not blank."""
+
+    def __init__(self, metavar: str = "TEXT") -> None:
+        self.metavar = metavar
+
+    def parse(self, raw: object) -> str:
+        if isinstance(raw, bool) or not isinstance(raw, (str, int, os.PathLike)):
+            raise InputError(f"must be text, not {raw!r}")
+        if not str(raw).strip():
+            raise InputError("is empty; give it a value or leave it out")
+        return str(raw)
+
+
+class File(Text):
+    """The path of a file to read; `-` is standard input."""
+
+    def __init__(self) -> None:
+        super().__init__("FILE")
+
+    def with_paths(self, raw: object, move: Callable[[str], str]) -> object:
+        return move(str(raw)) if isinstance(raw, (str, os.PathLike)) and raw != "-" else raw
+
+
+class TimeUnit(Text):
+    """The name of a unit of time."""
+
+    def __init__(self) -> None:
+        super().__init__("UNIT")
+
+    def parse(self, raw: object) -> str:
+        name = super().parse(raw).strip().lower()
+        units.seconds_in(name)
+        return name
+
+    def has_unit(self, raw: object) -> bool:
+        return True

@@ -1,0 +1,71 @@
+"""One declaration for each option, from which commands, forms and scenario files are built.
+
+An option is a dataclass field made with `option()`, so that the class that uses a value also
+declares its type, default, limits and help.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+from fjtui.engine.errors import InputError
+from fjtui.engine.options.kinds import Kind
+
+
+class Parameter(NamedTuple):
+    """An option's declaration."""
+
+    name: str
+    kind: Kind
+    help: str
+    default: Any = None
+    """None where there is none, or where it depends on other options, as `help` then says."""
+    instead_of: str | None = None
+    """The option that this one is another way to give."""
+    advanced: bool = False
+    """Whether help and forms may put it behind the everyday options."""
+
+    @property
+    def flag(self) -> str:
+        return flag_of(self.name)
+
+    def parse(self, raw: object) -> Any:
+        """The checked value. Raises an `InputError` that names this option."""
+        try:
+            return self.kind.parse(raw)
+        except InputError as error:
+            raise InputError(f"{self.flag} {error}", self.name) from None
+
+
+def flag_of(name: str) -> str:
+    """An option's name on the command line."""
+    return "--" + name.replace("_", "-")
+
+
+def option(
+    kind: Kind, help: str, default: Any = dataclasses.MISSING, *, advanced: bool = False
+) -> Any:
+    """Declare a dataclass field as an option."""
+    return dataclasses.field(default=default, metadata={"option": (kind, help, advanced)})
+
+
+@cache
+def parameters_of(owner: type) -> Mapping[str, Parameter]:
+    """The options that a dataclass declares, by name."""
+    found = {}
+    for field in dataclasses.fields(owner):
+        if "option" in field.metadata:
+            kind, help, advanced = field.metadata["option"]
+            default = None if field.default is dataclasses.MISSING else field.default
+            found[field.name] = Parameter(field.name, kind, help, default, advanced=advanced)
+    return found
+
+
+def plain_values(owner: object) -> dict[str, Any]:
+    """The values of an object's options, as JSON can hold them."""
+    values = {}
+    for name, parameter in parameters_of(type(owner)).items():  # type: ignore[arg-type]
+        value = getattr(owner, name)
+        values[name] = None if value is None else parameter.kind.plain(value)
+    return values

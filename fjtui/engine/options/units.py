@@ -1,0 +1,48 @@
+"""Times and rates as people type them: `250ms`, `2 min`, `120/min`."""
+
+import re
+
+from fjtui.engine.errors import InputError, suggest
+
+_SPELLINGS = {
+    1e-9: "ns nsec nanos nanosecond nanoseconds",
+    1e-6: "us µs μs usec micros microsecond microseconds",
+    1e-3: "ms msec millis millisecond milliseconds",
+    1.0: "s sec secs second seconds",
+    60.0: "min m mins minute minutes",
+    3600.0: "h hr hrs hour hours",
+    86400.0: "d day days",
+}
+SECONDS = {name: size for size, names in _SPELLINGS.items() for name in names.split()}
+"""The length of each unit of time, under all its spellings."""
+
+_NUMBER = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_TIME = re.compile(rf"({_NUMBER})\s*([^\W\d_]+)")
+_RATE = re.compile(rf"({_NUMBER})\s*(?:jobs?\s*)?(?:/|per\s)\s*({_NUMBER})?\s*([^\W\d_]+)")
+
+
+def seconds_in(unit: str) -> float:
+    """The length of a unit of time. Raises `InputError` for an unknown one."""
+    if unit.lower() not in SECONDS:
+        mend = suggest(unit, (names.split()[0] for names in _SPELLINGS.values()))
+        raise InputError(f"has the unknown unit {unit!r}; {mend}")
+    return SECONDS[unit.lower()]
+
+
+def parse_time(text: str) -> float | None:
+    """`250ms` in seconds, or None if the text is not a number with a unit."""
+    match = _TIME.fullmatch(text.strip())
+    if match is None:
+        return None
+    number, size = float(match[1].replace("_", "")), seconds_in(match[2])
+    # Dividing by 1000 rounds correctly, where multiplying by 0.001 does not.
+    return number * size if size >= 1 else number / round(1 / size)
+
+
+def parse_rate(text: str) -> float | None:
+    """`120/min` or `1/5min` per second, or None if the text is not a rate with a unit."""
+    match = _RATE.fullmatch(text.strip())
+    if match is None:
+        return None
+    span = parse_time(f"{match[2] or 1}{match[3]}")
+    return float(match[1].replace("_", "")) / span if span else None

@@ -1,0 +1,1 @@
+"""The simulator. Numba is imported only once a run starts."""

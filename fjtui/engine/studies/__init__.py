@@ -1,0 +1,1 @@
+"""Decisions, built on bounds and simulation."""

@@ -1,0 +1,1 @@
+"""Results in; tables, charts, JSON and CSV out."""

@@ -1,0 +1,1 @@
+"""Files in, workloads out: tables and Spark event logs."""
