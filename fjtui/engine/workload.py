@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fjtui.engine.arrays import Floats, Ints
+from fjtui.engine.processes.empirical import Empirical
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -99,3 +100,16 @@ class Workload:
     """False where nothing in the file or the options names a unit, so that seconds are assumed."""
     warnings: tuple[str, ...] = ()
     """Everything that was skipped, cut or assumed."""
+
+    @cached_property
+    def task_law(self) -> Empirical:
+        """The task times of the replayable jobs, or of the bare column, as a law."""
+        times = self.durations if self.jobs is None else self.jobs.durations
+        return Empirical(self.path).holding(times)
+
+    @cached_property
+    def gap_law(self) -> Empirical | None:
+        """The gaps between arrivals as a law, where there are any."""
+        if self.jobs is None or self.jobs.arrivals is None or self.jobs.arrival_rate is None:
+            return None
+        return Empirical(self.path).holding(np.diff(self.jobs.arrivals))

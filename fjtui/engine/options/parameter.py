@@ -6,7 +6,6 @@ declares its type, default, limits and help.
 
 import dataclasses
 from collections.abc import Mapping
-from functools import cache
 from typing import Any, NamedTuple
 
 from fjtui.engine.errors import InputError
@@ -50,22 +49,27 @@ def option(
     return dataclasses.field(default=default, metadata={"option": (kind, help, advanced)})
 
 
-@cache
+_declared: dict[type, Mapping[str, Parameter]] = {}
+
+
 def parameters_of(owner: type) -> Mapping[str, Parameter]:
     """The options that a dataclass declares, by name."""
+    if owner in _declared:
+        return _declared[owner]
     found = {}
     for field in dataclasses.fields(owner):
         if "option" in field.metadata:
             kind, help, advanced = field.metadata["option"]
             default = None if field.default is dataclasses.MISSING else field.default
             found[field.name] = Parameter(field.name, kind, help, default, advanced=advanced)
+    _declared[owner] = found
     return found
 
 
 def plain_values(owner: object) -> dict[str, Any]:
     """The values of an object's options, as JSON can hold them."""
     values = {}
-    for name, parameter in parameters_of(type(owner)).items():  # type: ignore[arg-type]
+    for name, parameter in parameters_of(type(owner)).items():
         value = getattr(owner, name)
         values[name] = None if value is None else parameter.kind.plain(value)
     return values

@@ -1,0 +1,1 @@
+"""Arrival and service processes, independent of the systems that they feed."""

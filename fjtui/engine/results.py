@@ -1,0 +1,149 @@
+"""What `bound` and `simulate` answer. Attribute names are the JSON keys."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.model import Model
+
+NOT_IN_JSON = {"json": False}
+"""Metadata for a result's field that `to_dict` leaves out."""
+
+
+class Result:
+    """Base of the frozen dataclasses that commands print."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as strict JSON holds it: None stands for NaN and infinity."""
+        shown = (f.name for f in fields(self) if f.metadata.get("json", True))  # type: ignore[arg-type]
+        return {name: _plain(getattr(self, name)) for name in shown}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, (Result, Model)):
+        return value.to_dict()
+    if isinstance(value, (tuple, list)):
+        return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return value
+
+
+class Curve(NamedTuple):
+    """P[delay > tau] at rising values of tau, with its 95% interval if it was simulated."""
+
+    tau: Floats
+    probability: Floats
+    low: Floats | None = None
+    high: Floats | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures(Result):
+    """A delay's quantile at eps, mean, and tail probability at tau, and where they come from."""
+
+    quantile: float | None
+    mean: float | None
+    tail: float | None
+    source: str
+    assumes: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class DelayBound(Figures):
+    """The paper's bound on one delay, beside the best proven bound and any exact result."""
+
+    quantile: float
+    theta: float | None
+    refined: Figures | None = None
+    exact: Figures | None = None
+
+    @property
+    def guaranteed(self) -> float:
+        """The quantile that decisions rest on: the best proven one."""
+        refined = None if self.refined is None else self.refined.quantile
+        return self.quantile if refined is None else refined
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Answer(Result):
+    system: str
+    model: Model
+    utilization: float
+    eps: float
+    tau: float | None
+    slo: float | None
+    slo_met: bool | None
+    """Judged by the best proven bound, or by the upper end of a simulation's interval."""
+    notes: tuple[str, ...] = ()
+    """Whatever limits the answer, in whole sentences."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoundResult(_Answer):
+    general: bool
+    sojourn: DelayBound
+    waiting: DelayBound | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DelayEstimate(Result):
+    """One simulated delay. Intervals are 95%; None is what the run could not resolve."""
+
+    quantile: float | None = None
+    ci: tuple[float, float] | None = None
+    mean: float | None = None
+    mean_ci: tuple[float, float] | None = None
+    tail: float | None = None
+    tail_ci: tuple[float, float] | None = None
+    jobs_needed: int | None = None
+    """About how many plain jobs would resolve the quantile, where it is None."""
+    curve: Curve | None = field(default=None, repr=False, compare=False, metadata=NOT_IN_JSON)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimResult(_Answer):
+    jobs: int
+    """Jobs counted by plain simulation, after the warm-up."""
+    runs: int
+    """Rare-event runs; 0 for the plain method."""
+    seed: int
+    method: str
+    partial: bool
+    """Whether the run was stopped early, or is still going."""
+    sojourn: DelayEstimate
+    waiting: DelayEstimate
+    bound: BoundResult | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TaskRecord(Result):
+    """One task's way through a system. Jobs, tasks, stages and servers count from 1.
+
+    `arrival` and `departure` are its job's, at this stage.
+    """
+
+    job: int
+    task: int
+    stage: int
+    server: int
+    arrival: float
+    start: float
+    finish: float
+    departure: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class PathResult(Result):
+    """The first jobs of a run that starts empty, task by task."""
+
+    system: str
+    model: Model
+    seed: int
+    path: tuple[TaskRecord, ...]

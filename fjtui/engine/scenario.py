@@ -1,0 +1,219 @@
+"""What the user asked for, from flags, a form, a file or Python, before defaults are filled in."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from fjtui.engine.errors import InputError, suggest
+from fjtui.engine.model import MAX_SIZE, Model
+from fjtui.engine.options.catalogue import (
+    TABLE_PARAMETERS,
+    all_parameters,
+    own_parameters,
+    parameters_for,
+    rivals_of,
+)
+from fjtui.engine.options.groups import Effort, Question, TableFormat
+from fjtui.engine.options.parameter import Parameter, flag_of, parameters_of
+from fjtui.engine.processes.empirical import Empirical
+from fjtui.engine.systems import SYSTEMS, system_named
+from fjtui.engine.workload import Workload
+
+Reader = Callable[[str, TableFormat], Workload]
+"""Reads a file. The caller brings it, since the engine opens none."""
+
+
+def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes` on top. None removes an option; a new `lam` removes `utilization`."""
+    merged = dict(base)
+    for name, value in changes.items():
+        merged.pop(name, None)
+        for rival in rivals_of(name) if value is not None else ():
+            merged.pop(rival, None)
+    merged.update({name: value for name, value in changes.items() if value is not None})
+    return merged
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A system and the options that were given for it, each checked by itself.
+
+    Defaults stay open, so that a study can change `k` and have `tasks` follow.
+    """
+
+    system: str | None
+    written: Mapping[str, Any]
+    """The options as the user wrote them, for saving and for showing as a command."""
+    values: Mapping[str, Any]
+    workloads: tuple[Workload, ...] = ()
+    """The files that were read."""
+
+    @classmethod
+    def parse(
+        cls, system: str | None, options: Mapping[str, Any], read: Reader | None = None
+    ) -> Scenario:
+        """Check the options, None meaning absent, and read the files that they name."""
+        name = None if system is None else system_named(system).name
+        written = {key: raw for key, raw in options.items() if raw is not None}
+        values = {key: _declared(name, key).parse(raw) for key, raw in written.items()}
+        _refuse_rivals(values)
+        return cls(name, written, values, _read_files(values, read))
+
+    def changed(self, **changes: Any) -> Scenario:
+        """The scenario with some options changed, or removed by None. It reads no new file."""
+        parsed = {
+            key: None if raw is None else _declared(self.system, key).parse(raw)
+            for key, raw in changes.items()
+        }
+        written, values = overlay(self.written, changes), overlay(self.values, parsed)
+        return Scenario(self.system, written, values, self.workloads)
+
+    def for_system(self, system: str) -> Scenario:
+        """The same scenario under another system, without the options that it lacks."""
+        name = system_named(system).name
+        known = parameters_for(name)
+        written = {key: raw for key, raw in self.written.items() if key in known}
+        return Scenario(name, written, {key: self.values[key] for key in written}, self.workloads)
+
+    @property
+    def in_seconds(self) -> bool:
+        """Whether any unit was named, which makes every time a number of seconds."""
+        declared = parameters_for(self.system)
+        return any(workload.has_unit for workload in self.workloads) or any(
+            declared[key].kind.has_unit(raw) for key, raw in self.written.items()
+        )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the readers skipped or assumed."""
+        return tuple(warning for workload in self.workloads for warning in workload.warnings)
+
+    def question(self, default_eps: float) -> Question:
+        given = {"eps": default_eps, **self._declared_by(Question)}
+        if "percentile" in self.values:
+            # In decimal, so that 99.9 gives exactly 0.001.
+            given["eps"] = float(1 - Decimal(repr(self.values["percentile"])) / 100)
+        return Question(**given)
+
+    def effort(self) -> Effort:
+        return Effort(**self._declared_by(Effort))
+
+    def model(self) -> Model:
+        """The model, with defaults filled in. Raises `InputError` for gaps and contradictions."""
+        if self.system is None:
+            raise InputError(f"name a system: {', '.join(SYSTEMS)}", "system")
+        system = SYSTEMS[self.system]
+        given = self._declared_by(system)
+        if system.default_k is not None:
+            given.setdefault("k", system.default_k)
+        if "trace" in given:
+            _take_from_trace(given)
+        if "k" not in given:
+            raise InputError("--k is missing; give the number of servers, such as --k 8", "k")
+        given.setdefault("tasks", system.default_tasks(given) or given["k"])
+        given.setdefault("mu", self._default_mu(given))
+        if "utilization" in self.values:
+            probe = system(**given, lam=1.0)
+            return replace(probe, lam=self.values["utilization"] / probe.load.time_per_job)
+        if "lam" not in given:
+            gap = given.get("arrival", Model.arrival).own_mean
+            if gap is None:
+                raise InputError(
+                    "--lam is missing; give the arrival rate, such as --lam 0.5, or --utilization",
+                    "lam",
+                )
+            given["lam"] = 1 / gap
+        return system(**given)
+
+    def _declared_by(self, owner: type) -> dict[str, Any]:
+        declared = parameters_of(owner)
+        return {key: value for key, value in self.values.items() if key in declared}
+
+    def _default_mu(self, given: Mapping[str, Any]) -> float:
+        if "task_time" in self.values:
+            return float(1 / self.values["task_time"])
+        if "work" in self.values:
+            tasks = given["trace"].jobs.sizes.mean() if "trace" in given else given["tasks"]
+            return float(tasks / self.values["work"])
+        return float(1 / (given.get("service", Model.service).own_mean or 1))
+
+
+def _declared(system: str | None, key: str) -> Parameter:
+    known = parameters_for(system)
+    if key in known:
+        return known[key]
+    if key in all_parameters():
+        owners = " and ".join(name for name in SYSTEMS if key in own_parameters(name))
+        where = "here" if system is None else f"to {system}"
+        raise InputError(f"{flag_of(key)} does not apply {where}, only to {owners}; drop it", key)
+    raise InputError(f"there is no option {key!r}; {suggest(key, known)}", key)
+
+
+def _refuse_rivals(values: Mapping[str, Any]) -> None:
+    for key in values:
+        for rival in rivals_of(key):
+            if rival in values:
+                raise InputError(
+                    f"{flag_of(key)} and {flag_of(rival)} set the same thing; give only one", rival
+                )
+
+
+def _read_files(values: dict[str, Any], read: Reader | None) -> tuple[Workload, ...]:
+    """Replace each file's name in `values` with its content."""
+    table = {key: values[key] for key in TABLE_PARAMETERS if key in values}
+    workloads: dict[str, Workload] = {}
+    for key, value in values.items():
+        unread_law = isinstance(value, Empirical) and not value.data.size
+        if not (unread_law or key == "trace"):
+            continue
+        path = value.file if unread_law else value
+        if read is None:
+            raise InputError(f"{flag_of(key)} cannot name a file here", key)
+        try:
+            if path not in workloads:
+                workloads[path] = read(path, TableFormat(**table))
+            workload = workloads[path]
+            values[key] = value.holding(_times_for(key, workload)) if unread_law else workload
+        except InputError as error:
+            raise InputError(str(error), error.option or key) from None
+    if table and not workloads:
+        key = next(iter(table))
+        raise InputError(
+            f"{flag_of(key)} says how to read a file; add --trace or an empirical law, or drop it",
+            key,
+        )
+    return tuple(workloads.values())
+
+
+def _times_for(key: str, workload: Workload) -> Any:
+    """A file's gaps between jobs for an arrival law, where it has them; else its durations."""
+    jobs = workload.jobs
+    if key == "arrival" and jobs is not None and jobs.arrivals is not None:
+        return np.diff(jobs.arrivals)
+    return workload.durations
+
+
+def _take_from_trace(given: dict[str, Any]) -> None:
+    """Fill in what a trace knows: slots, task times, job sizes and gaps."""
+    trace: Workload = given["trace"]
+    jobs = trace.jobs
+    if "service" in given:
+        raise InputError("--trace brings its own task times; drop --service", "service")
+    if trace.slots is not None:
+        given.setdefault("k", trace.slots)
+    if jobs is None:
+        given["service"] = trace.task_law
+        del given["trace"]
+        return
+    if "tasks" in given:
+        raise InputError("the jobs of --trace have their own sizes; drop --tasks", "tasks")
+    given.update(service=trace.task_law, tasks=int(jobs.sizes.max()))
+    if given["tasks"] > MAX_SIZE:
+        raise InputError(f"{trace.path} has a job of over {MAX_SIZE:,} tasks; remove it", "trace")
+    if trace.gap_law is not None:
+        given.setdefault("arrival", trace.gap_law)

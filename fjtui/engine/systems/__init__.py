@@ -1,0 +1,38 @@
+"""Every system by name. A new one is a `Model` subclass in its own module, and a line here."""
+
+from collections.abc import Mapping
+
+from fjtui.engine.errors import InputError, suggest
+from fjtui.engine.model import Model
+from fjtui.engine.systems.forkjoin import ForkJoin
+from fjtui.engine.systems.hybrid import Hybrid
+from fjtui.engine.systems.multistage import Multistage
+from fjtui.engine.systems.replication import Replication
+from fjtui.engine.systems.single import Single
+from fjtui.engine.systems.splitmerge import SplitMerge
+from fjtui.engine.systems.sq_forkjoin import SingleQueueForkJoin
+from fjtui.engine.systems.sq_multiserver import SingleQueueMultiserver
+from fjtui.engine.systems.thinning import Thinning
+
+SYSTEMS: Mapping[str, type[Model]] = {
+    system.name: system
+    for system in (
+        Single,
+        ForkJoin,
+        SplitMerge,
+        Replication,
+        Multistage,
+        Thinning,
+        Hybrid,
+        SingleQueueMultiserver,
+        SingleQueueForkJoin,
+    )
+}
+
+
+def system_named(name: object) -> type[Model]:
+    """Raises `InputError`, with the nearest name, for an unknown system."""
+    key = str(name).strip().lower()
+    if key not in SYSTEMS:
+        raise InputError(f"there is no system {name!r}; {suggest(key, SYSTEMS)}", "system")
+    return SYSTEMS[key]

@@ -1,0 +1,17 @@
+"""Replication with purging (Lem. 4)."""
+
+from dataclasses import dataclass
+
+from fjtui.engine.layout import Layout, Placement
+from fjtui.engine.systems.shared import WholeJobs
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replication(WholeJobs):
+    name = "replication"
+    summary = "Every server runs a copy of the job; the first to finish stops the rest."
+    diagram = "          +-(1)-+\n[][] copy-+-(2)-+-> first\n          +-(k)-+"
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(Placement.REPLICATED, self.k, blocking=True)

@@ -1,0 +1,47 @@
+"""Options that several systems have in common."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from fjtui.engine.errors import InputError
+from fjtui.engine.model import MAX_SIZE, Model
+from fjtui.engine.options.kinds import Count
+from fjtui.engine.options.parameter import option
+
+
+@dataclass(frozen=True, kw_only=True)
+class WholeJobs(Model):
+    """A system in which one server runs a whole job, task after task."""
+
+    tasks: int = option(Count(1, MAX_SIZE), "Tasks a job, run one after another (default: 1).")
+
+    @classmethod
+    def default_tasks(cls, options: Mapping[str, Any]) -> int | None:
+        return 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartialJoin(Model):
+    """A system whose jobs can be done before all their tasks are."""
+
+    l: int | None = option(
+        Count(1, MAX_SIZE),
+        "A job is done after this many tasks; the rest still run (default: all).",
+        None,
+    )
+
+    def check(self) -> None:
+        if self.l is None:
+            return
+        jobs = self.recorded_jobs
+        if jobs is not None and jobs.staged:
+            raise InputError("--l needs jobs of one stage, and the trace has more; drop it", "l")
+        fewest = self.tasks if jobs is None else int(jobs.sizes.min())
+        if self.l > fewest:
+            raise InputError(f"--l {self.l} is more than a job's {fewest} tasks; lower it", "l")
+
+    @property
+    def needed(self) -> int | None:
+        """`l`, or None where that is every task."""
+        return None if self.l == self.tasks else self.l

@@ -1,0 +1,28 @@
+"""One server with one queue (Th. 1)."""
+
+from dataclasses import dataclass
+
+from fjtui.engine.errors import InputError
+from fjtui.engine.layout import Layout, Placement
+from fjtui.engine.model import MAX_SIZE
+from fjtui.engine.options.kinds import Count
+from fjtui.engine.options.parameter import option
+from fjtui.engine.systems.shared import WholeJobs
+
+
+@dataclass(frozen=True, kw_only=True)
+class Single(WholeJobs):
+    name = "single"
+    summary = "One server takes the jobs in order of arrival."
+    diagram = "\njobs --> [][][] (1) --> done\n"
+    default_k = 1
+
+    k: int = option(Count(1, MAX_SIZE), "Servers: always 1.", 1, advanced=True)
+
+    def check(self) -> None:
+        if self.k != 1:
+            raise InputError("single has one server; drop --k, or use sq-multiserver", "k")
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(Placement.FIXED, 1)
