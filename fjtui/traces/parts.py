@@ -1,0 +1,117 @@
+"""From a path to the streams behind it: one file, or the parts of a log in a directory or zip."""
+
+import re
+import shutil
+import sys
+import tempfile
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO
+
+from fjtui.engine.errors import InputError
+from fjtui.traces.compression import rejoined
+from fjtui.traces.wording import listed
+
+_ROLLING = re.compile(r"events_(\d{1,9})_")
+_DATABRICKS = re.compile(r"eventlog(-\d{4}-\d\d-\d\d.*|\.\w+)?")
+_DEEPEST_FOLDER = 8
+
+Entry = Path | zipfile.Path
+Part = tuple[str, IO[bytes]]
+"""A name for messages, and the open stream."""
+
+
+def display_name(path: str) -> str:
+    """What messages call a path."""
+    return "standard input" if path == "-" else path
+
+
+def open_parts(path: str, warnings: list[str]) -> Iterator[Part]:
+    """Each part in order, open until the next is asked for."""
+    name = display_name(path)
+    with ExitStack() as stack:
+        if path == "-":
+            if sys.stdin is None or sys.stdin.isatty():
+                raise InputError("nothing is piped to standard input; name a file instead of -")
+            stream: IO[bytes] = sys.stdin.buffer
+        elif (file := Path(path).expanduser()).is_dir():
+            yield from _folder_parts(file, name, warnings)
+            return
+        else:
+            stream = stack.enter_context(file.open("rb"))
+        head = stream.read(4)
+        if head not in (b"PK\3\4", b"PK\5\6"):
+            yield name, rejoined(head, stream)
+            return
+        if not stream.seekable():
+            # A zip's table of contents is at its end.
+            copy = stack.enter_context(tempfile.TemporaryFile())
+            shutil.copyfileobj(rejoined(head, stream), copy)
+            stream = copy
+        archive = stack.enter_context(zipfile.ZipFile(stream))
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            raise InputError(f"{name} is a spreadsheet or document; save the table as CSV")
+        # zipfile.Path needs a name, which a copied pipe lacks.
+        archive.filename = name
+        yield from _folder_parts(zipfile.Path(archive), name, warnings)
+
+
+def _folder_parts(folder: Entry, name: str, warnings: list[str], depth: int = 0) -> Iterator[Part]:
+    entries: dict[str, Entry] = {
+        entry.name: entry
+        for entry in folder.iterdir()
+        if not entry.name.startswith((".", "appstatus_", "__MACOSX"))
+    }
+    for part in _in_order(entries, name, warnings):
+        entry, part_name = entries[part], f"{name.rstrip('/')}/{part}"
+        if entry.is_dir() and depth < _DEEPEST_FOLDER:
+            yield from _folder_parts(entry, part_name, warnings, depth + 1)
+        else:
+            with entry.open("rb") as stream:
+                yield part_name, stream
+
+
+def _in_order(entries: Iterable[str], folder: str, warnings: list[str]) -> list[str]:
+    """The names that make up the one log in a folder."""
+    names = sorted(entries)
+    if rolling := [(int(match[1]), name) for name in names if (match := _ROLLING.match(name))]:
+        parts = _rolling_order(sorted(rolling), folder, warnings)
+    else:
+        # Databricks dates each finished part; the undated one is the newest.
+        parts = sorted(filter(_DATABRICKS.fullmatch, names), key=lambda name: "-" not in name)
+    if not parts and len(names) > 1:
+        raise InputError(
+            f"{folder} holds {len(names):,} entries that are not the parts of one Spark log"
+            f" ({listed(names, 3)}); name one of them (unpack a zip first)"
+        )
+    if not names:
+        raise InputError(f"{folder} holds no files; name a table or a Spark event log")
+    _refuse_copies(parts, folder)
+    if parts and (others := sorted(set(names) - set(parts))):
+        warnings.append(f"did not read {listed(others)} in {folder}")
+    return parts or names
+
+
+def _rolling_order(parts: list[tuple[int, str]], folder: str, warnings: list[str]) -> list[str]:
+    # A compacted part stands for all parts up to its own number.
+    if compacted := [part for part in parts if part[1].endswith(".compact")]:
+        first = compacted[-1][0]
+        parts = [compacted[-1], *(part for part in parts if part[0] > first)]
+        warnings.append("the history server compacted this log, which drops finished jobs")
+    else:
+        first = 1
+    if (missing := parts[-1][0] - first + 1 - len(parts)) > 0:
+        warnings.append(f"{folder} lacks {missing:,} of its numbered parts, and so their events")
+    return [name for _, name in parts]
+
+
+def _refuse_copies(parts: list[str], folder: str) -> None:
+    """A part beside its unpacked copy, or the parts of two logs, would count tasks twice."""
+    seen: dict[str, str] = {}
+    for name in parts:
+        match = _ROLLING.match(name)
+        other = seen.setdefault(match[1] if match else name.partition(".")[0], name)
+        if other != name:
+            raise InputError(f"{folder} holds the same part as {other} and {name}; move one away")

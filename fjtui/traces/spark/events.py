@@ -1,0 +1,156 @@
+"""The few fields of Spark's listener events that timing needs, and their decoding."""
+
+import re
+from typing import Annotated, Any
+
+import msgspec
+
+Whole = Annotated[int, msgspec.Meta(ge=-(2**52), le=2**52)]
+"""An identifier, or milliseconds since 1970; bounded so that a float holds any difference."""
+
+
+def _spark_name(field: str) -> str:
+    return " ".join({"id": "ID", "ids": "IDs"}.get(word, word.title()) for word in field.split("_"))
+
+
+class Record(msgspec.Struct, rename=_spark_name, gc=False):
+    """A JSON object whose other keys are passed over without being built."""
+
+
+class LogStart(Record):
+    spark_version: str | None = None
+
+
+class EnvironmentUpdate(Record):
+    spark_properties: dict[str, Any] | list[tuple[str, Any]] = {}  # noqa: RUF012
+
+
+class ApplicationStart(Record):
+    pass
+
+
+class ApplicationEnd(Record):
+    pass
+
+
+class ExecutorInfo(Record):
+    total_cores: Whole
+
+
+class ExecutorAdded(Record):
+    executor_id: str
+    executor_info: ExecutorInfo
+    timestamp: Whole = 0
+
+
+class ExecutorRemoved(Record):
+    executor_id: str
+    timestamp: Whole = 0
+
+
+class TaskRequest(Record):
+    amount: float
+
+
+class TaskRequests(Record):
+    cpus: TaskRequest | None = msgspec.field(default=None, name="cpus")
+
+
+class ResourceProfileAdded(Record):
+    profile: Whole = msgspec.field(default=0, name="Resource Profile Id")
+    task_resource_requests: TaskRequests | None = None
+
+
+class StageInfo(Record):
+    stage_id: Whole
+    stage_attempt_id: Whole = 0
+    parent_ids: tuple[Whole, ...] | None = None
+    """Spark records these since 1.4."""
+
+
+class JobProperties(Record):
+    label: str | None = msgspec.field(default=None, name="fj.job")
+
+
+class JobStart(Record):
+    job_id: Whole
+    submission_time: Whole | None = None
+    stage_infos: tuple[StageInfo, ...] = ()
+    stage_ids: tuple[Whole, ...] = ()
+    properties: JobProperties | None = None
+
+
+class JobResult(Record):
+    result: str
+
+
+class JobEnd(Record):
+    job_id: Whole
+    job_result: JobResult
+    completion_time: Whole | None = None
+
+
+class StageSubmitted(Record):
+    stage_info: StageInfo
+
+
+class TaskEndReason(Record):
+    reason: str
+
+
+class TaskInfo(Record):
+    task_id: Whole = 0
+    launch_time: Whole | None = None
+    finish_time: Whole | None = None
+
+
+class TaskEnd(Record):
+    stage_id: Whole
+    task_end_reason: TaskEndReason
+    task_info: TaskInfo
+    stage_attempt_id: Whole = 0
+
+
+class _AnyEvent(Record):
+    event: str
+
+
+class BrokenLineError(Exception):
+    """A line is not a whole event."""
+
+
+_NEEDED = (
+    LogStart,
+    EnvironmentUpdate,
+    ApplicationStart,
+    ApplicationEnd,
+    ExecutorAdded,
+    ExecutorRemoved,
+    ResourceProfileAdded,
+    JobStart,
+    JobEnd,
+    StageSubmitted,
+    TaskEnd,
+)
+_DECODERS: dict[bytes, msgspec.json.Decoder[Any]] = {
+    b"SparkListener" + kind.__name__.encode(): msgspec.json.Decoder(kind) for kind in _NEEDED
+} | {b"DBCEventLoggingListenerMetadata": msgspec.json.Decoder(LogStart)}
+_ANY_EVENT = msgspec.json.Decoder(_AnyEvent)
+_OPENING = b'{"Event":"'
+_NAME = re.compile(re.escape(_OPENING) + rb'([\w.$]+)"')
+
+
+def decode_event(line: bytes) -> Record | None:
+    """The event on a line, or None for one that is not needed. Raises `BrokenLineError`."""
+    try:
+        match = _NAME.match(line)
+        decoder = _DECODERS.get(match[1] if match else _ANY_EVENT.decode(line).event.encode())
+        if decoder is not None:
+            event: Record = decoder.decode(line)
+            return event
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise BrokenLineError from error
+    # An unneeded event is not parsed, but it must not be cut or have swallowed the next one.
+    if match and (not line[-8:].rstrip().endswith(b"}") or line.find(_OPENING, 1) > 0):
+        raise BrokenLineError
+    return None

@@ -1,0 +1,1 @@
+"""Tables of task times: CSV, TSV, JSON Lines and bare columns."""
