@@ -1,0 +1,71 @@
+"""What a chart shows, apart from how it is drawn.
+
+`terminal_chart` draws a `Chart` in text and `picture` as an image. Both leave out values that
+are None, NaN or infinite, or not positive on a log axis, and break a line there.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from fjtui.engine.arrays import Floats
+
+Values = Sequence[float | None] | Floats
+Stroke = Literal["line", "dashed", "points", "line+points"]
+
+COLOURS = ("#0087ff", "#d75f00", "#00875f", "#d75faf", "#875fff", "#af8700", "#00afaf", "#d70000")
+"""Mid-tones from the 256-colour palette, which show on white and on black."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str = ""
+    log: bool = False
+    low: float | None = None
+    """None, here and in `high`, fits the data."""
+    high: float | None = None
+    seconds: bool = False
+    """Whether values are seconds. They are then shown in a fitting unit, named in the label."""
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One curve. A series with an empty label stays out of the legend."""
+
+    label: str
+    x: Values
+    y: Values
+    low: Values | None = None
+    """With `high`, the interval around each y."""
+    high: Values | None = None
+    stroke: Stroke = "line"
+    colour: int | None = None
+    """A place in `COLOURS`, to give related series one colour; by default the series' own."""
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A guide line across the plot at `x`, at `y`, or at both."""
+
+    label: str
+    x: float | None = None
+    y: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """Curves over two axes or, given `categories`, horizontal bars.
+
+    For bars, a series' `x` holds places in `categories`, and the `y` axis is the bars' length.
+    """
+
+    title: str
+    x: Axis
+    y: Axis
+    series: Sequence[Series]
+    marks: Sequence[Mark] = ()
+    categories: Sequence[str] = ()
+
+    def colour_of(self, place: int) -> str:
+        chosen = self.series[place].colour
+        return COLOURS[(place if chosen is None else chosen) % len(COLOURS)]

@@ -1,0 +1,48 @@
+"""The `fj …` line that asks a scenario's question."""
+
+import json
+import shlex
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from fjtui.engine.options.parameter import flag_of
+from fjtui.engine.options.records import join_parts
+from fjtui.engine.scenario import Scenario
+
+
+def command_line(
+    command: str,
+    scenario: Scenario,
+    own: Mapping[str, Any] | None = None,
+    *,
+    without: Collection[str] = (),
+) -> str:
+    """The command, quoted for a POSIX shell.
+
+    `own` holds the command's own options, in which a list repeats its flag, as for `--over`.
+    `without` names the options that the command does not take, such as `EFFORT_PARAMETERS`.
+    """
+    words = ["fj", command, *filter(None, [scenario.system])]
+    for name, raw in scenario.written.items():
+        if name not in without:
+            value = scenario.values[name]
+            words += _words(name, value if isinstance(value, bool) else raw)
+    for name, raw in (own or {}).items():
+        for each in raw if isinstance(raw, (list, tuple)) else [raw]:
+            words += _words(name, each)
+    return shlex.join(words)
+
+
+def _words(name: str, raw: object) -> list[str]:
+    if raw is None or isinstance(raw, bool):
+        return [flag_of(name)] if raw else []
+    return [flag_of(name), _text(raw)]
+
+
+def _text(raw: object) -> str:
+    if isinstance(raw, Mapping):
+        nested = any(isinstance(part, (list, tuple)) for part in raw.values())
+        return json.dumps(raw, separators=(",", ":")) if nested else join_parts(raw)
+    if isinstance(raw, (list, tuple)):
+        return ",".join(map(_text, raw))
+    return repr(float(raw)).removesuffix(".0") if isinstance(raw, float) else str(raw).strip()

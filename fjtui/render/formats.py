@@ -1,0 +1,102 @@
+"""Results for programs: strict JSON, CSV and TSV, and single values. All at full precision."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from fjtui.engine.errors import InputError, suggest
+
+Row = Mapping[str, Any]
+DELIMITERS = {"csv": ",", "tsv": "\t"}
+_INTERVAL_ENDS = ("low", "high")
+
+
+def to_json(data: object, indent: int | None = 2) -> str:
+    """Strict JSON, on one line if `indent` is None."""
+    return json.dumps(_strict(data), indent=indent, allow_nan=False)
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_strict(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _strict(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def flatten(data: Row, prefix: str = "") -> dict[str, Any]:
+    """Nested keys joined by dots. An interval becomes `ci.low` and `ci.high`."""
+    flat: dict[str, Any] = {}
+    for key, value in data.items():
+        if key == "ci" or key.endswith("_ci"):
+            value = dict(zip(_INTERVAL_ENDS, value or (None, None), strict=True))
+        if isinstance(value, Mapping):
+            flat.update(flatten(value, f"{prefix}{key}."))
+        else:
+            flat[prefix + key] = value
+    return flat
+
+
+def delimited_lines(rows: Iterable[Row], delimiter: str = ",") -> Iterator[str]:
+    """A header and then each row as soon as it comes, with line ends.
+
+    The first row gives the columns; for a list, every row does.
+    """
+    columns = None
+    if isinstance(rows, (list, tuple)) and rows:
+        columns = list({key: None for row in rows for key in row})
+        yield _line(columns, delimiter)
+    for row in rows:
+        if columns is None:
+            columns = list(row)
+            yield _line(columns, delimiter)
+        yield _line([_cell(row.get(column)) for column in columns], delimiter)
+
+
+def to_csv(rows: Iterable[Row], delimiter: str = ",") -> str:
+    return "".join(delimited_lines(rows, delimiter))
+
+
+def _line(cells: list[str], delimiter: str) -> str:
+    line = io.StringIO()
+    csv.writer(line, delimiter=delimiter).writerow(cells)
+    return line.getvalue().removesuffix("\r\n") + "\n"
+
+
+def _cell(value: Any) -> str:
+    value = _strict(value)
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        value = " ".join(value)
+    if isinstance(value, str):
+        # A spreadsheet would run such text as a formula.
+        return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    return "" if value is None else to_json(value, None)
+
+
+def value_at(data: Any, path: str) -> str:
+    """What `--get` prints: text as it is, anything else as JSON. Below a null lies null."""
+    keys = path.split(".")
+    for depth, key in enumerate(keys):
+        if data is None:
+            break
+        if isinstance(data, (list, tuple)):
+            names = _INTERVAL_ENDS if key in _INTERVAL_ENDS and len(data) == 2 else None
+            data = dict(zip(names or map(str, range(len(data))), data, strict=True))
+        if not isinstance(data, Mapping) or key not in data:
+            raise InputError(f"--get finds no {path!r}; {_mend(data, keys[:depth], key)}", "get")
+        data = data[key]
+    return data if isinstance(data, str) else to_json(data, None)
+
+
+def _mend(data: Any, parents: list[str], key: str) -> str:
+    if not isinstance(data, Mapping):
+        return f"{'.'.join(parents)} is a single value"
+    deeper = [name for name in flatten(data) if name.endswith(f".{key}")]
+    if deeper:
+        return f"did you mean '{'.'.join([*parents, deeper[0]])}'?"
+    return f"use a place from 0 to {len(data) - 1}" if "0" in data else suggest(key, data)

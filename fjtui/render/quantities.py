@@ -1,0 +1,89 @@
+"""Numbers, times and rates as people read them."""
+
+import math
+from decimal import Decimal
+
+MISSING = "-"
+_TIME_UNITS = (  # The name, its length in seconds, and the least time that is shown in it.
+    ("d", 86400.0, 172800.0),
+    ("h", 3600.0, 7200.0),
+    ("min", 60.0, 600.0),
+    ("s", 1.0, 1.0),
+    ("ms", 1e-3, 1e-3),
+    ("us", 1e-6, 1e-6),
+    ("ns", 1e-9, 0.0),
+)
+
+
+def number(value: float | None, digits: int = 4, *, plain_from: float = 1e-3) -> str:
+    """`0.5`, `33.18`, `12,346` or `1e-6`: significant digits, without trailing zeros."""
+    if value is None or math.isnan(value):
+        return MISSING
+    if math.isinf(value):
+        return "infinite"
+    if value == 0:
+        return "0"
+    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+    if plain_from <= abs(float(f"{mantissa}e{exponent}")) < 1e7:
+        return _trimmed(f"{value:,.{max(0, digits - 1 - int(exponent))}f}")
+    return f"{_trimmed(mantissa)}e{int(exponent)}"
+
+
+def _trimmed(text: str) -> str:
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def count(value: float | None) -> str:
+    """`12,000,000`, or `2.5e12` where the digits would be too many to take in."""
+    return f"{value:,.0f}" if value is not None and value < 1e10 else number(value, 3)
+
+
+def time_unit(seconds: float) -> tuple[str, float]:
+    """The name and length of the unit in which this time reads best."""
+    size = abs(seconds) or 1.0
+    return next((name, length) for name, length, least in _TIME_UNITS if size >= least)
+
+
+def duration(value: float | None, in_seconds: bool, digits: int = 4) -> str:
+    """`250 ms` where times are seconds (`Scenario.in_seconds`), else the bare number."""
+    if value is None or not in_seconds or not math.isfinite(value):
+        return number(value, digits)
+    name, length = time_unit(value)
+    return f"{number(value / length, digits)} {name}"
+
+
+def interval(ends: tuple[float, float] | None, in_seconds: bool = False, digits: int = 4) -> str:
+    """`1.2 to 1.4 s`."""
+    if ends is None:
+        return MISSING
+    low, high = ends
+    length = time_unit(high)[1] if in_seconds and math.isfinite(high) else 1.0
+    return f"{number(low / length, digits)} to {duration(high, in_seconds, digits)}"
+
+
+def rate(value: float | None, in_seconds: bool, digits: int = 4) -> str:
+    """`2/s` or `12/min` where times are seconds, else the bare number."""
+    if value is None or not in_seconds or not math.isfinite(value):
+        return number(value, digits)
+    units = (("s", 1.0), ("min", 60.0), ("h", 3600.0))
+    name, length = next((unit for unit in units if value * unit[1] >= 1), ("d", 86400.0))
+    return f"{number(value * length, digits)}/{name}"
+
+
+def percent(share: float | None) -> str:
+    """`50%`, with the digits that it takes to tell 99.99% from 100%."""
+    if share is None or not math.isfinite(share):
+        return MISSING
+    nines = math.ceil(-math.log10(1 - share)) if 0.99 < share < 1 else 0
+    return f"{number(100 * share, max(3, nines + 1))}%"
+
+
+def quantile_name(eps: float) -> str:
+    """`p99.9`, or `eps 1e-12` where the nines would be too many to count."""
+    digits = f"{(100 - 100 * Decimal(repr(float(eps)))).normalize():f}"
+    return f"p{digits}" if len(digits) <= 7 and eps > 1e-9 else f"eps {number(eps)}"
+
+
+def odds(eps: float) -> str:
+    """`1 job in 1,000`."""
+    return f"1 job in {count(1 / eps)}" if eps <= 0.01 else f"{percent(eps)} of jobs"

@@ -1,0 +1,92 @@
+"""The chart of P[delay > t]: bounds, the exact curve and a simulation on one log axis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fjtui.engine.results import Curve, SimResult
+from fjtui.render.chart import Axis, Chart, Mark, Series
+from fjtui.render.quantities import duration, quantile_name
+
+if TYPE_CHECKING:
+    from fjtui.engine.bounds.answer import Tails
+
+_SIMULATED_POINTS = 40
+
+
+def tail_chart(
+    tails: Tails | None,
+    sim: SimResult | None,
+    eps: float,
+    *,
+    in_seconds: bool = False,
+    title: str = "",
+    delay: str = "sojourn",
+    slo: float | None = None,
+    extra: Sequence[Series] = (),
+) -> Chart:
+    """The curves down to a tenth of `eps`, with the quantile marked.
+
+    `tails` is None where there is no bound. `extra` series, such as pinned ones, come last.
+    """
+    floor = max(min(eps / 10, 0.01), 1e-301)
+    series, quantile = [], None
+    if tails is not None:
+        series = _bound_series(tails, floor)
+        quantile = tails.best.quantile(eps)
+    source = "bound"
+    estimate = None if sim is None else getattr(sim, delay)
+    if estimate is not None and estimate.curve is not None:
+        series.append(_simulated_series(estimate.curve, floor))
+        if estimate.quantile is not None:
+            quantile, source = estimate.quantile, "simulated"
+    label = quantile_name(eps)
+    if quantile is not None:
+        label += f" {source}: {duration(quantile, in_seconds)}"
+    marks = [Mark(label, quantile, eps)]
+    if slo is not None:
+        marks.append(Mark(f"target: {duration(slo, in_seconds)}", slo))
+    x = Axis(f"{delay} time t", low=0.0, seconds=in_seconds)
+    y = Axis(f"P[{delay} > t]", log=True, low=floor, high=1.0)
+    return Chart(title, x, y, [*series, *extra], marks)
+
+
+def _bound_series(tails: Tails, floor: float) -> list[Series]:
+    """Each kind of curve keeps its colour, whichever others there are."""
+    series: list[Series] = []
+    for label, tail, colour in (
+        ("theorem", tails.theorem, 0),
+        ("refined", tails.refined, 2),
+        ("exact", tails.exact, 3),
+    ):
+        if tail is None:
+            continue
+        curve = tail.curve(floor)
+        last = series[-1] if series else None
+        if last is not None and _coincide(last, curve):
+            series[-1] = Series(f"{last.label} = {label}", last.x, last.y, colour=last.colour)
+        else:
+            series.append(Series(label, curve.tau, curve.probability, colour=colour))
+    return series
+
+
+def _coincide(series: Series, curve: Curve) -> bool:
+    x, y = np.asarray(series.x, np.float64), np.asarray(series.y, np.float64)
+    return x.shape == curve.tau.shape and all(
+        np.allclose(ours, theirs, rtol=1e-4, atol=0)
+        for ours, theirs in ((x, curve.tau), (y, curve.probability))
+    )
+
+
+def _simulated_series(curve: Curve, floor: float) -> Series:
+    """Points at even steps of t, so that they do not hide the lines."""
+    shown = np.flatnonzero(curve.probability >= floor)
+    if len(shown) > _SIMULATED_POINTS:
+        tau = curve.tau[shown]
+        steps = np.linspace(tau[0], tau[-1], _SIMULATED_POINTS)
+        shown = shown[np.unique(np.searchsorted(tau, steps))]
+    low, high = (None if end is None else end[shown] for end in (curve.low, curve.high))
+    return Series("simulated", curve.tau[shown], curve.probability[shown], low, high, "points", 1)

@@ -1,0 +1,1 @@
+"""The files that `fj` writes, and reads back."""

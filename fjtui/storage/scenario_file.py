@@ -1,0 +1,148 @@
+"""Scenario files: a system and its options in TOML, with paths relative to the file."""
+
+import math
+import os
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fjtui.engine.errors import InputError, suggest
+from fjtui.engine.options.catalogue import all_parameters
+from fjtui.engine.options.kinds import Flag, Number
+from fjtui.engine.systems import system_named
+from fjtui.storage.atomic import write_atomically
+from fjtui.traces.text import decode_text
+
+VERSION = 1
+MAX_BYTES = 32 * 2**20
+COMMAND_OPTIONS = ("solve", "by", "over", "sim", "speedup")
+"""The options that belong to one command, which a file may hold beside the shared ones."""
+
+
+class ScenarioFile(NamedTuple):
+    system: str | None
+    options: dict[str, Any]
+    """The shared options as written, for `Scenario.parse`. Paths lead from the working folder."""
+    command_options: dict[str, Any]
+    """Those of `COMMAND_OPTIONS` that the file has, unchecked."""
+
+
+def load_scenario(path: str | os.PathLike[str]) -> ScenarioFile:
+    """Read a file and check each option by itself. Raises `InputError`, naming the file."""
+    document = _read_toml(Path(path))
+    try:
+        entries = normal_keys(document)
+        _check_version(entries.pop("version", VERSION))
+        system = system_named(entries.pop("system")).name if "system" in entries else None
+        own = {key: entries.pop(key) for key in COMMAND_OPTIONS if key in entries}
+        for key, raw in entries.items():
+            _check_option(key, raw)
+    except InputError as error:
+        raise InputError(f"{path}: {error}", error.option) from None
+    folder = Path(path).expanduser().parent
+    options = _with_paths(entries, lambda name: str(folder / os.path.expanduser(name)))  # noqa: PTH111
+    return ScenarioFile(system, options, own)
+
+
+def save_scenario(
+    path: str | os.PathLike[str],
+    system: str | None,
+    options: Mapping[str, Any],
+    command_options: Mapping[str, Any] | None = None,
+) -> None:
+    """Write options as the user wrote them (`Scenario.written`). Raises `InputError`."""
+    import tomli_w
+
+    folder = Path(path).expanduser().parent.resolve()
+
+    def relative(name: str) -> str:
+        target = Path(name).expanduser().resolve()
+        if Path(name).is_absolute() and not target.is_relative_to(folder):
+            return name
+        return Path(os.path.relpath(target, folder)).as_posix()
+
+    given = {key: raw for key, raw in options.items() if raw is not None}
+    document = {
+        "version": VERSION,
+        "system": system,
+        **{key: _typed(key, raw) for key, raw in _with_paths(given, relative).items()},
+        **{key: (command_options or {}).get(key) for key in COMMAND_OPTIONS},
+    }
+    write_atomically(path, tomli_w.dumps({k: v for k, v in document.items() if v is not None}))
+
+
+def normal_keys(entries: Mapping[str, Any]) -> dict[str, Any]:
+    """The entries under their options' names: `Task-Time` is `task_time`."""
+    normal: dict[str, Any] = {}
+    for key, value in entries.items():
+        name = key.strip().lstrip("-").lower().replace("-", "_")
+        if name in normal:
+            raise InputError(f"{name} is given twice; keep one", name)
+        normal[name] = value
+    return normal
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.expanduser().open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except (OSError, ValueError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or str(error)
+        raise InputError(f"cannot read {path}: {cause.lower()}; check the path", "config") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES >> 20} MB, too large for a scenario", "config")
+    text = decode_text(data, str(path)).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}; write key = value, with text in quotes, as in"
+            ' slo = "250ms"',
+            "config",
+        ) from None
+
+
+def _check_version(version: object) -> None:
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(f"it has version {version}, and this fj reads {VERSION}; upgrade fj")
+    if isinstance(version, bool) or version not in (VERSION, str(VERSION)):
+        raise InputError(f"version cannot be {version!r}; write version = {VERSION}")
+
+
+def _check_option(key: str, raw: object) -> None:
+    declared = all_parameters()
+    if key not in declared:
+        if isinstance(raw, Mapping) and declared.keys() & raw.keys():
+            raise InputError(f"there is no table [{key}]; put its keys at the top of the file", key)
+        mend = suggest(key, ("version", "system", *declared, *COMMAND_OPTIONS))
+        raise InputError(f"there is no key {key!r}; {mend}", key)
+    try:
+        declared[key].kind.parse(raw)
+    except InputError as error:
+        raise InputError(f"{key} {error}", key) from None
+
+
+def _with_paths(options: Mapping[str, Any], move: Callable[[str], str]) -> dict[str, Any]:
+    declared = all_parameters()
+    return {key: declared[key].kind.with_paths(raw, move) for key, raw in options.items()}
+
+
+def _typed(key: str, raw: Any) -> Any:
+    """A bare number or flag as TOML's own type, and anything else as it was written."""
+    kind = all_parameters()[key].kind
+    if isinstance(kind, Flag):
+        return kind.parse(raw)
+    if isinstance(kind, Number):
+        try:
+            bare = math.isfinite(float(raw))
+        except ValueError:
+            return raw
+        value = kind.parse(raw)
+        # TOML's integers end at 2⁶³.
+        if not bare or (isinstance(value, int) and value >= 2**63):
+            return str(raw)
+        return int(value) if value == int(value) and abs(value) < 2**53 else value
+    if isinstance(raw, (str, list, tuple, Mapping)):
+        return raw
+    return kind.plain(kind.parse(raw))
