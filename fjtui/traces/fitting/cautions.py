@@ -1,0 +1,124 @@
+"""Where a workload breaks the assumptions of the bounds, in plain words."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.results import Result
+from fjtui.engine.workload import Jobs, Workload
+from fjtui.traces.fitting import statistics
+from fjtui.traces.wording import counted
+
+_ENOUGH_TASKS, _ENOUGH_JOBS = 1000, 100
+
+
+@dataclass(frozen=True)
+class Caution(Result):
+    check: str
+    """A fixed name, for scripts."""
+    message: str
+
+
+def cautions_for(workload: Workload, utilization: float | None) -> tuple[Caution, ...]:
+    jobs, times = workload.jobs, workload.durations
+    found = [*_size(times, jobs), *_tail(times)]
+    if jobs is not None:
+        found += _structure(jobs)
+    if jobs is not None and jobs.arrivals is not None and jobs.arrival_rate is not None:
+        found += _arrivals(np.diff(jobs.arrivals))
+    found += _over_time(times if jobs is None else jobs.work / jobs.sizes)
+    if utilization is not None and utilization >= 1:
+        message = (
+            f"Work arrives {utilization:.3g} times as fast as the slots serve it, so there is no"
+            " long-run delay to bound or simulate. fj replay still works."
+        )
+        found.append(Caution("overloaded", message))
+    return tuple(found)
+
+
+def _size(times: Floats, jobs: Jobs | None) -> Iterator[Caution]:
+    count, facts = len(times), []
+    margin = 1.96 * float(times.std() / times.mean()) / math.sqrt(count)
+    if count < _ENOUGH_TASKS:
+        facts.append(f"the p99.9 of {counted(count, 'task')} is only the longest one")
+    if margin > 0.1:
+        facts.append(f"the mean task time is uncertain by {margin:.0%} or more")
+    if jobs is not None and len(jobs) < _ENOUGH_JOBS:
+        facts.append(f"{counted(len(jobs), 'job')} cannot show how jobs arrive and vary")
+    if facts:
+        yield Caution("few_samples", f"Too few samples: {'; '.join(facts)}. Record for longer.")
+
+
+def _tail(times: Floats) -> Iterator[Caution]:
+    if excess := statistics.excess_tail(times):
+        eps, share = excess
+        yield Caution(
+            "heavy_tail",
+            f"Long tail: {100 * share:.2g}% of tasks take over {-math.log(eps):.1f} times the mean,"
+            f" against {100 * eps:g}% of exponential ones. --mu alone would understate delays; use"
+            " --trace.",
+        )
+
+
+def _structure(jobs: Jobs) -> Iterator[Caution]:
+    if correlation := statistics.correlation_within(jobs.durations, jobs.sizes):
+        yield Caution(
+            "correlated_tasks",
+            f"Tasks of a job are correlated (rank correlation {correlation:.2f}), where a fitted"
+            " law draws them independently. --trace keeps each job whole.",
+        )
+    if jobs.sizes.min() < jobs.sizes.max():
+        yield Caution(
+            "uneven_jobs",
+            f"Jobs have {jobs.sizes.min():,} to {jobs.sizes.max():,} tasks, where --tasks gives all"
+            " the same number. --trace keeps their sizes.",
+        )
+    if staged := int(np.sum(np.diff(jobs.first_stage) > 1)):
+        yield Caution(
+            "stages",
+            f"Several stages in {counted(staged, 'job')}, where the bounds have all tasks ready on"
+            " arrival. fj sim --trace and fj replay follow the stages.",
+        )
+
+
+def _arrivals(gaps: Floats) -> Iterator[Caution]:
+    if extremes := statistics.drift(gaps):
+        shortest, longest = extremes
+        fastest = f"{1 / shortest:.3g}/s" if shortest else "all at once"
+        yield Caution(
+            "drifting_rate",
+            f"The arrival rate drifts, from {1 / longest:.3g}/s in the slowest quarter of the jobs"
+            f" to {fastest} in the fastest. Plan for the peak, or use fj replay.",
+        )
+    if correlation := statistics.serial_correlation(gaps):
+        yield Caution(
+            "bursty_arrivals",
+            f"Arrivals are bursty: short gaps come in runs (rank correlation {correlation:.2f})."
+            " Bounds and fj sim draw gaps independently, and understate delays; use fj replay, or"
+            " --bursts.",
+        )
+    elif cv := statistics.excess_variation(gaps):
+        yield Caution(
+            "bursty_arrivals",
+            f"Arrivals are bursty: the gaps have CV {cv:.2f}, where a Poisson stream has 1. --lam"
+            " alone would understate delays; use --trace or fj replay.",
+        )
+
+
+def _over_time(times: Floats) -> Iterator[Caution]:
+    """`times` is the mean task time of each job, or a bare column in the order of its file."""
+    if extremes := statistics.drift(times):
+        yield Caution(
+            "drifting_task_times",
+            f"Task times drift, from a mean of {extremes[0]:.3g} s in one quarter of the data to"
+            f" {extremes[1]:.3g} s in another. One law averages that away.",
+        )
+    if correlation := statistics.serial_correlation(times):
+        yield Caution(
+            "slow_spells",
+            f"Slow tasks come in runs (rank correlation {correlation:.2f}). Bounds and fj sim draw"
+            " each job afresh, and can understate delays.",
+        )

@@ -1,0 +1,140 @@
+"""`fit`: a workload's figures, fitted laws and cautions, and the scenario that stands for it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.errors import InputError
+from fjtui.engine.model import MAX_SIZE
+from fjtui.engine.options.kinds import Count
+from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.results import NOT_IN_JSON, Curve, Result
+from fjtui.engine.studies.replay import tail_of
+from fjtui.engine.workload import Workload
+from fjtui.traces.fitting.cautions import Caution, cautions_for
+from fjtui.traces.fitting.laws import Candidate, rank_laws
+
+SLOTS = Parameter("k", Count(1, MAX_SIZE), "Slots, for the utilization (default: the log's).")
+_FEWEST_TO_FIT = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Times(Result):
+    """Task times, or gaps between jobs, in seconds."""
+
+    count: int
+    mean: float
+    cv: float
+    p50: float
+    p90: float
+    p99: float
+    p999: float
+    longest: float
+    laws: tuple[Candidate, ...]
+    """The best first; empty for fewer than ten times."""
+    curve: Curve = field(repr=False, compare=False, metadata=NOT_IN_JSON)
+
+    @classmethod
+    def of(cls, times: Floats) -> Times:
+        levels = (0.5, 0.9, 0.99, 0.999)
+        p50, p90, p99, p999 = np.quantile(times, levels, method="inverted_cdf").tolist()
+        return cls(
+            count=len(times),
+            mean=float(times.mean()),
+            cv=float((times / times.mean()).std()),
+            p50=p50,
+            p90=p90,
+            p99=p99,
+            p999=p999,
+            longest=float(times.max()),
+            laws=rank_laws(times) if len(times) >= _FEWEST_TO_FIT else (),
+            curve=tail_of(np.sort(times)),
+        )
+
+    @property
+    def close_law(self) -> str | None:
+        """The best law that can stand in for the data, if one can."""
+        return next((candidate.law for candidate in self.laws if candidate.close), None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobSizes(Result):
+    mean: float
+    fewest: int
+    most: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitResult(Result):
+    """None stands for what the file does not tell."""
+
+    file: str
+    description: str
+    jobs_succeeded: int | None
+    tasks_succeeded: int
+    tasks_other: int
+    mean_task_seconds: float
+    mean_job_seconds: float | None
+    arrival_rate: float | None
+    slots: int | None
+    utilization: float | None
+    tasks_per_job: JobSizes | None
+    task_times: Times
+    gaps: Times | None
+    cautions: tuple[Caution, ...]
+    warnings: tuple[str, ...]
+    """What the reader skipped or assumed."""
+
+    def scenario_options(self) -> dict[str, Any]:
+        """Options that stand for the workload: laws if nothing is lost by them, else the file."""
+        service = self.task_times.close_law
+        arrival = None if self.gaps is None else self.gaps.close_law
+        if self.cautions or service is None or (self.gaps is not None and arrival is None):
+            options: dict[str, Any] = {"k": self.slots, "trace": self.file}
+        else:
+            options = {
+                "k": self.slots,
+                "tasks": self.tasks_per_job and self.tasks_per_job.most,
+                "lam": self.arrival_rate and f"{self.arrival_rate:.6g}/s",
+                "arrival": arrival,
+                "task_time": f"{self.mean_task_seconds:.6g}s",
+                "service": service,
+            }
+        return {name: value for name, value in options.items() if value is not None}
+
+
+def fit(workload: Workload, k: int | str | None = None) -> FitResult:
+    """Describe a workload; `k` replaces its slots. Raises `InputError` if no task took any time."""
+    if not workload.durations.any():
+        raise InputError(f"{workload.path} has no time above zero; check its columns and units")
+    slots = workload.slots if k is None else SLOTS.parse(k)
+    jobs, task_times = workload.jobs, Times.of(workload.durations)
+    rate = sizes = gaps = utilization = None
+    if jobs is not None:
+        rate = jobs.arrival_rate
+        sizes = JobSizes(
+            mean=float(jobs.sizes.mean()), fewest=int(jobs.sizes.min()), most=int(jobs.sizes.max())
+        )
+        gaps = None if workload.gap_law is None else Times.of(workload.gap_law.data)
+        utilization = rate * float(jobs.work.mean()) / slots if rate and slots else None
+    return FitResult(
+        file=workload.path,
+        description=workload.description,
+        jobs_succeeded=workload.jobs_succeeded,
+        tasks_succeeded=task_times.count,
+        tasks_other=workload.tasks_other,
+        mean_task_seconds=task_times.mean,
+        mean_job_seconds=workload.mean_job_seconds,
+        arrival_rate=rate,
+        slots=slots,
+        utilization=utilization,
+        tasks_per_job=sizes,
+        task_times=task_times,
+        gaps=gaps,
+        cautions=cautions_for(workload, utilization),
+        warnings=workload.warnings,
+    )
