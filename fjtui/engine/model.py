@@ -109,6 +109,16 @@ class Model:
         """Tasks a job where `--tasks` is not given; None for one a server."""
         return None
 
+    @classmethod
+    def k_step(cls, options: Mapping[str, Any]) -> int:
+        """What k must be a multiple of."""
+        return 1
+
+    @classmethod
+    def variants(cls, k: int) -> list[dict[str, Any]]:
+        """The settings of its own options that are worth comparing on k servers."""
+        return [{}]
+
     @property
     def layout(self) -> Layout:
         raise NotImplementedError

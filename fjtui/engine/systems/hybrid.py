@@ -1,12 +1,21 @@
 """Round robin over several fork-join groups (Sec. IV)."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from fjtui.engine.errors import InputError
 from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.model import MAX_SIZE, Model
 from fjtui.engine.options.kinds import Count
 from fjtui.engine.options.parameter import option
+
+
+def divisor_near(k: int, wanted: float) -> int:
+    """The divisor of k that is nearest to `wanted`; of two, the smaller."""
+    small = [a for a in range(1, math.isqrt(k) + 1) if k % a == 0]
+    return min((*small, *(k // a for a in small)), key=lambda a: (abs(a - wanted), a))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +33,16 @@ class Hybrid(Model):
                 f"--groups {self.groups} does not divide --k {self.k}; try --groups {nearest}",
                 "groups",
             )
+
+    @classmethod
+    def k_step(cls, options: Mapping[str, Any]) -> int:
+        return int(options.get("groups", cls.groups))
+
+    @classmethod
+    def variants(cls, k: int) -> list[dict[str, Any]]:
+        near = {divisor_near(k, wanted) for wanted in (2, math.log2(k), math.sqrt(k), k / 2)}
+        # One group is forkjoin, and k groups are thinning.
+        return [{"groups": groups} for groups in sorted(near - {1, k})]
 
     @property
     def layout(self) -> Layout:

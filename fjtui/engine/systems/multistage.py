@@ -43,6 +43,11 @@ class Multistage(Model):
     def default_tasks(cls, options: Mapping[str, Any]) -> int | None:
         return _STAGES[options.get("stage", cls.stage)].default_tasks(options)
 
+    @classmethod
+    def variants(cls, k: int) -> list[dict[str, Any]]:
+        """None: each further stage is more work on more servers."""
+        return []
+
     @cached_property
     def first_stage(self) -> Model:
         """One stage as a system by itself."""

@@ -1,6 +1,7 @@
 """One server with one queue (Th. 1)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from fjtui.engine.errors import InputError
 from fjtui.engine.layout import Layout, Placement
@@ -22,6 +23,10 @@ class Single(WholeJobs):
     def check(self) -> None:
         if self.k != 1:
             raise InputError("single has one server; drop --k, or use sq-multiserver", "k")
+
+    @classmethod
+    def variants(cls, k: int) -> list[dict[str, Any]]:
+        return [{}] if k == 1 else []
 
     @property
     def layout(self) -> Layout:

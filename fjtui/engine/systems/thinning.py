@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from fjtui.engine.errors import InputError
 from fjtui.engine.layout import Layout, Placement
@@ -36,6 +37,10 @@ class Thinning(Model):
                 f"--weights has {len(self.weights)} values for {self.k} servers; give one a server",
                 "weights",
             )
+
+    @classmethod
+    def variants(cls, k: int) -> list[dict[str, Any]]:
+        return [{}, {"policy": "random"}, {"resequence": True}] if k > 1 else [{}]
 
     @cached_property
     def layout(self) -> Layout:
