@@ -1,0 +1,194 @@
+"""One workload on the same servers under every discipline, ranked."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+from fjtui.engine.errors import InputError
+from fjtui.engine.model import Model
+from fjtui.engine.options.catalogue import own_parameters
+from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS
+from fjtui.engine.options.kinds import Choice
+from fjtui.engine.options.parameter import flag_of, option, parameters_of
+from fjtui.engine.results import NOT_IN_JSON, Result
+from fjtui.engine.scenario import Scenario
+from fjtui.engine.simulation.watch import Watch
+from fjtui.engine.studies.point import Point, labelled, measure, seeded
+from fjtui.engine.systems import SYSTEMS
+from fjtui.engine.systems.sq_forkjoin import SingleQueueForkJoin
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareOptions:
+    by: str = option(
+        Choice("sim", "bound"),
+        "Rank by the simulated quantile, or by the best proven bound without simulating.",
+        "sim",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contender(Point):
+    """One discipline's row."""
+
+    system: str
+    options: Mapping[str, Any]
+    """The system's own options that make this variant."""
+    max_lam: float | None = None
+    rank: int | None = None
+
+    @property
+    def label(self) -> str:
+        """The system and its options as a command line has them."""
+        flags = (flag_of(k) if v is True else f"{flag_of(k)} {v}" for k, v in self.options.items())
+        return " ".join((self.system, *flags))
+
+
+FIGURES_TO_RANK_BY: Mapping[str, Callable[[Point], float | None]] = {
+    "sim": lambda row: row.reading("quantile").sim,
+    "bound": lambda row: row.reading("quantile").guaranteed,
+    "mean": lambda row: row.reading("mean").sim,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareResult(Result):
+    workload: Mapping[str, Any]
+    """The parameters that all rows share."""
+    eps: float
+    tau: float | None
+    slo: float | None
+    seed: int | None
+    ranked_by: str
+    """`sim`: the simulated quantile; `bound`: its best proven bound; `mean`: the simulated mean."""
+    partial: bool
+    notes: tuple[str, ...]
+    rows: tuple[Contender, ...]
+    model: Model = field(repr=False, metadata=NOT_IN_JSON)
+    """The workload on one queue of tasks, whose utilization is the offered load."""
+
+
+def workload_of(scenario: Scenario) -> Scenario:
+    """The scenario without its system, holding the job size and arrival rate that it had there."""
+    if scenario.system is None:
+        return scenario
+    own = own_parameters(scenario.system)
+    held = _held(scenario, scenario.model()).changed(**dict.fromkeys(own))
+    return replace(held, system=None)
+
+
+def _held(scenario: Scenario, model: Model) -> Scenario:
+    """Fix what another system would default differently."""
+    held: dict[str, Any] = {} if "k" in scenario.values else {"k": model.k}
+    if model.trace is None:
+        held["tasks"] = model.tasks
+    if "utilization" in scenario.values:
+        held["lam"] = model.lam
+    return scenario.changed(**held)
+
+
+class Comparison:
+    """A checked comparison. `rows()` yields each as it finishes; `result()` ranks them.
+
+    Every row has the same arrival rate and the same job: k tasks, unless `tasks` says otherwise.
+    A `utilization` is the offered load, lam · tasks / (mu · k).
+    """
+
+    def __init__(self, scenario: Scenario, options: CompareOptions) -> None:
+        self._notes: dict[str, None] = {}
+        own = own_parameters(scenario.system) if scenario.system else {}
+        if dropped := [flag_of(name) for name in own if name in scenario.values]:
+            self._notes[f"Left out, as not all systems have it: {', '.join(dropped)}."] = None
+        pooled = workload_of(scenario).for_system(SingleQueueForkJoin.name)
+        self.model = pooled.model()
+        self.simulated = options.by == "sim"
+        self.scenario = _held(seeded(pooled) if self.simulated else pooled, self.model)
+        self.question = self.scenario.question(SIMULATION_EPS if self.simulated else BOUND_EPS)
+        self._entries = [
+            Contender(system=name, options=variant)
+            for name, system in SYSTEMS.items()
+            for variant in system.variants(self.model.k)
+        ]
+
+    def rows(self, watch: Watch | None = None) -> Iterator[Contender]:
+        """The rows, unranked. A stop ends them early, without the row in hand."""
+        watch = watch or Watch()
+        effort = self.scenario.effort() if self.simulated else None
+        metrics = ("quantile", "mean", *(() if self.question.tau is None else ("tail",)))
+        for done, row in enumerate(self._entries):
+            try:
+                model = self.scenario.for_system(row.system).changed(**row.options).model()
+                max_lam = model.max_lam
+            except InputError as error:
+                yield replace(row, reason=str(error))
+                continue
+            inner = labelled(watch, row.label, done, len(self._entries))
+            found = measure(model, self.question, metrics, "sojourn", effort, inner, self._notes)
+            if watch.stop.is_set():
+                return
+            yield replace(row, max_lam=max_lam, **found)
+
+    def result(self, rows: Iterable[Contender]) -> CompareResult:
+        """The ranking so far; partial unless `rows` are all of them."""
+        gathered = list(rows)
+        ranked_by = _common_figure(gathered) if self.simulated else "bound"
+        ranked = _ranked(gathered, FIGURES_TO_RANK_BY[ranked_by])
+        shared = parameters_of(Model)
+        return CompareResult(
+            workload={key: value for key, value in self.model.to_dict().items() if key in shared},
+            eps=self.question.eps,
+            tau=self.question.tau,
+            slo=self.question.slo,
+            seed=self.scenario.effort().seed if self.simulated else None,
+            ranked_by=ranked_by,
+            partial=len(gathered) < len(self._entries),
+            notes=(*self._notes, *(_too_close(ranked) if ranked_by == "sim" else ())),
+            rows=ranked,
+            model=self.model,
+        )
+
+
+def _common_figure(rows: Sequence[Contender]) -> str:
+    """The figure that most rows have: a bound in one row and an estimate in another don't rank."""
+    counts = {
+        name: sum(figure(row) is not None for row in rows)
+        for name, figure in FIGURES_TO_RANK_BY.items()
+    }
+    best = max(("sim", "bound"), key=counts.__getitem__)
+    return best if counts[best] or not counts["mean"] else "mean"
+
+
+def _ranked(
+    rows: Sequence[Contender], figure: Callable[[Point], float | None]
+) -> tuple[Contender, ...]:
+    """Best first, equal figures sharing a rank; then those without the figure, by their load."""
+    scored = [(value, row) for row in rows if (value := figure(row)) is not None]
+    scored.sort(key=lambda pair: pair[0])
+    ranked = [
+        replace(row, rank=1 + sum(other < value * (1 - 1e-9) for other, _ in scored))
+        for value, row in scored
+    ]
+    rest = (row for row in rows if figure(row) is None)
+    return (*ranked, *sorted(rest, key=lambda row: -(row.max_lam or 0)))
+
+
+def _too_close(rows: Sequence[Contender]) -> Iterator[str]:
+    pairs = [
+        f"{a.rank} and {b.rank}"
+        for a, b in pairwise(rows)
+        if (upper := a.reading("quantile").ci)
+        and (lower := b.reading("quantile").ci)
+        and upper[1] >= lower[0]
+        and a.rank != b.rank
+    ]
+    if pairs:
+        yield f"The intervals of ranks {', '.join(pairs)} overlap; more --jobs may reorder them."
+
+
+def compare(
+    scenario: Scenario, options: CompareOptions | None = None, watch: Watch | None = None
+) -> CompareResult:
+    """Rank the disciplines. A system that the scenario names only lends its defaults."""
+    run = Comparison(scenario, options or CompareOptions())
+    return run.result(run.rows(watch))

@@ -1,0 +1,160 @@
+"""What the studies learn about one model: its bounds and its simulation, side by side."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fjtui.engine.bounds.answer import tails
+from fjtui.engine.errors import NoAnswerError
+from fjtui.engine.model import Model
+from fjtui.engine.options.groups import Effort, Question
+from fjtui.engine.results import DelayEstimate, Result
+from fjtui.engine.scenario import Scenario
+from fjtui.engine.simulation.watch import Watch
+
+METRICS = ("quantile", "mean", "tail")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading(Result):
+    """One figure of a delay from every source; None where a source has nothing to say."""
+
+    bound: float | None = None
+    """The paper's theorem, wherever it has one."""
+    refined: float | None = None
+    exact: float | None = None
+    sim: float | None = None
+    ci: tuple[float, float] | None = None
+
+    @property
+    def guaranteed(self) -> float | None:
+        """The best proven bound."""
+        return self.bound if self.refined is None else self.refined
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point(Result):
+    """The readings that were asked for. `reason` says why any of them is missing."""
+
+    utilization: float | None = None
+    stable: bool | None = None
+    quantile: Reading | None = None
+    mean: Reading | None = None
+    tail: Reading | None = None
+    method: str | None = None
+    slo_met: bool | None = None
+    """Whether the best proven bound, or the upper end of the interval, is within the target."""
+    reason: str | None = None
+
+    def reading(self, metric: str) -> Reading:
+        return getattr(self, metric) or _NOTHING
+
+    @property
+    def answered(self) -> bool:
+        readings = (self.reading(metric) for metric in METRICS)
+        return any(r.bound is not None or r.sim is not None for r in readings)
+
+
+_NOTHING = Reading()
+
+
+def measure(
+    model: Model,
+    question: Question,
+    metrics: Sequence[str],
+    delay: str,
+    effort: Effort | None,
+    watch: Watch,
+    notes: dict[str, None],
+) -> dict[str, Any]:
+    """The fields of a `Point`, simulated if there is an `effort`. Caveats are added to `notes`."""
+    found: dict[str, Any] = {"utilization": model.utilization}
+    if model.load.caveat:
+        notes[model.load.caveat] = None
+    try:
+        model.require_stable()
+    except NoAnswerError as error:
+        met = None if question.slo is None else False
+        return found | {"stable": False, "slo_met": met, "reason": str(error)}
+    reasons = []
+    try:
+        readings = _bounded(model, question, metrics, delay)
+    except NoAnswerError as error:
+        readings = dict.fromkeys(metrics, _NOTHING)
+        reasons.append(str(error))
+    if effort is not None:
+        from fjtui.engine.simulation.run import simulate
+
+        try:
+            result = simulate(model, question, effort, watch, with_bound=False)
+        except NoAnswerError as error:
+            reasons.append(str(error))
+        else:
+            estimate: DelayEstimate = getattr(result, delay)
+            readings = {m: _with_estimate(readings[m], estimate, m) for m in metrics}
+            reasons += [unresolved(estimate, m) for m in metrics if readings[m].sim is None][:1]
+            found["method"] = result.method
+            if not reasons and not result.partial:
+                notes.update(dict.fromkeys(result.notes))
+    if question.slo is not None and "quantile" in readings:
+        found["slo_met"] = _meets(readings["quantile"], question.slo)
+    return found | readings | {"stable": True, "reason": "; ".join(reasons) or None}
+
+
+def _bounded(
+    model: Model, question: Question, metrics: Sequence[str], delay: str
+) -> dict[str, Reading]:
+    known = tails(model, question.general, delay)
+    sources = {"bound": known.theorem, "refined": known.refined, "exact": known.exact}
+
+    def read(tail: Any, metric: str) -> Any:
+        if metric == "quantile":
+            return tail.quantile(question.eps)
+        return tail.mean() if metric == "mean" else tail.probability(question.tau)
+
+    return {
+        metric: Reading(**{key: read(tail, metric) for key, tail in sources.items() if tail})
+        for metric in metrics
+    }
+
+
+def _with_estimate(reading: Reading, estimate: DelayEstimate, metric: str) -> Reading:
+    interval = estimate.ci if metric == "quantile" else getattr(estimate, f"{metric}_ci")
+    return replace(reading, sim=getattr(estimate, metric), ci=interval)
+
+
+def _meets(quantile: Reading, slo: float) -> bool:
+    limits = (quantile.guaranteed, quantile.ci and quantile.ci[1])
+    return any(limit <= slo for limit in limits if limit is not None)
+
+
+def unresolved(estimate: DelayEstimate, metric: str = "quantile") -> str:
+    """Why a simulation gave no figure, and the mend."""
+    if metric == "mean":
+        return "the simulation gives no mean here; fj sim says why"
+    jobs = estimate.jobs_needed if metric == "quantile" else None
+    mend = "raise --jobs" if jobs is None else f"it needs about --jobs {jobs:.0e}"
+    return f"the simulation is too short to resolve the {metric}; {mend.replace('e+', 'e')}"
+
+
+def seeded(scenario: Scenario) -> Scenario:
+    """The scenario with a seed, so that all runs of a study share their random numbers."""
+    from fjtui.engine.simulation.run import fresh_seed
+
+    return scenario if "seed" in scenario.values else scenario.changed(seed=fresh_seed())
+
+
+def labelled(watch: Watch, label: str, done: int = 0, total: int = 1) -> Watch:
+    """The watch for one of `total` runs: it names the run, and reports the whole's progress."""
+
+    def report(progress: Any) -> None:
+        part = progress.fraction
+        fraction = None if part is None else (done + part) / total
+        watch.on_progress(progress._replace(phase=f"{label}: {progress.phase}", fraction=fraction))
+
+    return Watch(report, watch.stop)
+
+
+def setting_text(setting: Mapping[str, float]) -> str:
+    """`k=4, lam=0.5`."""
+    return ", ".join(f"{name}={value:.10g}" for name, value in setting.items())

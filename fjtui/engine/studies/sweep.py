@@ -1,0 +1,184 @@
+"""One model at many values of one or two of its parameters."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import product
+
+from fjtui.engine.errors import InputError
+from fjtui.engine.model import Model
+from fjtui.engine.options.catalogue import EFFORT_PARAMETERS, rivals_of
+from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS
+from fjtui.engine.options.kinds import Choice, Flag
+from fjtui.engine.options.parameter import option
+from fjtui.engine.results import NOT_IN_JSON, Result
+from fjtui.engine.scenario import Scenario
+from fjtui.engine.simulation.watch import Watch
+from fjtui.engine.studies.axis import Axis, Ranges, require_few
+from fjtui.engine.studies.point import METRICS, Point, labelled, measure, seeded, setting_text
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepOptions:
+    over: tuple[str, ...] = option(
+        Ranges(),
+        "What to vary: k=1,2,4,8, or lam=0.1:0.9:0.1, or k=1:64:x2, or service.shape=1:5."
+        " A second --over makes one curve for each of its values.",
+    )
+    sim: bool = option(Flag(), "Also simulate each point, with 95% intervals.", False)
+    metric: str = option(
+        Choice("auto", *METRICS),
+        "What to report; auto is the tail over tau, and otherwise the quantile.",
+        "auto",
+    )
+    delay: str = option(Choice("sojourn", "waiting"), "The delay to report.", "sojourn")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepPoint(Point):
+    at: Mapping[str, float]
+    """The value of each swept parameter."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepResult(Result):
+    system: str
+    model: Model
+    """The model at the first point that has one."""
+    over: tuple[str, ...]
+    delay: str
+    metrics: tuple[str, ...]
+    """The readings that each point has; charts show the first."""
+    eps: float | None
+    """None where it is swept, like `tau` and `slo`."""
+    tau: float | None
+    slo: float | None
+    seed: int | None
+    partial: bool
+    notes: tuple[str, ...]
+    points: tuple[SweepPoint, ...]
+    axes: tuple[Axis, ...] = field(repr=False, metadata=NOT_IN_JSON)
+    simulated: bool = field(repr=False, metadata=NOT_IN_JSON)
+    in_seconds: bool = field(repr=False, metadata=NOT_IN_JSON)
+
+    def curves(self) -> dict[float | None, list[SweepPoint]]:
+        """The points by the value of the second parameter; under None if there is only one."""
+        curves: dict[float | None, list[SweepPoint]] = {}
+        for point in self.points:
+            curves.setdefault(point.at[self.over[1]] if self.over[1:] else None, []).append(point)
+        return curves
+
+
+class Sweep:
+    """A checked sweep. `points()` yields each point as it finishes; `result()` gathers them.
+
+    A swept parameter replaces the scenario's own value for it, and defaults follow it: over k, a
+    job keeps one task a server unless `tasks` was given.
+    """
+
+    def __init__(
+        self, scenario: Scenario, options: SweepOptions, axes: Iterable[Axis] | None = None
+    ) -> None:
+        self.axes = tuple(axes or (Axis.parse(text, scenario) for text in options.over))
+        self.names = tuple(axis.name for axis in self.axes)
+        self.size = math.prod(len(axis.values) for axis in self.axes)
+        self.options = options
+        self._check_axes()
+        self.scenario = seeded(scenario) if options.sim else scenario
+        self._default_eps = SIMULATION_EPS if options.sim else BOUND_EPS
+        self._first, self._model = self._first_valid()
+        self.metrics = self._metrics()
+        self._notes: dict[str, None] = {}
+
+    def points(self, watch: Watch | None = None) -> Iterator[SweepPoint]:
+        """The points, curve by curve. A stop ends them early, without the point in hand."""
+        watch = watch or Watch()
+        simulated, delay = self.options.sim, self.options.delay
+        for done, at in enumerate(self._settings()):
+            try:
+                scenario = self._at(at)
+                model = scenario.model()
+            except InputError as error:
+                yield SweepPoint(at=at, reason=str(error))
+                continue
+            question = scenario.question(self._default_eps)
+            effort = scenario.effort() if simulated else None
+            inner = labelled(watch, setting_text(at), done, self.size) if simulated else watch
+            found = measure(model, question, self.metrics, delay, effort, inner, self._notes)
+            if watch.stop.is_set():
+                return
+            yield SweepPoint(at=at, **found)
+
+    def result(self, points: Iterable[SweepPoint]) -> SweepResult:
+        """The sweep so far; partial unless `points` are all of them."""
+        gathered = tuple(points)
+        question = self._first.question(self._default_eps)
+        swept = {*self.names, *(rival for name in self.names for rival in rivals_of(name))}
+        return SweepResult(
+            system=self._model.name,
+            model=self._model,
+            over=self.names,
+            delay=self.options.delay,
+            metrics=self.metrics,
+            eps=None if "eps" in swept else question.eps,
+            tau=None if "tau" in swept else question.tau,
+            slo=None if "slo" in swept else question.slo,
+            seed=self.scenario.effort().seed if self.options.sim and "seed" not in swept else None,
+            partial=len(gathered) < self.size,
+            notes=tuple(self._notes),
+            points=gathered,
+            axes=self.axes,
+            simulated=self.options.sim,
+            in_seconds=self.scenario.in_seconds or any(axis.has_unit for axis in self.axes),
+        )
+
+    def _settings(self) -> Iterator[dict[str, float]]:
+        for values in product(*(axis.values for axis in reversed(self.axes))):
+            yield dict(zip(self.names, reversed(values), strict=True))
+
+    def _at(self, setting: Mapping[str, float]) -> Scenario:
+        scenario = self.scenario
+        for axis in self.axes:
+            scenario = axis.applied(scenario, setting[axis.name])
+        return scenario
+
+    def _check_axes(self) -> None:
+        first, *second = self.names
+        if second and second[0] in (first, *rivals_of(first)):
+            raise InputError(
+                f"--over {first} and --over {second[0]} set the same thing; give only one", "over"
+            )
+        for name in self.names:
+            if name in EFFORT_PARAMETERS and not self.options.sim:
+                raise InputError(f"--over {name} changes only a simulation; add --sim", "over")
+        try:
+            require_few(self.size)
+        except InputError as error:
+            raise InputError(f"--over {error}", "over") from None
+
+    def _first_valid(self) -> tuple[Scenario, Model]:
+        """A fault that every point has is the user's to mend, not a row's reason."""
+        fault = None
+        for setting in self._settings():
+            try:
+                scenario = self._at(setting)
+                return scenario, scenario.model()
+            except InputError as error:
+                fault = fault or error
+        assert fault is not None
+        raise fault
+
+    def _metrics(self) -> tuple[str, ...]:
+        given, main = self._first.values, self.options.metric
+        if main == "auto":
+            main = "tail" if "tau" in self.names else "quantile"
+        if main == "tail" and "tau" not in given:
+            raise InputError("--metric tail needs a delay to exceed; add --tau", "tau")
+        extra = [m for m, cause in (("quantile", "slo"), ("tail", "tau")) if cause in given]
+        return tuple(dict.fromkeys((main, *extra)))
+
+
+def sweep(scenario: Scenario, options: SweepOptions, watch: Watch | None = None) -> SweepResult:
+    """Every point of a sweep. Raises `InputError` if no point has a valid model."""
+    run = Sweep(scenario, options)
+    return run.result(run.points(watch))
