@@ -156,7 +156,7 @@ _FIGURES = (
     Figure(
         name="12a",
         title="Fork-join: one queue against k queues, over load",
-        claim="More servers make the multi-queue system slower, and the loaded single queue faster.",
+        claim="More servers make k queues slower, and the loaded single queue faster.",
         families=(
             Family("one queue", "sq-forkjoin", {}, ("refined", "sim"), _SERVERS),
             Family("k queues", "forkjoin", {}, ("refined", "sim"), _SERVERS),

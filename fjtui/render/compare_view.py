@@ -1,0 +1,119 @@
+"""A comparison as a table, a bar chart and CSV rows."""
+
+from typing import Any
+
+from rich.console import Group
+
+from fjtui.engine.studies.compare import CompareResult
+from fjtui.render.chart import Axis, Chart, Mark, Series
+from fjtui.render.grid import Column, Grid
+from fjtui.render.quantities import MISSING, count, duration, percent, rate
+from fjtui.render.readings import (
+    figure_column,
+    interval_column,
+    metric_name,
+    point_row,
+    remarks,
+    verdicts,
+)
+from fjtui.render.terminal_parts import line_of
+
+_RANKED_BY = {
+    "sim": "the simulated {quantile}",
+    "bound": "the best proven bound on the {quantile}",
+    "mean": "the simulated mean, as no row has a {quantile}",
+}
+
+
+def compare_rows(result: CompareResult) -> list[dict[str, Any]]:
+    metrics = ("quantile", "mean", *(() if result.tau is None else ("tail",)))
+    return [
+        {
+            "rank": row.rank,
+            "system": row.system,
+            "options": ",".join(
+                f"{key}={str(value).lower()}" for key, value in row.options.items()
+            ),
+            "eps": result.eps,
+            "max_lam": row.max_lam,
+            **point_row(row, metrics, result.seed is not None, result.slo is not None),
+        }
+        for row in result.rows
+    ]
+
+
+def compare_table(result: CompareResult, in_seconds: bool = False) -> Group:
+    rows, model = result.rows, result.model
+    quantiles = [row.reading("quantile") for row in rows]
+    simulated = result.seed is not None
+    columns = [
+        Column("#", [str(row.rank or MISSING) for row in rows]),
+        Column("system", [short_label(row.label) for row in rows], left=True),
+        *figure_column("theorem", [q.bound for q in quantiles], in_seconds, 4),
+        *figure_column("bound", [q.guaranteed for q in quantiles], in_seconds),
+        *figure_column("simulated", [q.sim for q in quantiles], in_seconds),
+        *interval_column(quantiles, in_seconds, 2),
+        *figure_column(
+            "mean",
+            [row.reading("mean").sim for row in rows],
+            in_seconds,
+            0 if result.ranked_by == "mean" else 3,
+        ),
+    ]
+    if result.tau is not None:
+        tails = [row.reading("tail") for row in rows]
+        values = [tail.sim if simulated else tail.guaranteed for tail in tails]
+        columns += figure_column(f"P[> {duration(result.tau, in_seconds)}]", values, False)
+    last, footnotes = verdicts(rows)
+    columns += [
+        Column("busy", [percent(row.utilization) for row in rows]),
+        Column("max lam", [rate(row.max_lam, in_seconds, 3) for row in rows], spare=1),
+        *last,
+    ]
+    size = "recorded jobs" if model.trace else f"jobs of {count(model.tasks)} task"
+    workload = (
+        f"{count(model.k)} servers, {size}{'s' * (not model.trace and model.tasks > 1)},"
+        f" lam {rate(model.lam, in_seconds)}, mean task time {duration(1 / model.mu, in_seconds)}"
+    )
+    ranking = _RANKED_BY[result.ranked_by].format(quantile=_quantile(result))
+    stopped = ["Stopped early: some systems are missing."] if result.partial else []
+    seed = [f"Seed {result.seed}."] if simulated else []
+    return Group(
+        line_of(workload, "bold"),
+        line_of(f"Ranked by {ranking}."),
+        "",
+        Grid(columns),
+        *([""] if footnotes or result.notes or stopped or seed else []),
+        *remarks((*footnotes, *result.notes, *stopped, *seed)),
+    )
+
+
+def compare_chart(result: CompareResult, in_seconds: bool = False) -> Chart:
+    """Bars for the systems that have a quantile, best first."""
+    rows = [row for row in result.rows if row.stable]
+    readings = [row.reading("quantile") for row in rows]
+    places = list(range(len(rows)))
+    series = [Series("best proven bound", places, [q.guaranteed for q in readings], colour=2)]
+    if rows and result.seed is not None:
+        low, high = zip(*(q.ci or (None, None) for q in readings), strict=True)
+        series.append(Series("simulated", places, [q.sim for q in readings], low, high, colour=1))
+    slo = result.slo
+    marks = [] if slo is None else [Mark(f"target: {duration(slo, in_seconds)}", y=slo)]
+    return Chart(
+        f"One workload on {count(result.model.k)} servers",
+        Axis(),
+        Axis(_quantile(result), seconds=in_seconds),
+        series,
+        marks,
+        [short_label(row.label) for row in rows],
+    )
+
+
+def short_label(label: str) -> str:
+    """`thinning random` for `thinning --policy random`, `hybrid groups 2` for `--groups 2`."""
+    system, *words = label.replace("--", "").split()
+    return " ".join((system, *(words[-1:] if words and words[-1].isalpha() else words)))
+
+
+def _quantile(result: CompareResult) -> str:
+    return metric_name("quantile", "sojourn", result.eps)

@@ -1,0 +1,76 @@
+"""The paper's figures: their list, and one of them as a chart, a caption and CSV rows."""
+
+from typing import Any
+
+from rich.console import Group
+from rich.table import Table
+
+from fjtui.engine.studies.figure import FigureResult
+from fjtui.engine.studies.figures import FIGURES
+from fjtui.render.chart import COLOURS, Axis, Chart, Series, Stroke
+from fjtui.render.quantities import count, number
+from fjtui.render.readings import SOURCE_NAMES, remarks
+from fjtui.render.terminal_parts import line_of
+
+_STROKES: dict[str, Stroke] = {"exact": "dashed", "sim": "points", "measured": "points"}
+
+
+def figure_list() -> Table:
+    table = Table(box=None, pad_edge=False)
+    table.add_column("name", no_wrap=True)
+    table.add_column("figure")
+    for figure in FIGURES.values():
+        table.add_row(figure.name, figure.title)
+    return table
+
+
+def figure_rows(result: FigureResult) -> list[dict[str, Any]]:
+    """One row for each point of each line."""
+    return [
+        {
+            "figure": result.name,
+            "curve": line.label,
+            "source": line.source,
+            result.x: x,
+            result.y: y,
+            "low": line.low and line.low[place],
+            "high": line.high and line.high[place],
+        }
+        for line in result.lines
+        for place, (x, y) in enumerate(zip(line.x, line.y, strict=True))
+    ]
+
+
+def figure_chart(result: FigureResult) -> Chart:
+    """A curve's bound and simulation share a colour."""
+    labels = list(dict.fromkeys(line.label for line in result.lines))
+    sources = {line.source for line in result.lines}
+    series = []
+    for line in result.lines:
+        place = labels.index(line.label)
+        stroke = _STROKES.get(line.source, "line")
+        if sources == {"sim"}:
+            stroke = "line+points"
+        elif stroke == "line" and len(labels) > len(COLOURS) and place >= len(labels) / 2:
+            stroke = "dashed"
+        colour = place % (len(labels) // 2) if len(labels) > len(COLOURS) else place
+        label = line.label if len(sources) == 1 else f"{line.label} {SOURCE_NAMES[line.source]}"
+        series.append(Series(label, line.x, line.y, line.low, line.high, stroke, colour))
+    is_tail = result.y == "tail"
+    name = {"tail": "P[sojourn > tau]", "mean": "mean sojourn time"}.get(
+        result.y, f"quantile at eps {number(result.eps)}"
+    )
+    y = Axis(name, log=True, low=result.eps, high=1.0) if is_tail else Axis(name, low=0.0)
+    x = Axis(result.x, log=result.log_x, low=0.0 if is_tail else None)
+    return Chart(f"Fig. {result.name}: {result.title}", x, y, series)
+
+
+def figure_caption(result: FigureResult) -> Group:
+    notes = list(result.notes)
+    if result.y != "mean" and result.eps != result.paper_eps:
+        notes.append(f"The paper's eps is {number(result.paper_eps)}; --full uses it.")
+    if result.seed is not None:
+        notes.append(f"Simulated with --jobs {count(result.jobs)} and seed {result.seed}.")
+    if result.partial:
+        notes.append("Stopped early: some points are missing.")
+    return Group(line_of(result.claim), *remarks(notes))

@@ -1,0 +1,95 @@
+"""A plan as an answer in words, and as a chart of the values that were tried."""
+
+import math
+
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from fjtui.engine.studies.plan import SHOWN_DIGITS, PlanResult
+from fjtui.engine.studies.search import rounded
+from fjtui.render.chart import Axis, Chart, Mark, Series
+from fjtui.render.quantities import count, duration, interval, number, percent, rate, time_unit
+from fjtui.render.readings import metric_name, remarks
+from fjtui.render.terminal_parts import line_of
+
+_ANSWERS = {"lam": "Highest arrival rate", "mu": "Slowest servers", "k": "Fewest servers"}
+
+
+def plan_answer(result: PlanResult, in_seconds: bool = False) -> str:
+    """`lam = 0.4669`, rounded to the side that meets the target."""
+    if result.solve == "k":
+        return f"k = {count(result.value)}"
+    unit = rate(result.value, in_seconds).partition("/")[2]
+    per = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400}[unit]
+    value = _safely(result.value * per, up=result.solve == "mu")
+    answer = f"{result.solve} = {value}{unit and '/'}{unit}"
+    if result.solve == "lam":
+        return answer
+    name, length = time_unit(1 / result.value) if in_seconds else ("", 1.0)
+    longest = _safely(1 / result.value / length, up=False)
+    return f"{answer} (mean task time {f'{longest} {name}'.strip()})"
+
+
+def _safely(value: float, *, up: bool) -> str:
+    """As it can be typed back: no thousands separator, and no rounding towards a miss."""
+    return number(rounded(float(f"{value:.14g}"), SHOWN_DIGITS, up=up)).replace(",", "")
+
+
+def plan_table(result: PlanResult, in_seconds: bool = False) -> Group:
+    model = result.model
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="dim", no_wrap=True)
+    table.add_column()
+    quantile = duration(result.quantile, in_seconds)
+    if result.by == "bound":
+        evidence = [("guaranteed", f"at most {quantile}"), ("by", result.source)]
+    else:
+        estimate, ends = duration(result.estimate, in_seconds), interval(result.ci, in_seconds)
+        evidence = [
+            ("simulated", f"{estimate} (95% interval {ends})"),
+            ("by", f"the interval's upper end; {result.source} simulation, seed {result.seed}"),
+        ]
+    given = {
+        "k": f"k {count(model.k)}",
+        "tasks": "recorded jobs" if model.trace else f"tasks {count(model.tasks)}",
+        "lam": f"lam {rate(model.lam, in_seconds)}",
+        "mu": f"mean task time {duration(1 / model.mu, in_seconds)}",
+    }
+    held = (text for name, text in given.items() if name != result.solve)
+    for name, text in (
+        ("system", ", ".join((model.name, *held))),
+        ("target", f"{_quantile(result)} within {duration(result.slo, in_seconds)}"),
+        *evidence,
+        ("utilization", percent(result.utilization)),
+    ):
+        table.add_row(name, line_of(text))
+    stopped = "Stopped early: this value meets the target, but a better one may too."
+    notes = remarks((*result.notes, *([stopped] if result.partial else [])))
+    heading = Text.assemble(
+        f"{_ANSWERS[result.solve]}: ", (plan_answer(result, in_seconds), "bold")
+    )
+    return Group(heading, "", table, *(["", *notes] if notes else []))
+
+
+def plan_chart(result: PlanResult, in_seconds: bool = False) -> Chart:
+    """The quantile around the answer, with the target marked."""
+    shown = [(x, y) for x, y in result.tried if math.isfinite(y) and y <= 3 * result.slo]
+    label = "best proven bound" if result.by == "bound" else "upper end of the interval"
+    stroke = "line" if result.by == "bound" and result.solve != "k" else "line+points"
+    series = [
+        Series(label, [x for x, _ in shown], [y for _, y in shown], stroke=stroke),  # type: ignore[arg-type]
+        Series(plan_answer(result, in_seconds), [result.value], [result.quantile], stroke="points"),
+    ]
+    unit = " (1/s)" if in_seconds and result.solve != "k" else ""
+    return Chart(
+        result.model.name,
+        Axis(result.solve + unit),
+        Axis(_quantile(result), seconds=in_seconds),
+        series,
+        [Mark(f"target: {duration(result.slo, in_seconds)}", y=result.slo)],
+    )
+
+
+def _quantile(result: PlanResult) -> str:
+    return metric_name("quantile", "sojourn", result.eps)

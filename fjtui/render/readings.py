@@ -1,0 +1,86 @@
+"""What the tables, charts and rows of a sweep and of a comparison share."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich.text import Text
+
+from fjtui.engine.studies.point import Point, Reading
+from fjtui.render.grid import Column
+from fjtui.render.quantities import MISSING, duration, interval, number, quantile_name
+from fjtui.render.terminal_parts import line_of
+
+SOURCE_NAMES = {
+    "bound": "theorem",
+    "refined": "refined",
+    "exact": "exact",
+    "sim": "simulated",
+    "measured": "measured",
+}
+
+
+def metric_name(metric: str, delay: str, eps: float | None, tau: str = "tau") -> str:
+    """`sojourn p99.9`, `mean waiting time` or `P[sojourn > 2 s]`."""
+    if metric == "quantile":
+        name = "quantile" if eps is None else quantile_name(eps)
+        return f"{delay} quantile at {name}" if name.startswith("eps") else f"{delay} {name}"
+    return f"mean {delay} time" if metric == "mean" else f"P[{delay} > {tau}]"
+
+
+def point_row(point: Point, metrics: Iterable[str], simulated: bool, slo: bool) -> dict[str, Any]:
+    """A point's CSV columns; the same ones whether or not it has an answer."""
+    row: dict[str, Any] = {"utilization": point.utilization, "stable": point.stable}
+    for metric in metrics:
+        reading = point.reading(metric)
+        cells = {"bound": reading.bound, "refined": reading.refined, "exact": reading.exact}
+        if simulated:
+            low, high = reading.ci or (None, None)
+            cells |= {"sim": reading.sim, "low": low, "high": high}
+        row |= {f"{metric}_{name}": value for name, value in cells.items()}
+    if simulated:
+        row["method"] = point.method
+    if slo:
+        row["slo_met"] = point.slo_met
+    return row | {"reason": point.reason}
+
+
+def figure_column(
+    header: str, values: Sequence[float | None], in_seconds: bool, spare: int = 0
+) -> list[Column]:
+    """The column, or none if it would be empty."""
+    if all(value is None for value in values):
+        return []
+    return [Column(header, [duration(value, in_seconds) for value in values], spare=spare)]
+
+
+def interval_column(readings: Sequence[Reading], in_seconds: bool, spare: int) -> list[Column]:
+    if all(reading.ci is None for reading in readings):
+        return []
+    cells = [interval(reading.ci, in_seconds) for reading in readings]
+    return [Column("95% interval", cells, spare=spare)]
+
+
+def verdicts(points: Sequence[Point]) -> tuple[list[Column], list[str]]:
+    """A last column that says what needs saying about each point, and its footnotes."""
+    reasons: dict[str, int] = {}
+    cells = []
+    for point in points:
+        words = ["unstable"] if point.stable is False else []
+        if point.stable and point.slo_met is not None:
+            words.append("met" if point.slo_met else "not met")
+        if point.reason and point.stable is not False:
+            words.append(f"({reasons.setdefault(point.reason, len(reasons) + 1)})")
+        cells.append(" ".join(words))
+    header = "target" if any(point.slo_met is not None for point in points) else ""
+    columns = [Column(header, cells, left=True)] if any(cells) else []
+    return columns, [f"({place}) {reason}" for reason, place in reasons.items()]
+
+
+def value_text(value: float | None) -> str:
+    """A parameter's value with all the digits that tell it from its neighbours."""
+    return MISSING if value is None else number(value, 8)
+
+
+def remarks(lines: Iterable[str]) -> list[Text]:
+    """Notes under a table, as plain text whatever they hold."""
+    return [line_of(line, "dim") for line in lines]

@@ -1,0 +1,143 @@
+"""A sweep as a table, a chart and CSV rows."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from rich.console import Group
+
+from fjtui.engine.options.kinds import Duration, Rate
+from fjtui.engine.studies.axis import Axis as Swept
+from fjtui.engine.studies.sweep import SweepPoint, SweepResult
+from fjtui.render.chart import Axis, Chart, Mark, Series
+from fjtui.render.grid import Column, Grid
+from fjtui.render.quantities import duration, percent, rate
+from fjtui.render.readings import (
+    SOURCE_NAMES,
+    figure_column,
+    interval_column,
+    metric_name,
+    point_row,
+    remarks,
+    value_text,
+    verdicts,
+)
+from fjtui.render.terminal_parts import line_of
+
+_COLOURS = {"bound": 0, "sim": 1, "refined": 2, "exact": 3}
+
+
+def sweep_row(result: SweepResult, point: SweepPoint) -> dict[str, Any]:
+    """One tidy row. `result` lends only the sweep's settings, so it may have no points yet."""
+    judged = result.slo is not None or "slo" in result.over
+    row = {"system": result.system, **point.at}
+    row |= {"eps": result.eps} if result.eps and "quantile" in result.metrics else {}
+    row |= {} if result.tau is None else {"tau": result.tau}
+    row |= {"seed": result.seed} if result.seed is not None else {}
+    return row | point_row(point, result.metrics, result.simulated, judged) | dict(point.at)
+
+
+def sweep_table(result: SweepResult) -> Group:
+    """A table for each metric, and the notes."""
+    points = result.points
+    settings = [
+        Column(axis.name, [_setting(axis, point.at[axis.name], result) for point in points])
+        for axis in reversed(result.axes)
+    ]
+    if "utilization" not in result.over:
+        settings.append(Column("busy", [percent(point.utilization) for point in points], spare=1))
+    last, footnotes = verdicts(points)
+    parts: list[Any] = []
+    for metric in result.metrics:
+        readings = [point.reading(metric) for point in points]
+        seconds = result.in_seconds and metric != "tail"
+        columns = list(settings)
+        for source in ("bound", "refined", "exact", "sim"):
+            values = [getattr(reading, source) for reading in readings]
+            columns += figure_column(SOURCE_NAMES[source], values, seconds, 2 * (source == "exact"))
+        columns += interval_column(readings, seconds, 0)
+        parts += [line_of(_heading(result, metric), "bold"), "", Grid(columns + last), ""]
+    seed = [] if result.seed is None else [f"Seed {result.seed}."]
+    stopped = ["Stopped early: the later points are missing."] if result.partial else []
+    lines = [*map(line_of, _lowest(result)), *remarks((*footnotes, *result.notes, *stopped, *seed))]
+    return Group(*(parts + lines if lines else parts[:-1]))
+
+
+def sweep_chart(result: SweepResult) -> Chart:
+    """The first metric. With several curves, each has only its best proven bound and simulation."""
+    metric, swept = result.metrics[0], result.axes[0]
+    series: list[Series] = []
+    for place, (value, points) in enumerate(result.curves().items()):
+        points = sorted(points, key=lambda point: point.at[swept.name])
+        if value is None:
+            names = {
+                source: SOURCE_NAMES[source] for source in ("bound", "refined", "exact", "sim")
+            }
+            series += _series(result, points, names, None)
+        else:
+            label = f"{result.over[1]}={_setting(result.axes[1], value, result)}"
+            names = {"guaranteed": f"{label} bound", "sim": f"{label} simulated"}
+            series += _series(result, points, names, place)
+    marks = []
+    if result.slo is not None and metric == "quantile":
+        marks.append(Mark(f"target: {duration(result.slo, result.in_seconds)}", y=result.slo))
+    is_rate = result.in_seconds and isinstance(swept.kind, Rate)
+    x = Axis(
+        swept.name + (" (1/s)" if is_rate else ""),
+        log=swept.geometric,
+        seconds=result.in_seconds and isinstance(swept.kind, Duration),
+    )
+    is_tail = metric == "tail"
+    y = Axis(_metric_name(result, metric), log=is_tail, seconds=result.in_seconds and not is_tail)
+    return Chart(result.system, x, y, series, marks)
+
+
+def _series(
+    result: SweepResult, points: Sequence[SweepPoint], names: Mapping[str, str], colour: int | None
+) -> Iterator[Series]:
+    x = [point.at[result.over[0]] for point in points]
+    readings = [point.reading(result.metrics[0]) for point in points]
+    for source, label in names.items():
+        y = [getattr(reading, source) for reading in readings]
+        if all(value is None for value in y):
+            continue
+        own = _COLOURS[source] if colour is None else colour
+        if source == "sim":
+            low, high = zip(*(reading.ci or (None, None) for reading in readings), strict=True)
+            yield Series(label, x, y, low, high, "points", own)
+        else:
+            # A line alone would not show a point whose neighbours have no answer.
+            gaps = None in y or len(y) == 1
+            yield Series(label, x, y, stroke="line+points" if gaps else "line", colour=own)
+
+
+def _metric_name(result: SweepResult, metric: str) -> str:
+    tau = "tau" if result.tau is None else duration(result.tau, result.in_seconds)
+    return metric_name(metric, result.delay, result.eps, tau)
+
+
+def _heading(result: SweepResult, metric: str) -> str:
+    return f"{result.system}: {_metric_name(result, metric)} over {' and '.join(result.over)}"
+
+
+def _setting(axis: Swept, value: float, result: SweepResult) -> str:
+    if isinstance(axis.kind, Duration):
+        return duration(value, result.in_seconds, 8)
+    return rate(value, result.in_seconds, 6) if isinstance(axis.kind, Rate) else value_text(value)
+
+
+def _lowest(result: SweepResult) -> Iterator[str]:
+    """Where a curve dips between its ends, as over the number of tasks with an overhead."""
+    metric, swept = result.metrics[0], result.axes[0]
+    source, name = ("sim", "simulated") if result.simulated else ("guaranteed", "bound")
+    for value, points in result.curves().items():
+        found = [(getattr(p.reading(metric), source), p.at[swept.name]) for p in points]
+        least, at = min(((y, x) for y, x in found if y is not None), default=(None, None))
+        ends = (min(swept.values), max(swept.values))
+        higher = [x for y, x in found if y is not None and least is not None and y > least * 1.001]
+        unstable = [point.at[swept.name] for point in points if point.stable is False]
+        worse = higher + unstable
+        if at is None or at in ends or not worse or not min(worse) < at < max(worse):
+            continue
+        curve = f" for {result.over[1]}={_setting(result.axes[1], value, result)}" if value else ""
+        shown = duration(least, result.in_seconds and metric != "tail")
+        yield f"Lowest{curve} at {swept.name}={_setting(swept, at, result)}: {shown} ({name})."
