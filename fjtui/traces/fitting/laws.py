@@ -86,9 +86,12 @@ def rank_laws(times: Floats) -> tuple[Candidate, ...]:
             )
         )
     penalty = sample.noise / 2 + 1e-9
-    return tuple(
-        sorted(found, key=lambda c: c.distance + penalty * len(parameters_of(type(c.shape))))
-    )
+    return tuple(sorted(found, key=lambda c: c.distance + penalty * _freedom(c.shape)))
+
+
+def _freedom(law: Law) -> float:
+    """How far a law can bend to noise: a whole-number parameter counts as half."""
+    return sum(0.5 if isinstance(p.kind, Count) else 1 for p in parameters_of(type(law)).values())
 
 
 def _best_shape(family: type[Law], sample: _Sample) -> Law:

@@ -1,0 +1,30 @@
+"""Workloads made from arrays, for tests that need no file."""
+
+import numpy as np
+
+from fjtui.engine.scenario import Scenario
+from fjtui.engine.workload import Jobs, Workload
+
+
+def workload_of(arrivals, tasks, measured=None, labels=(), slots=None):
+    """Jobs of one stage; `tasks` has one row of times for each."""
+    durations = np.concatenate(list(tasks)).astype(float)
+    jobs = Jobs.of_one_stage(
+        None if arrivals is None else np.array(arrivals, float),
+        np.array([len(row) for row in tasks]),
+        durations,
+        None if measured is None else np.array(measured, float),
+        labels,
+    )
+    return Workload(
+        path="jobs.csv",
+        description="table",
+        durations=durations,
+        jobs=jobs,
+        jobs_succeeded=len(jobs),
+        slots=slots,
+    )
+
+
+def scenario_on(workload, system="sq-forkjoin", **options):
+    return Scenario.parse(system, {"trace": workload.path, **options}, lambda *_: workload)
