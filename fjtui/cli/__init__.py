@@ -1,1 +1,37 @@
-"""The command line: one module a command."""
+"""The command line. `app.py` lists the commands; each is a module with a `COMMAND`."""
+
+import os
+from collections.abc import Sequence
+
+from fjtui.cli import exits
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run `fj` and return its exit code. Every failure ends as one line on standard error."""
+    try:
+        from fjtui.cli import terminal
+
+        terminal.prepare_streams()
+        return _run(arguments)
+    except KeyboardInterrupt:
+        return exits.INTERRUPTED
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    from fjtui.cli import app, terminal
+    from fjtui.engine.errors import FjError
+
+    try:
+        return app.run(arguments)
+    except terminal.ClosedPipeError:
+        return exits.ANSWERED
+    except FjError as error:
+        message, code = str(error), error.exit_code
+    except MemoryError:
+        message, code = "out of memory; ask for a smaller size", FjError.exit_code
+    except Exception as error:
+        if os.environ.get("FJ_DEBUG"):
+            raise
+        message, code = exits.describe_fault(error), exits.FAULT
+    terminal.say(message, "error")
+    return code

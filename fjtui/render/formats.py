@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from fjtui.engine.errors import InputError, suggest
@@ -42,29 +42,17 @@ def flatten(data: Row, prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def delimited_lines(rows: Iterable[Row], delimiter: str = ",") -> Iterator[str]:
-    """A header and then each row as soon as it comes, with line ends.
-
-    The first row gives the columns; for a list, every row does.
-    """
-    columns = None
-    if isinstance(rows, (list, tuple)) and rows:
-        columns = list({key: None for row in rows for key in row})
-        yield _line(columns, delimiter)
-    for row in rows:
-        if columns is None:
-            columns = list(row)
-            yield _line(columns, delimiter)
-        yield _line([_cell(row.get(column)) for column in columns], delimiter)
-
-
 def to_csv(rows: Iterable[Row], delimiter: str = ",") -> str:
-    return "".join(delimited_lines(rows, delimiter))
+    """A header with the keys of all rows, and a line for each row."""
+    rows = list(rows)
+    columns = list({key: None for row in rows for key in row})
+    lines = [columns, *([row.get(column) for column in columns] for row in rows)]
+    return "".join(delimited_line(line, delimiter) for line in lines if line)
 
 
-def _line(cells: list[str], delimiter: str) -> str:
+def delimited_line(values: Iterable[Any], delimiter: str) -> str:
     line = io.StringIO()
-    csv.writer(line, delimiter=delimiter).writerow(cells)
+    csv.writer(line, delimiter=delimiter).writerow(map(_cell, values))
     return line.getvalue().removesuffix("\r\n") + "\n"
 
 

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fjtui.engine.results import Curve, SimResult
+from fjtui.engine.results import BoundResult, Curve, SimResult
 from fjtui.render.chart import Axis, Chart, Mark, Series
 from fjtui.render.quantities import duration, quantile_name
+from fjtui.render.report import settings
 
 if TYPE_CHECKING:
     from fjtui.engine.bounds.answer import Tails
@@ -52,6 +53,16 @@ def tail_chart(
     x = Axis(f"{delay} time t", low=0.0, seconds=in_seconds)
     y = Axis(f"P[{delay} > t]", log=True, low=floor, high=1.0)
     return Chart(title, x, y, [*series, *extra], marks)
+
+
+def result_chart(result: BoundResult | SimResult, in_seconds: bool) -> Chart:
+    """The tail chart of what `bound` or `simulate` answered."""
+    from fjtui.engine.bounds.answer import tails
+
+    sim, bound = (result, result.bound) if isinstance(result, SimResult) else (None, result)
+    curves = None if bound is None else tails(bound.model, bound.general)
+    title = " ".join([result.system, *settings(result.model, in_seconds)])
+    return tail_chart(curves, sim, result.eps, in_seconds=in_seconds, title=title, slo=result.slo)
 
 
 def _bound_series(tails: Tails, floor: float) -> list[Series]:

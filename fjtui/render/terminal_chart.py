@@ -16,9 +16,10 @@ from rich.text import Text
 
 from fjtui.engine.arrays import Floats
 from fjtui.render.chart import Chart, Series
+from fjtui.render.report import line_of
 from fjtui.render.scales import Scale, scales_of
 from fjtui.render.terminal_bars import bar_lines
-from fjtui.render.terminal_parts import ASCII, FAINT, UNICODE, Glyphs, legend_lines, line_of
+from fjtui.render.terminal_parts import ASCII, FAINT, UNICODE, Glyphs, legend_lines
 
 DEFAULT_HEIGHT = 20
 _MARKER_SPACING = 12
@@ -90,7 +91,7 @@ def _plot(
     from plotext._figure import _figure_class
 
     rows = height - 3
-    y_ticks = y.ticks(min(rows // 2 + 1, 13))
+    y_ticks = y.ticks(min((rows + 1) // 2, 13))
     columns = width - 2 - max((len(label) for _, label in y_ticks), default=0)
     if rows < 2 or columns < 10:
         return [line_of("Too small for a chart.", FAINT)]
@@ -211,7 +212,7 @@ def _draw_line(canvas: _Canvas, series: Series, x: Scale, y: Scale, pen: _Pen) -
 
 
 def _draw_markers(canvas: _Canvas, series: Series, x: Scale, y: Scale, pen: _Pen) -> None:
-    """Every point of a series of points; along a line, one now and then, out of step with others."""
+    """Each of a few points; along a line, one now and then, out of step with other lines."""
     xs, ys = x.place(series.x), y.place(series.y)
     if "points" not in series.stroke or (
         series.stroke != "points" and len(xs) > canvas.columns / 3

@@ -7,6 +7,20 @@ from pathlib import Path
 from fjtui.engine.errors import InputError
 
 
+def check_writable(path: str) -> None:
+    """Raise `InputError` now, before long work, if writing this file is bound to fail."""
+    target = Path(os.path.expanduser(path))  # noqa: PTH111
+    if os.path.isdir(target):  # noqa: PTH112
+        cause = "it is a folder"
+    elif not os.path.isdir(target.parent):  # noqa: PTH112
+        cause = "its folder does not exist"
+    elif not os.access(target if os.path.exists(target) else target.parent, os.W_OK):  # noqa: PTH110
+        cause = "permission denied"
+    else:
+        return
+    raise InputError(f"cannot write {path}: {cause}; choose another path")
+
+
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Replace the file's content; text is written as UTF-8. Raises `InputError`."""
     data = content.encode(errors="surrogateescape") if isinstance(content, str) else content

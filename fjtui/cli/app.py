@@ -1,0 +1,95 @@
+"""The list of commands, and the Typer application that loads only the one that is called."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+from typer._click.exceptions import BadOptionUsage, NoSuchOption, UsageError
+from typer.core import TyperCommand, TyperGroup
+
+import fjtui
+from fjtui.cli import exits, terminal
+from fjtui.engine.errors import InputError, suggest
+
+COMMANDS = {
+    "bound": "A delay that is proven to be exceeded only rarely.",
+    "sim": "Simulate the delay, with intervals, beside its bound.",
+    "plan": "The most load, or the fewest or slowest servers, for a target.",
+    "compare": "Rank the disciplines on one workload.",
+    "sweep": "The delay over a range of one or two parameters.",
+    "batch": "Answer JSON queries from standard input, one a line.",
+    "fit": "Describe a table of tasks or a Spark event log, and fit laws to it.",
+    "replay": "Run recorded jobs through any discipline and cluster size.",
+    "spark": "Measure delays on real Spark, beside simulation and bound.",
+    "figure": "Draw the figures of the paper.",
+    "tui": "Explore interactively.",
+}
+"""Each command's summary. The command itself is `COMMAND` in the module of its name."""
+
+
+def load(name: str) -> Any:
+    """The declaration of a command."""
+    return importlib.import_module(f"fjtui.cli.{name}").COMMAND
+
+
+class _LazyGroup(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> TyperCommand:
+        """Enough of a command for the shell to complete its name."""
+        return TyperCommand(cmd_name, short_help=COMMANDS[cmd_name])
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> tuple[str | None, Any, list[str]]:
+        from fjtui.cli.parser import build_parser
+
+        name, rest = args[0], args[1:]
+        if name in COMMANDS:
+            return name, build_parser(name, COMMANDS[name], load(name), rest), rest
+        if ctx.resilient_parsing:
+            return None, None, rest
+        raise InputError(f"there is no command {name!r}; {_mend_for_command(name)}")
+
+
+def _mend_for_command(name: str) -> str:
+    from fjtui.engine.systems import SYSTEMS
+
+    if name in SYSTEMS:
+        return f"put a command first, as in 'fj bound {name}'"
+    return "try 'fj --help'" if name == "help" else suggest(name, COMMANDS)
+
+
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+    help: Annotated[bool, typer.Option("--help", "-h", help="Show the commands.")] = False,
+) -> None:
+    if version:
+        terminal.write(f"fj {fjtui.__version__}\n")
+        raise typer.Exit
+    if help or context.invoked_subcommand is None:
+        from fjtui.cli.help import root_help
+
+        terminal.display(root_help(COMMANDS))
+        raise typer.Exit
+
+
+def run(arguments: Sequence[str] | None) -> int:
+    """Parse the arguments and run the command. Raises `FjError`."""
+    app = typer.Typer(add_help_option=False, rich_markup_mode=None)
+    app.callback(cls=_LazyGroup, invoke_without_command=True, add_help_option=False)(_root)
+    try:
+        code = typer.main.get_command(app).main(arguments, "fj", standalone_mode=False)
+    except NoSuchOption as error:
+        mend = suggest(error.option_name, ("--help", "--version"))
+        mend = mend if mend.endswith("?") else "options follow a command, as in 'fj bound --help'"
+        raise InputError(f"there is no option {error.option_name} here; {mend}") from None
+    except BadOptionUsage as error:
+        cause = "takes no value" if "does not take" in error.message else "needs a value"
+        raise InputError(f"{error.option_name} {cause}; see --help") from None
+    except UsageError as error:
+        raise InputError(f"{error.format_message()} See --help.") from None
+    return code or exits.ANSWERED

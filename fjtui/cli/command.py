@@ -1,0 +1,89 @@
+"""How a command is declared. Its flags, help and completion all follow from this."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from fjtui.engine.options.catalogue import (
+    EFFORT_PARAMETERS,
+    QUESTION_PARAMETERS,
+    TABLE_PARAMETERS,
+    model_parameters,
+    own_parameters,
+)
+from fjtui.engine.options.kinds import Choice, File, Flag, Text
+from fjtui.engine.options.parameter import Parameter
+
+if TYPE_CHECKING:
+    from fjtui.cli.call import Call
+
+# The shared options by group, to be joined with | and - for `Command.takes`.
+MODEL = frozenset(model_parameters(None))
+QUESTION = frozenset(QUESTION_PARAMETERS)
+EFFORT = frozenset(EFFORT_PARAMETERS)
+TABLE = frozenset(TABLE_PARAMETERS)
+SHARED = MODEL | QUESTION | EFFORT | TABLE
+
+OUTPUT_PARAMETERS = (
+    Parameter("format", Choice("table", "json", "csv", "tsv"), "How to print.", "table"),
+    Parameter("json", Flag(), "The same as --format json.", False),
+    Parameter("get", Text("KEY"), "Print one value of the JSON; dots join nested keys."),
+)
+CHART_PARAMETERS = (
+    Parameter("plot", Flag(), "Draw a chart in the terminal.", False),
+    Parameter("save", File(), "Write the chart to a .png, .svg or .pdf file."),
+)
+CONFIG = Parameter("config", File(), "Take options from a scenario file; flags override it.")
+SAVE_CONFIG = Parameter("save_config", File(), "Write the options to a scenario file.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Command:
+    """A command's module names one of these `COMMAND`."""
+
+    run: Callable[[Call], None]
+    about: str
+    """What help says below the one-line summary."""
+    examples: Sequence[str]
+    """Whole lines that start with `fj`, each of which may end in `# a remark`."""
+    system: Literal["required", "optional", "none"] = "required"
+    """Whether a system, and with it the system's own options, is named."""
+    argument: Parameter | None = None
+    """The positional argument of a command without a system; it is found in `Call.own`."""
+    takes: Collection[str] = SHARED
+    """The shared options that apply. Others are refused as flags, and passed over in files."""
+    own: Sequence[Parameter] = ()
+    repeated: Collection[str] = ()
+    """Own options that may be given several times; their value is a tuple."""
+    prints: bool = True
+    """Whether it has --format, --json and --get."""
+    plots: bool = False
+    """Whether it has --plot and --save."""
+    saves_own_config: bool = False
+    """Whether `run` serves --save-config itself, by `Call.save_config`."""
+
+    def sections(self, systems: Collection[str]) -> Mapping[str, Sequence[Parameter]]:
+        """The options under their headings in help, with those of the given systems."""
+        system = next(iter(systems)) if len(systems) == 1 else None
+        special = {name: p for each in systems for name, p in own_parameters(each).items()}
+        model = [p for p in model_parameters(system).values() if p.name in self.takes]
+        sections = {
+            "Options": self.own,
+            f"Options of {system}": list(special.values()),
+            "Model": [p for p in model if not p.advanced],
+            "Question": self._taken(QUESTION_PARAMETERS),
+            "Simulation": self._taken(EFFORT_PARAMETERS),
+            "Output": OUTPUT_PARAMETERS * self.prints + CHART_PARAMETERS * self.plots,
+            "Scenario files": (CONFIG, SAVE_CONFIG),
+            "More of the model": [p for p in model if p.advanced],
+            "Reading a table": self._taken(TABLE_PARAMETERS),
+        }
+        return {heading: found for heading, found in sections.items() if found}
+
+    def parameters(self, systems: Collection[str]) -> dict[str, Parameter]:
+        return {p.name: p for section in self.sections(systems).values() for p in section}
+
+    def _taken(self, group: Mapping[str, Parameter]) -> list[Parameter]:
+        return [parameter for name, parameter in group.items() if name in self.takes]

@@ -1,0 +1,116 @@
+"""Standard output and standard error, whatever their encoding and whoever is reading."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import os
+import sys
+import unicodedata
+from contextlib import suppress
+from typing import TYPE_CHECKING, TextIO
+
+from fjtui.engine.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.console import Console, RenderableType
+
+_SPELLED = dict(
+    zip(
+        "≤≥≈×·−–—…→±∞’“”µ⁻⁄",
+        '<= >= ~ x * - - - . -> +- inf \' " " u - /'.split(),  # noqa: SIM905
+        strict=True,
+    )
+)
+_LABEL_COLOURS = {"error": 31, "warning": 33}
+
+
+class ClosedPipeError(Exception):
+    """Whoever read standard output has gone, as `head` does."""
+
+
+def prepare_streams() -> None:
+    """Make both streams spell out what their encoding lacks."""
+    codecs.register_error("fj-spell", _spell)
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:  # The shell closed it.
+            setattr(sys, name, io.StringIO())
+        elif isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="fj-spell")
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(map(_in_ascii, error.object[error.start : error.end])), error.end
+
+
+def _in_ascii(character: str) -> str:
+    name = unicodedata.name(character, "").lower().replace("lamda", "lambda")
+    if character in _SPELLED:
+        return _SPELLED[character]
+    if name.startswith("greek"):
+        return name.split()[-1]
+    return unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode() or "?"
+
+
+def write(text: str) -> None:
+    """Write to standard output at once. Raises `ClosedPipeError`."""
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except OSError as error:
+        _discard(sys.stdout)
+        if isinstance(error, BrokenPipeError):
+            raise ClosedPipeError from None
+        raise InputError(f"cannot write the output: {error.strerror}; send it elsewhere") from None
+
+
+def say(message: str, label: str = "") -> None:
+    """One line on standard error, after a label such as "warning"."""
+    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
+    prefix = f"{label}: " if label else ""
+    if label in _LABEL_COLOURS and is_interactive(sys.stderr) and not os.environ.get("NO_COLOR"):
+        prefix = f"\x1b[1;{_LABEL_COLOURS[label]}m{prefix}\x1b[0m"
+    _write_aside(f"fj: {prefix}{line}\n")
+
+
+def display(renderable: RenderableType, *, aside: bool = False) -> None:
+    """Draw on standard output or, with `aside`, on standard error."""
+    console = console_for(sys.stderr if aside else sys.stdout)
+    with console.capture() as captured:
+        console.print(renderable)
+    text = "".join(line.rstrip(" ") + "\n" for line in captured.get().splitlines())
+    (_write_aside if aside else write)(text)
+
+
+def console_for(stream: TextIO) -> Console:
+    """A console that takes every string as plain text."""
+    from rich.console import Console
+
+    plain = bool(os.environ.get("NO_COLOR"))
+    return Console(
+        file=stream,
+        markup=False,
+        emoji=False,
+        highlight=False,
+        color_system=None if plain else "auto",
+    )
+
+
+def is_interactive(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def _write_aside(text: str) -> None:
+    try:
+        sys.stderr.write(text)
+        sys.stderr.flush()
+    except OSError:
+        _discard(sys.stderr)
+
+
+def _discard(stream: TextIO) -> None:
+    """Python flushes once more on exit, and would complain of the same failure."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

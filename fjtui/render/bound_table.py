@@ -1,0 +1,85 @@
+"""A bound for people: the answer in a sentence, the figures, and what each rests on."""
+
+from collections.abc import Iterator
+
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from fjtui.engine.results import BoundResult, DelayBound, Figures
+from fjtui.render.quantities import duration, number, odds, quantile_name
+from fjtui.render.report import DELAYS, figures_table, heading, page, remarks, verdict
+
+_DIGITS = 6
+
+
+def bound_table(result: BoundResult, in_seconds: bool) -> Group:
+    proven = duration(result.sojourn.guaranteed, in_seconds, _DIGITS)
+    answer = Text.assemble(
+        f"At most {odds(result.eps)} {'takes' if result.eps <= 0.01 else 'take'} longer than ",
+        (proven, "bold"),
+        " from arrival to departure.",
+    )
+    return page(
+        Group(heading(result.model, in_seconds), answer),
+        _figures(result, in_seconds),
+        remarks([*sources(result), *(("Note", note) for note in result.notes)]),
+        verdict(result.slo, result.slo_met, f"the best proven bound is {proven}", in_seconds),
+    )
+
+
+def columns_of(delay: DelayBound | None) -> dict[str, Figures | None]:
+    if delay is None:
+        return {"Theorem": None, "Refined": None, "Exact": None}
+    return {"Theorem": delay, "Refined": delay.refined, "Exact": delay.exact}
+
+
+def _figures(result: BoundResult, in_seconds: bool) -> Table:
+    delays = {
+        title: columns_of(getattr(result, name))
+        for name, title in DELAYS.items()
+        if getattr(result, name) is not None
+    }
+    shown = [name for name in columns_of(None) if any(d[name] for d in delays.values())]
+    table = figures_table("", *(name if name == "Exact" else f"{name} bound" for name in shown))
+    for title, columns in delays.items():
+        for label, field in figure_rows(title, result.eps, result.tau, in_seconds):
+            values = (getattr(columns[name], field, None) for name in shown)
+            table.add_row(label, *(figure(field, value, in_seconds, _DIGITS) for value in values))
+    return table
+
+
+def figure_rows(
+    title: str, eps: float, tau: float | None, in_seconds: bool
+) -> Iterator[tuple[Text, str]]:
+    """Each row's label for one delay, with the field that it shows."""
+    indent = " " * len(title)
+    yield Text(f"{title}  {quantile_name(eps)}"), "quantile"
+    yield Text(f"{indent}  mean"), "mean"
+    if tau is not None:
+        yield Text(f"{indent}  P[> {duration(tau, in_seconds)}]"), "tail"
+
+
+def figure(field: str, value: float | None, in_seconds: bool, digits: int) -> str:
+    return number(value) if field == "tail" else duration(value, in_seconds, digits)
+
+
+def sources(result: BoundResult) -> Iterator[tuple[str, str]]:
+    """Where each column comes from and what it assumes, without saying anything twice."""
+    assumed: set[str] = set()
+    for name, of_sojourn in columns_of(result.sojourn).items():
+        of_waiting = columns_of(result.waiting)[name]
+        figures = of_sojourn or of_waiting
+        if figures is None:
+            continue
+        text = figures.source
+        if isinstance(figures, DelayBound) and figures.theta is not None:
+            text += f", at theta = {number(figures.theta)}"
+        if of_waiting is not None and of_waiting.source != figures.source:
+            text += f"; for waiting, {of_waiting.source}"
+        conditions = {each.assumes.rstrip("."): None for each in (figures, of_waiting) if each}
+        if set(conditions) == assumed:
+            yield name, f"{text}. Assumes the same."
+        else:
+            yield name, f"{text}. Assumes {'; for waiting, '.join(conditions)}."
+        assumed = set(conditions)

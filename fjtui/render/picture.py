@@ -1,0 +1,183 @@
+"""A chart as an image for print, by matplotlib (the `plot` extra)."""
+
+import importlib.util
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fjtui.engine.errors import InputError, missing_extra
+from fjtui.render.chart import Chart
+from fjtui.render.quantities import duration
+from fjtui.render.scales import Scale, scales_of
+
+FORMATS = ("png", "svg", "pdf")
+_MARKERS = "o^sDvPX<>*hp"
+_GUIDE_DASHES = (":", "-.", "--")
+_HATCHES = ("", "///", "...", "xxx")
+_STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.titlesize": 11,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "grid.color": "#e4e4e4",
+    "grid.linewidth": 0.6,
+    "lines.linewidth": 1.5,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "pdf.fonttype": 42,  # Publishers refuse the default Type 3 fonts.
+    "svg.hashsalt": "fj",
+}
+_UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def picture_format(path: str) -> str:
+    """The format that a path's ending names. Raises `InputError` if fj cannot write it."""
+    ending = Path(path).suffix.lower().removeprefix(".")
+    if ending not in FORMATS:
+        raise InputError(f"--save cannot write {path}; end its name in .png, .svg or .pdf", "save")
+    if importlib.util.find_spec("matplotlib") is None:
+        raise missing_extra("plot", "--save")
+    return ending
+
+
+def picture(chart: Chart, format: str) -> bytes:
+    """The content of an image file. The same chart gives the same bytes."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        entries = sum(bool(each.label) for each in (*chart.series, *chart.marks))
+        figure = Figure(figsize=(6.4, 4.0 + 0.06 * min(entries, 40)), layout="constrained")
+        axes = figure.add_subplot()
+        x, y = scales_of(chart)
+        if chart.categories:
+            _draw_bars(axes, chart, y)
+        else:
+            _draw_curves(axes, chart, x, y)
+        axes.set_title(_literal(chart.title), wrap=True)
+        _add_legend(figure, axes)
+        content = io.BytesIO()
+        figure.savefig(content, format=format, dpi=300, metadata=_UNDATED.get(format))
+    return content.getvalue()
+
+
+def _literal(text: str) -> str:
+    """matplotlib takes what lies between dollar signs as a formula."""
+    return text.replace("$", r"\$")
+
+
+def _draw_curves(axes: Any, chart: Chart, x: Scale, y: Scale) -> None:
+    for place, series in enumerate(chart.series):
+        xs, ys, colour = x.shown(series.x), y.shown(series.y), chart.colour_of(place)
+        if np.isnan(xs + ys).all():
+            continue
+        dense = series.stroke != "points" and len(xs) > 40
+        axes.plot(
+            xs,
+            ys,
+            color=colour,
+            label=_literal(series.label),
+            linestyle={"points": "none", "dashed": "--"}.get(series.stroke, "-"),
+            marker=_MARKERS[place % len(_MARKERS)],
+            markevery=(0.03 * (place % 4), 0.12) if dense and np.isfinite(xs + ys).all() else None,
+            markerfacecolor=colour if "points" in series.stroke else "white",
+            markersize=0 if dense and not np.isfinite(xs + ys).all() else None,
+        )
+        if series.low is not None and series.high is not None:
+            low, high = y.shown(series.low), y.shown(series.high)
+            if y.log:
+                low = np.where(np.isnan(low), 10 ** (y.low - 1), low)
+            if dense:
+                axes.fill_between(xs, low, high, color=colour, alpha=0.2, linewidth=0)
+            else:
+                axes.vlines(xs, low, high, color=colour, linewidth=1)
+    for place, mark in enumerate(chart.marks):
+        label = _literal(mark.label)
+        for draw, scale, value in ((axes.axvline, x, mark.x), (axes.axhline, y, mark.y)):
+            if value is not None:
+                draw(value / scale.unit, label=label, **_guide(place))
+                label = ""
+    _set_axis(axes, "x", x, 0.0 if chart.x.low is not None else 0.03, 0.03)
+    _set_axis(
+        axes, "y", y, *(0.0 if end is not None else 0.04 for end in (chart.y.low, chart.y.high))
+    )
+    axes.grid()
+
+
+def _guide(place: int) -> dict[str, Any]:
+    dashes = _GUIDE_DASHES[place % len(_GUIDE_DASHES)]
+    return {"color": "#606060", "linewidth": 0.9, "linestyle": dashes}
+
+
+def _draw_bars(axes: Any, chart: Chart, scale: Scale) -> None:
+    thickness = 0.8 / max(len(chart.series), 1)
+    for place, series in enumerate(chart.series):
+        lengths = scale.shown(series.y)
+        there = ~np.isnan(lengths)
+        if not there.any():
+            continue
+        at = np.asarray(series.x, np.float64) - 0.4 + thickness * (place + 0.5)
+        errors = None
+        if series.low is not None and series.high is not None:
+            ends = np.array([scale.shown(series.low), scale.shown(series.high)])
+            errors = np.nan_to_num(np.abs(ends - lengths))[:, there]
+        bars = axes.barh(
+            at[there],
+            lengths[there],
+            thickness,
+            xerr=errors,
+            error_kw={"linewidth": 0.8},
+            color=chart.colour_of(place),
+            edgecolor="white",
+            hatch=_HATCHES[place % len(_HATCHES)],
+            label=_literal(series.label),
+        )
+        values = [duration(value * scale.unit, chart.y.seconds) for value in lengths[there]]
+        axes.bar_label(bars, values, padding=3, fontsize=8)
+    for place, mark in enumerate(chart.marks):
+        if mark.y is not None:
+            axes.axvline(mark.y / scale.unit, label=_literal(mark.label), **_guide(place))
+    axes.set_yticks(range(len(chart.categories)), map(_literal, chart.categories))
+    axes.set_ylim(len(chart.categories) - 0.5, -0.5)
+    _set_axis(axes, "x", scale, 0.12, 0.14)
+    axes.grid(axis="x")
+
+
+def _set_axis(axes: Any, name: str, scale: Scale, below: float, above: float) -> None:
+    """`below` and `above` are margins, as shares of the range."""
+    span = scale.high - scale.low
+    low, high = scale.low - below * span, scale.high + above * span
+    limits = (10**low, 10**high) if scale.log else (low if scale.low else 0, high)
+    axes.set(**{f"{name}scale": "log" if scale.log else "linear"})
+    ticks = scale.ticks(9)
+    axis = getattr(axes, f"{name}axis")
+    axis.set_ticks([value / scale.unit for value, _ in ticks], [_power(text) for _, text in ticks])
+    axis.set_minor_formatter("")
+    if scale.doubling or span > 12:
+        axis.minorticks_off()
+    axes.set(**{f"{name}lim": limits, f"{name}label": _literal(scale.label)})
+
+
+def _power(label: str) -> str:
+    """`1e-6` as a typeset power of ten."""
+    mantissa, _, exponent = label.partition("e")
+    if not exponent:
+        return label
+    factor = "" if mantissa == "1" else rf"{mantissa}\times"
+    return f"${factor}10^{{{exponent}}}$"
+
+
+def _add_legend(figure: Any, axes: Any) -> None:
+    """Below the plot, in as many columns as fit."""
+    handles, labels = axes.get_legend_handles_labels()
+    if labels:
+        columns = max(1, min(len(labels), 86 // (max(map(len, labels)) + 8)))
+        if sum(len(label) + 8 for label in labels) <= 92:
+            columns = len(labels)
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns)

@@ -1,0 +1,94 @@
+"""The pieces from which the commands' tables are put together."""
+
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from fjtui.engine.model import Model
+from fjtui.engine.options.kinds import Duration, Kind, Rate
+from fjtui.engine.options.parameter import parameters_of
+from fjtui.engine.options.records import join_parts
+from fjtui.render.quantities import duration, number, percent, rate
+
+DELAYS = {"sojourn": "Sojourn time", "waiting": "Waiting time"}
+_LONGEST_LIST = 8
+# Rich turns its own boxes into full ASCII frames where Unicode is missing.
+_RULE_BELOW_HEAD = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+
+
+def line_of(text: str, style: str = "") -> Text:
+    """A user's text as one line, with no character that a terminal would act on."""
+    return Text("".join(c if c.isprintable() else " " for c in text), style)
+
+
+def settings(model: Model, in_seconds: bool) -> list[str]:
+    """The parameters that are not at their defaults, as `k=8`."""
+    shown = []
+    given = model.to_dict()
+    for name, parameter in parameters_of(type(model)).items():
+        value = given[name]
+        if value is None or getattr(model, name) == parameter.default:
+            continue
+        if name == "mu" and in_seconds:
+            shown.append(f"task-time={duration(1 / value, True).replace(' ', '')}")
+        else:
+            text = _setting(parameter.kind, value, in_seconds).replace(" ", "")
+            shown.append(name.replace("_", "-") + ("" if value is True else f"={text}"))
+    return shown
+
+
+def _setting(kind: Kind, value: object, in_seconds: bool) -> str:
+    if isinstance(value, float):
+        if isinstance(kind, Rate):
+            return rate(value, in_seconds).replace(",", "")
+        return duration(value, in_seconds and isinstance(kind, Duration)).replace(",", "")
+    if isinstance(value, list):
+        more = ["..."] if len(value) > _LONGEST_LIST else []
+        return ",".join([number(item).replace(",", "") for item in value[:_LONGEST_LIST]] + more)
+    if isinstance(value, dict):
+        return f"{len(value['speeds'])}-states" if "speeds" in value else f"({join_parts(value)})"
+    return str(value)
+
+
+def heading(model: Model, in_seconds: bool) -> Text:
+    """The system, its parameters and its utilization."""
+    words = " ".join(settings(model, in_seconds))
+    return Text.assemble(
+        (model.name, "bold"), "  ", line_of(words), f"  utilization {percent(model.utilization)}"
+    )
+
+
+def figures_table(first: str, *others: str) -> Table:
+    """A column of names and then columns of numbers, which fold rather than lose a digit."""
+    table = Table(box=_RULE_BELOW_HEAD, show_edge=False, pad_edge=False, border_style="dim")
+    table.add_column(first, overflow="fold")
+    for title in others:
+        table.add_column(title, justify="right", overflow="fold")
+    return table
+
+
+def remarks(entries: Iterable[tuple[str, str]]) -> Table | None:
+    """Labelled paragraphs below a table."""
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="dim", no_wrap=True)
+    table.add_column(overflow="fold")
+    for label, text in entries:
+        table.add_row(Text(label), line_of(text))
+    return table if table.row_count else None
+
+
+def verdict(slo: float | None, met: bool | None, reason: str, in_seconds: bool) -> Text | None:
+    """Whether the target of --slo is met, and by which figure."""
+    if slo is None:
+        return None
+    word, style = ("met", "bold green") if met else ("NOT met", "bold red")
+    return Text.assemble((f"Target {duration(slo, in_seconds, 6)} {word}", style), f": {reason}.")
+
+
+def page(*parts: RenderableType | None) -> Group:
+    """The parts that are there, with a blank line between them."""
+    spaced = [each for part in parts if part is not None for each in (Text(), part)]
+    return Group(*spaced[1:])

@@ -1,0 +1,110 @@
+"""A simulation for people: estimates with their intervals, beside the bound."""
+
+from dataclasses import fields
+
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from fjtui.engine.results import DelayBound, Figures, PathResult, SimResult, TaskRecord
+from fjtui.render.bound_table import figure, figure_rows
+from fjtui.render.quantities import (
+    count,
+    duration,
+    interval,
+    number,
+    odds,
+    quantile_name,
+    time_unit,
+)
+from fjtui.render.report import DELAYS, figures_table, heading, page, remarks, verdict
+
+_DIGITS = 4
+_INTERVALS = {"quantile": "ci", "mean": "mean_ci", "tail": "tail_ci"}
+
+
+def sim_table(result: SimResult, in_seconds: bool) -> Group:
+    ci = result.sojourn.ci
+    reason = "the run could not resolve the quantile"
+    if ci is not None:
+        reason = f"the interval's upper end is {duration(ci[1], in_seconds, 6)}"
+    return page(
+        Group(heading(result.model, in_seconds), _answer(result, in_seconds)),
+        _figures(result, in_seconds),
+        remarks([*_sources(result), *(("Note", note) for note in result.notes)]),
+        verdict(result.slo, result.slo_met, reason, in_seconds),
+    )
+
+
+def _answer(result: SimResult, in_seconds: bool) -> Text:
+    text = Text.assemble(("Partial result. ", "bold yellow")) if result.partial else Text()
+    estimate = result.sojourn
+    if estimate.quantile is None:
+        text.append(f"The run is too short to resolve {quantile_name(result.eps)}")
+        if estimate.jobs_needed is not None:
+            text.append(f"; that takes about {count(estimate.jobs_needed)} jobs")
+        return text.append(".")
+    text.append(
+        f"About {odds(result.eps)} {'takes' if result.eps <= 0.01 else 'take'} longer than "
+    )
+    text.append(duration(estimate.quantile, in_seconds, _DIGITS), "bold")
+    return text.append(" from arrival to departure.")
+
+
+def _best(delay: DelayBound | None, field: str) -> float | None:
+    proven = (getattr(each, field, None) for each in (delay, delay and delay.refined))
+    return min((value for value in proven if value is not None), default=None)
+
+
+def _figures(result: SimResult, in_seconds: bool) -> Table:
+    bounds: dict[str, DelayBound | None] = {d: getattr(result.bound, d, None) for d in DELAYS}
+    exact: dict[str, Figures | None] = {d: getattr(bounds[d], "exact", None) for d in DELAYS}
+    extra = ["Bound"] * (result.bound is not None) + ["Exact"] * any(exact.values())
+    table = figures_table("", "Simulated", "95% interval", *extra)
+    for name, title in DELAYS.items():
+        estimate = getattr(result, name)
+        for label, field in figure_rows(title, result.eps, result.tau, in_seconds):
+            known = (_best(bounds[name], field), getattr(exact[name], field, None))
+            table.add_row(
+                label,
+                figure(field, getattr(estimate, field), in_seconds, _DIGITS),
+                interval(getattr(estimate, _INTERVALS[field]), in_seconds and field != "tail"),
+                *(figure(field, value, in_seconds, _DIGITS) for value in known[: len(extra)]),
+            )
+    return table
+
+
+def _sources(result: SimResult) -> list[tuple[str, str]]:
+    effort = [f"{count(result.runs)} rare-event runs"] if result.runs else []
+    effort += [f"{count(result.jobs)} jobs"] if result.jobs or not result.runs else []
+    entries = [("Run", f"{' and '.join(effort)}; method {result.method}, seed {result.seed}.")]
+    if result.bound is not None:
+        delay = result.bound.sojourn
+        best = delay if delay.guaranteed == delay.quantile else delay.refined or delay
+        entries.append(("Bound", f"{best.source}. Assumes {best.assumes.rstrip('.')}."))
+    return entries
+
+
+def path_table(result: PathResult, in_seconds: bool) -> Group:
+    """One line a task. It is plain text, since Rich takes minutes over a long table."""
+    end = max((record.finish for record in result.path), default=0.0)
+    unit, length = time_unit(end) if in_seconds else ("", 1.0)
+    # Times share their decimals, so that they line up and can be compared.
+    decimals = max(0, 4 - int(f"{1 / result.model.mu / length:e}".partition("e")[2]) - 1)
+    names = [field.name for field in fields(TaskRecord)]
+    rows = [names] + [
+        [
+            str(value) if isinstance(value, int) else f"{value / length:.{decimals}f}"
+            for value in (getattr(record, name) for name in names)
+        ]
+        for record in result.path
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    head, *body = ("  ".join(map(str.rjust, row, widths)) for row in rows)
+    jobs = number(max((record.job for record in result.path), default=0))
+    times = f"; times in {unit}" if unit else ""
+    about = f"The tasks of the first {jobs} jobs, from an empty system; seed {result.seed}{times}."
+    return page(
+        Group(heading(result.model, in_seconds), Text(about)),
+        Group(Text(head, "bold"), Text("\n".join(body))),
+    )
