@@ -10,13 +10,13 @@ from fjtui.render.grid import Column, Grid
 from fjtui.render.quantities import MISSING, count, duration, percent, rate
 from fjtui.render.readings import (
     figure_column,
+    footer,
     interval_column,
     metric_name,
     point_row,
-    remarks,
     verdicts,
 )
-from fjtui.render.terminal_parts import line_of
+from fjtui.render.report import line_of, page, settings
 
 _RANKED_BY = {
     "sim": "the simulated {quantile}",
@@ -70,21 +70,12 @@ def compare_table(result: CompareResult, in_seconds: bool = False) -> Group:
         Column("max lam", [rate(row.max_lam, in_seconds, 3) for row in rows], spare=1),
         *last,
     ]
-    size = "recorded jobs" if model.trace else f"jobs of {count(model.tasks)} task"
-    workload = (
-        f"{count(model.k)} servers, {size}{'s' * (not model.trace and model.tasks > 1)},"
-        f" lam {rate(model.lam, in_seconds)}, mean task time {duration(1 / model.mu, in_seconds)}"
-    )
+    workload = f"{' '.join(settings(model, in_seconds))}  offered load {percent(model.utilization)}"
     ranking = _RANKED_BY[result.ranked_by].format(quantile=_quantile(result))
-    stopped = ["Stopped early: some systems are missing."] if result.partial else []
-    seed = [f"Seed {result.seed}."] if simulated else []
-    return Group(
-        line_of(workload, "bold"),
-        line_of(f"Ranked by {ranking}."),
-        "",
+    return page(
+        Group(line_of(workload), line_of(f"Ranked by {ranking}", "bold")),
         Grid(columns),
-        *([""] if footnotes or result.notes or stopped or seed else []),
-        *remarks((*footnotes, *result.notes, *stopped, *seed)),
+        footer(footnotes, result.notes, result.seed, result.partial),
     )
 
 

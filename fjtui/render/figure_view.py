@@ -8,9 +8,9 @@ from rich.table import Table
 from fjtui.engine.studies.figure import FigureResult
 from fjtui.engine.studies.figures import FIGURES
 from fjtui.render.chart import COLOURS, Axis, Chart, Series, Stroke
-from fjtui.render.quantities import count, number
-from fjtui.render.readings import SOURCE_NAMES, remarks
-from fjtui.render.terminal_parts import line_of
+from fjtui.render.quantities import number
+from fjtui.render.readings import SOURCE_NAMES, footer
+from fjtui.render.report import line_of, page
 
 _STROKES: dict[str, Stroke] = {"exact": "dashed", "sim": "points", "measured": "points"}
 
@@ -69,8 +69,4 @@ def figure_caption(result: FigureResult) -> Group:
     notes = list(result.notes)
     if result.y != "mean" and result.eps != result.paper_eps:
         notes.append(f"The paper's eps is {number(result.paper_eps)}; --full uses it.")
-    if result.seed is not None:
-        notes.append(f"Simulated with --jobs {count(result.jobs)} and seed {result.seed}.")
-    if result.partial:
-        notes.append("Stopped early: some points are missing.")
-    return Group(line_of(result.claim), *remarks(notes))
+    return page(line_of(result.claim), footer((), notes, result.seed, result.partial))

@@ -3,15 +3,14 @@
 import math
 
 from rich.console import Group
-from rich.table import Table
 from rich.text import Text
 
 from fjtui.engine.studies.plan import SHOWN_DIGITS, PlanResult
 from fjtui.engine.studies.search import rounded
-from fjtui.render.chart import Axis, Chart, Mark, Series
+from fjtui.render.chart import Axis, Chart, Mark, Series, Stroke
 from fjtui.render.quantities import count, duration, interval, number, percent, rate, time_unit
-from fjtui.render.readings import metric_name, remarks
-from fjtui.render.terminal_parts import line_of
+from fjtui.render.readings import metric_name
+from fjtui.render.report import page, remarks, settings
 
 _ANSWERS = {"lam": "Highest arrival rate", "mu": "Slowest servers", "k": "Fewest servers"}
 
@@ -37,48 +36,38 @@ def _safely(value: float, *, up: bool) -> str:
 
 
 def plan_table(result: PlanResult, in_seconds: bool = False) -> Group:
-    model = result.model
-    table = Table.grid(padding=(0, 2))
-    table.add_column(style="dim", no_wrap=True)
-    table.add_column()
-    quantile = duration(result.quantile, in_seconds)
     if result.by == "bound":
-        evidence = [("guaranteed", f"at most {quantile}"), ("by", result.source)]
+        evidence = f"at most {duration(result.quantile, in_seconds)}, by {result.source}"
     else:
-        estimate, ends = duration(result.estimate, in_seconds), interval(result.ci, in_seconds)
-        evidence = [
-            ("simulated", f"{estimate} (95% interval {ends})"),
-            ("by", f"the interval's upper end; {result.source} simulation, seed {result.seed}"),
-        ]
-    given = {
-        "k": f"k {count(model.k)}",
-        "tasks": "recorded jobs" if model.trace else f"tasks {count(model.tasks)}",
-        "lam": f"lam {rate(model.lam, in_seconds)}",
-        "mu": f"mean task time {duration(1 / model.mu, in_seconds)}",
-    }
-    held = (text for name, text in given.items() if name != result.solve)
-    for name, text in (
-        ("system", ", ".join((model.name, *held))),
-        ("target", f"{_quantile(result)} within {duration(result.slo, in_seconds)}"),
-        *evidence,
-        ("utilization", percent(result.utilization)),
-    ):
-        table.add_row(name, line_of(text))
-    stopped = "Stopped early: this value meets the target, but a better one may too."
-    notes = remarks((*result.notes, *([stopped] if result.partial else [])))
-    heading = Text.assemble(
-        f"{_ANSWERS[result.solve]}: ", (plan_answer(result, in_seconds), "bold")
-    )
-    return Group(heading, "", table, *(["", *notes] if notes else []))
+        evidence = (
+            f"{duration(result.estimate, in_seconds)} by {result.source} simulation; judged by the"
+            f" upper end of its 95% interval, {interval(result.ci, in_seconds)}"
+        )
+    model = result.model
+    solved = ("mu=", "task-time=") if result.solve == "mu" else f"{result.solve}="
+    held = [word for word in settings(model, in_seconds) if not word.startswith(solved)]
+    facts = [
+        ("System", " ".join((model.name, *held))),
+        ("Target", f"{_quantile(result)} within {duration(result.slo, in_seconds, 6)}"),
+        ("Guaranteed" if result.by == "bound" else "Simulated", evidence),
+        ("Utilization", percent(result.utilization)),
+        *(("Note", note) for note in result.notes),
+    ]
+    if result.partial:
+        facts.append(("Partial", "This value meets the target, but a better one may too."))
+    if result.seed is not None:
+        facts.append(("Seed", str(result.seed)))
+    answer = (plan_answer(result, in_seconds), "bold")
+    return page(Text.assemble(f"{_ANSWERS[result.solve]}: ", answer), remarks(facts))
 
 
 def plan_chart(result: PlanResult, in_seconds: bool = False) -> Chart:
     """The quantile around the answer, with the target marked."""
     shown = [(x, y) for x, y in result.tried if math.isfinite(y) and y <= 3 * result.slo]
     label = "best proven bound" if result.by == "bound" else "upper end of the interval"
-    stroke = "line" if result.by == "bound" and result.solve != "k" else "line+points"
+    stroke: Stroke = "line" if result.by == "bound" and result.solve != "k" else "line+points"
     series = [
-        Series(label, [x for x, _ in shown], [y for _, y in shown], stroke=stroke),  # type: ignore[arg-type]
+        Series(label, [x for x, _ in shown], [y for _, y in shown], stroke=stroke),
         Series(plan_answer(result, in_seconds), [result.value], [result.quantile], stroke="points"),
     ]
     unit = " (1/s)" if in_seconds and result.solve != "k" else ""

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from rich.text import Text
+from rich.table import Table
 
 from fjtui.engine.studies.point import Point, Reading
 from fjtui.render.grid import Column
 from fjtui.render.quantities import MISSING, duration, interval, number, quantile_name
-from fjtui.render.terminal_parts import line_of
+from fjtui.render.report import remarks
 
 SOURCE_NAMES = {
     "bound": "theorem",
@@ -60,7 +60,7 @@ def interval_column(readings: Sequence[Reading], in_seconds: bool, spare: int) -
     return [Column("95% interval", cells, spare=spare)]
 
 
-def verdicts(points: Sequence[Point]) -> tuple[list[Column], list[str]]:
+def verdicts(points: Sequence[Point]) -> tuple[list[Column], list[tuple[str, str]]]:
     """A last column that says what needs saying about each point, and its footnotes."""
     reasons: dict[str, int] = {}
     cells = []
@@ -73,7 +73,7 @@ def verdicts(points: Sequence[Point]) -> tuple[list[Column], list[str]]:
         cells.append(" ".join(words))
     header = "target" if any(point.slo_met is not None for point in points) else ""
     columns = [Column(header, cells, left=True)] if any(cells) else []
-    return columns, [f"({place}) {reason}" for reason, place in reasons.items()]
+    return columns, [(f"({place})", reason) for reason, place in reasons.items()]
 
 
 def value_text(value: float | None) -> str:
@@ -81,6 +81,11 @@ def value_text(value: float | None) -> str:
     return MISSING if value is None else number(value, 8)
 
 
-def remarks(lines: Iterable[str]) -> list[Text]:
-    """Notes under a table, as plain text whatever they hold."""
-    return [line_of(line, "dim") for line in lines]
+def footer(
+    footnotes: Iterable[tuple[str, str]], notes: Iterable[str], seed: int | None, partial: bool
+) -> Table | None:
+    """What stands below a study's table."""
+    entries = [*footnotes, *(("Note", note) for note in notes)]
+    if partial:
+        entries.append(("Partial", "The study was stopped before its end."))
+    return remarks(entries if seed is None else [*entries, ("Seed", str(seed))])

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rich.console import Group
+from rich.text import Text
 
 from fjtui.engine.options.kinds import Duration, Rate
 from fjtui.engine.studies.axis import Axis as Swept
@@ -14,14 +15,14 @@ from fjtui.render.quantities import duration, percent, rate
 from fjtui.render.readings import (
     SOURCE_NAMES,
     figure_column,
+    footer,
     interval_column,
     metric_name,
     point_row,
-    remarks,
     value_text,
     verdicts,
 )
-from fjtui.render.terminal_parts import line_of
+from fjtui.render.report import line_of, page, settings
 
 _COLOURS = {"bound": 0, "sim": 1, "refined": 2, "exact": 3}
 
@@ -39,27 +40,30 @@ def sweep_row(result: SweepResult, point: SweepPoint) -> dict[str, Any]:
 def sweep_table(result: SweepResult) -> Group:
     """A table for each metric, and the notes."""
     points = result.points
-    settings = [
+    at = [
         Column(axis.name, [_setting(axis, point.at[axis.name], result) for point in points])
         for axis in reversed(result.axes)
     ]
     if "utilization" not in result.over:
-        settings.append(Column("busy", [percent(point.utilization) for point in points], spare=1))
+        at.append(Column("busy", [percent(point.utilization) for point in points], spare=1))
     last, footnotes = verdicts(points)
-    parts: list[Any] = []
+    tables = []
     for metric in result.metrics:
         readings = [point.reading(metric) for point in points]
         seconds = result.in_seconds and metric != "tail"
-        columns = list(settings)
+        columns = list(at)
         for source in ("bound", "refined", "exact", "sim"):
             values = [getattr(reading, source) for reading in readings]
             columns += figure_column(SOURCE_NAMES[source], values, seconds, 2 * (source == "exact"))
         columns += interval_column(readings, seconds, 0)
-        parts += [line_of(_heading(result, metric), "bold"), "", Grid(columns + last), ""]
-    seed = [] if result.seed is None else [f"Seed {result.seed}."]
-    stopped = ["Stopped early: the later points are missing."] if result.partial else []
-    lines = [*map(line_of, _lowest(result)), *remarks((*footnotes, *result.notes, *stopped, *seed))]
-    return Group(*(parts + lines if lines else parts[:-1]))
+        tables.append(Group(line_of(_metric_name(result, metric), "bold"), Grid(columns + last)))
+    lowest = [line_of(line) for line in _lowest(result)]
+    return page(
+        _heading(result),
+        *tables,
+        Group(*lowest) if lowest else None,
+        footer(footnotes, result.notes, result.seed, result.partial),
+    )
 
 
 def sweep_chart(result: SweepResult) -> Chart:
@@ -115,8 +119,13 @@ def _metric_name(result: SweepResult, metric: str) -> str:
     return metric_name(metric, result.delay, result.eps, tau)
 
 
-def _heading(result: SweepResult, metric: str) -> str:
-    return f"{result.system}: {_metric_name(result, metric)} over {' and '.join(result.over)}"
+def _heading(result: SweepResult) -> Text:
+    """The system, with the parameters that are the same at every point."""
+    shown = settings(result.model, result.in_seconds)
+    varied = {name.replace("_", "-") for name in result.varied}
+    varied |= {"task-time"} if "mu" in varied else set()
+    held = (word for word in shown if word.partition("=")[0] not in varied)
+    return Text.assemble((result.system, "bold"), "  ", line_of(" ".join(held)))
 
 
 def _setting(axis: Swept, value: float, result: SweepResult) -> str:

@@ -1,7 +1,7 @@
 """The highest arrival rate, slowest servers or fewest servers that meet a target."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -84,14 +84,22 @@ def plan(scenario: Scenario, options: PlanOptions, watch: Watch | None = None) -
     return _solved(Trials(scenario, options.solve, "sim", slo, watch), notes)
 
 
-def fixing(solve: str) -> tuple[str, ...]:
+def _fixing(solve: str) -> tuple[str, ...]:
     """The options that cannot be given when solving for this one."""
     return tuple(dict.fromkeys((solve, *rivals_of(solve), "utilization")))
 
 
+def require_free(given: Collection[str], solve: str) -> None:
+    """Raise `InputError` if one of the options given fixes what is to be found."""
+    for name in _fixing(solve):
+        if name in given:
+            mend = "drop it" if solve == "lam" or name != "utilization" else "give --lam instead"
+            raise InputError(f"{flag_of(name)} contradicts --solve {solve}; {mend}", name)
+
+
 def freed(scenario: Scenario, solve: str) -> Scenario:
     """A whole model without what is to be found, holding the job and the rate that it had."""
-    changes: dict[str, Any] = dict.fromkeys(fixing(solve))
+    changes: dict[str, Any] = dict.fromkeys(_fixing(solve))
     given = scenario.values
     if solve != "lam" and "utilization" in given:
         changes["lam"] = scenario.model().lam
@@ -113,10 +121,7 @@ def _check(scenario: Scenario, solve: str) -> None:
         scenario.model()
     if "slo" not in given:
         raise InputError("--slo is missing; give the target, such as --slo 2s", "slo")
-    for name in fixing(solve):
-        if name in given:
-            mend = "drop it" if solve == "lam" or name != "utilization" else "give --lam instead"
-            raise InputError(f"{flag_of(name)} contradicts --solve {solve}; {mend}", name)
+    require_free(given, solve)
     if solve != "k":
         return
     if system_named(scenario.system).default_k is not None:

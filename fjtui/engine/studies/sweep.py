@@ -10,7 +10,7 @@ from fjtui.engine.model import Model
 from fjtui.engine.options.catalogue import EFFORT_PARAMETERS, rivals_of
 from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS
 from fjtui.engine.options.kinds import Choice, Flag
-from fjtui.engine.options.parameter import option
+from fjtui.engine.options.parameter import option, parameters_of
 from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
@@ -58,6 +58,8 @@ class SweepResult(Result):
     notes: tuple[str, ...]
     points: tuple[SweepPoint, ...]
     axes: tuple[Axis, ...] = field(repr=False, metadata=NOT_IN_JSON)
+    varied: frozenset[str] = field(repr=False, metadata=NOT_IN_JSON)
+    """The model's parameters that differ between points, as `tasks` does when it follows k."""
     simulated: bool = field(repr=False, metadata=NOT_IN_JSON)
     in_seconds: bool = field(repr=False, metadata=NOT_IN_JSON)
 
@@ -86,7 +88,7 @@ class Sweep:
         self._check_axes()
         self.scenario = seeded(scenario) if options.sim else scenario
         self._default_eps = SIMULATION_EPS if options.sim else BOUND_EPS
-        self._first, self._model = self._first_valid()
+        self._first, self._model = self._first_valid(self._settings())
         self.metrics = self._metrics()
         self._notes: dict[str, None] = {}
 
@@ -128,12 +130,13 @@ class Sweep:
             notes=tuple(self._notes),
             points=gathered,
             axes=self.axes,
+            varied=self._varied(),
             simulated=self.options.sim,
             in_seconds=self.scenario.in_seconds or any(axis.has_unit for axis in self.axes),
         )
 
-    def _settings(self) -> Iterator[dict[str, float]]:
-        for values in product(*(axis.values for axis in reversed(self.axes))):
+    def _settings(self, direction: int = 1) -> Iterator[dict[str, float]]:
+        for values in product(*(axis.values[::direction] for axis in reversed(self.axes))):
             yield dict(zip(self.names, reversed(values), strict=True))
 
     def _at(self, setting: Mapping[str, float]) -> Scenario:
@@ -156,10 +159,10 @@ class Sweep:
         except InputError as error:
             raise InputError(f"--over {error}", "over") from None
 
-    def _first_valid(self) -> tuple[Scenario, Model]:
+    def _first_valid(self, settings: Iterable[Mapping[str, float]]) -> tuple[Scenario, Model]:
         """A fault that every point has is the user's to mend, not a row's reason."""
         fault = None
-        for setting in self._settings():
+        for setting in settings:
             try:
                 scenario = self._at(setting)
                 return scenario, scenario.model()
@@ -167,6 +170,12 @@ class Sweep:
                 fault = fault or error
         assert fault is not None
         raise fault
+
+    def _varied(self) -> frozenset[str]:
+        _, last = self._first_valid(self._settings(-1))
+        first = self._model
+        names = parameters_of(type(first))
+        return frozenset(name for name in names if getattr(first, name) != getattr(last, name))
 
     def _metrics(self) -> tuple[str, ...]:
         given, main = self._first.values, self.options.metric
