@@ -46,3 +46,10 @@ class Layout(NamedTuple):
     def pooled(self) -> bool:
         """Whether a task's server is known only once it starts."""
         return self.placement in (Placement.NEXT_FREE, Placement.WHOLE_JOB)
+
+    @property
+    def whole_jobs(self) -> bool:
+        """Whether a server that starts on a job runs all of its tasks, and the job needs them."""
+        if self.placement is Placement.FIXED:
+            return self.width == 1 and self.needed is None
+        return self.placement is not Placement.NEXT_FREE

@@ -45,7 +45,7 @@ class Effort:
         "auto",
     )
     precision: float | None = option(
-        Share(1e-5, 0.5),
+        Share(1e-3, 0.5),
         "Run until the quantile's interval is within this share either side, such as 1%;"
         " --jobs is then the cap (default cap: about a minute's worth).",
         None,
@@ -80,4 +80,7 @@ class TableFormat:
     )
     encoding: str | None = option(
         Text("NAME"), "The file's encoding, such as cp1251.", None, advanced=True
+    )
+    skip_bad_rows: bool = option(
+        Flag(), "Leave out rows that cannot be read, with a warning.", False, advanced=True
     )

@@ -1,0 +1,1 @@
+"""Everything that Numba compiles. Importing any module here imports Numba."""

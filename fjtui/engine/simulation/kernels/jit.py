@@ -1,0 +1,87 @@
+"""How functions are compiled: on first use, cached on disk, without the GIL or reference counts."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar, cast
+
+import numba
+from numba import types
+from numba.core import event
+from numba.extending import intrinsic, register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-add is the only liberty: reordered sums would tie results to the vector width.
+OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+
+
+def cached(compile_with: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
+    """Compile with Numba's disk cache, or without it where no folder can be written."""
+    try:
+        return compile_with(cache=True, **OPTIONS | options)(function)
+    except RuntimeError as error:
+        if "cannot cache" not in str(error):
+            raise
+        return compile_with(**OPTIONS | options)(function)
+
+
+def entry(function: Function) -> Function:
+    """A compiled function that Python calls. It cannot allocate."""
+    return cast(Function, cached(numba.njit, function, nogil=True))
+
+
+def allocating_entry(function: Function) -> Function:
+    """A compiled function that Python calls, and that may make arrays and lists."""
+    return cast(Function, cached(numba.njit, function, nogil=True, _nrt=True))
+
+
+def inline(function: Function) -> Function:
+    """A helper that is compiled into its callers."""
+    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
+
+
+def _reinterpreter(source: Any, target: Any) -> Any:
+    def reinterpret(_typing: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return intrinsic(reinterpret)
+
+
+bits_of: Callable[[float], int] = _reinterpreter(types.float64, types.int64)
+float_of: Callable[[int], float] = _reinterpreter(types.int64, types.float64)
+# An unsigned index spares the check for a negative one, which keeps loops from vectorising.
+unsigned: Callable[[Any], int] = numba.uint64
+signed: Callable[[Any], int] = numba.int64
+
+
+@inline
+def larger(a: float, b: float) -> float:
+    """`max` as one instruction; the built-in also looks for NaN."""
+    return a if a > b else b
+
+
+@inline
+def smaller(a: float, b: float) -> float:
+    return a if a < b else b
+
+
+@contextmanager
+def when_compiling(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once if anything inside has to be compiled rather than loaded."""
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        announced = False
+
+        def on_start(self, _event: Any) -> None:
+            if not self.announced:
+                self.announced = True
+                announce()
+
+        def on_end(self, _event: Any) -> None:
+            pass
+
+    with event.install_listener("numba:run_pass", Listener()):
+        yield

@@ -1,0 +1,226 @@
+"""`simulate`: chooses the method, runs it until it is done or precise enough, and reports."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from functools import cached_property
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+from fjtui.engine.bounds.answer import bound
+from fjtui.engine.errors import InputError, NoAnswerError, NoBoundError
+from fjtui.engine.model import Model
+from fjtui.engine.options.groups import Effort, Question
+from fjtui.engine.results import BoundResult, DelayEstimate, SimResult
+from fjtui.engine.simulation import notes
+from fjtui.engine.simulation.execution import Backend, Meter, Threads, Unit, in_order
+from fjtui.engine.simulation.plain import PlainRun
+from fjtui.engine.simulation.sizing import BATCHES, default_jobs, job_cost
+from fjtui.engine.simulation.watch import Progress, Watch
+
+if TYPE_CHECKING:
+    from fjtui.engine.simulation.rare.run import RareRun
+
+__all__ = ["default_jobs", "fresh_seed", "simulate"]
+
+_CAP_SECONDS = 60
+_MOST_GROWTH = 16
+"""How many times longer a run gets in one round, since an early interval is itself rough."""
+
+
+def fresh_seed() -> int:
+    """Short enough to type again."""
+    return secrets.randbelow(10**9)
+
+
+def simulate(
+    model: Model,
+    question: Question,
+    effort: Effort,
+    watch: Watch | None = None,
+    *,
+    with_bound: bool = True,
+) -> SimResult:
+    """Estimate the model's long-run delays.
+
+    Raises `UnstableError`, and `NoAnswerError` where the method asked for does not apply.
+    """
+    model.require_stable()
+    with closing(_backend(effort)) as backend:
+        return _Simulation(model, question, effort, watch or Watch(), backend, with_bound).run()
+
+
+def _backend(effort: Effort) -> Backend:
+    if effort.scheduler is None:
+        return Threads(effort.workers)
+    if effort.workers is not None:
+        raise InputError("--scheduler uses all of the cluster's threads; drop --workers", "workers")
+    from fjtui.engine.simulation.cluster import Cluster
+
+    return Cluster(effort.scheduler)
+
+
+def _half_width(estimate: DelayEstimate) -> float | None:
+    """How far the quantile's interval reaches on its longer side, as a share of the quantile."""
+    if estimate.quantile is None or estimate.ci is None:
+        return None
+    reach = max(estimate.ci[1] - estimate.quantile, estimate.quantile - estimate.ci[0])
+    return reach / estimate.quantile if reach else 0.0
+
+
+class _Simulation:
+    def __init__(
+        self,
+        model: Model,
+        question: Question,
+        effort: Effort,
+        watch: Watch,
+        backend: Backend,
+        with_bound: bool,
+    ) -> None:
+        self.model, self.question, self.effort = model, question, effort
+        self.watch, self.backend, self.with_bound = watch, backend, with_bound
+        self.seed = fresh_seed() if effort.seed is None else effort.seed
+        self.plain = PlainRun(model, question, self.seed)
+        self.rare: RareRun | None = None
+        self.obstacle: str | None = None
+        """Why rare-event simulation, when it was wanted, did not apply."""
+        self.usual = default_jobs(model)
+        self.cap = effort.jobs or self.usual * (1 if effort.precision is None else _CAP_SECONDS)
+        self.first = self.cap if effort.precision is None else min(self.cap, self.usual // 4)
+
+    def run(self) -> SimResult:
+        method, eps = self.effort.method, self.question.eps
+        hopeless = self.cap * eps < 10
+        if method == "rare" or (method == "auto" and hopeless):
+            self._choose_rare()
+        if self.rare is None and method == "rare":
+            raise NoAnswerError(
+                f"--method rare does not apply: {self.obstacle}; use --method plain with about"
+                f" --jobs {notes.count(self.plain.guess_jobs_needed())}",
+                "method",
+            )
+        # Beside rare events, a short plain run still gives the mean.
+        brief = self.rare is not None and self.effort.jobs is None
+        self.plain.extend(max(self.usual // 10, BATCHES) if brief else self.first, self._run_units)
+        if self.rare is None and method == "auto" and not hopeless and self._plain_falls_short():
+            self._choose_rare()
+        if self.rare is None:
+            self._sharpen_plain()
+        else:
+            self._run_rare(self.rare)
+        return self._result(partial=self.watch.stop.is_set())
+
+    def _choose_rare(self) -> None:
+        from fjtui.engine.simulation.rare.run import RareRun
+        from fjtui.engine.simulation.rare.walks import NotApplicableError
+
+        try:
+            allowance = self.cap * job_cost(self.model)
+            self.rare = RareRun(self.model, self.question, self.seed, allowance)
+        except NotApplicableError as reason:
+            self.obstacle = str(reason)
+
+    def _plain_falls_short(self) -> bool:
+        if self.watch.stop.is_set():
+            return False
+        width, goal = _half_width(self.plain.estimates()[0]), self.effort.precision
+        return width is None or (goal is not None and self.first * (width / goal) ** 2 > self.cap)
+
+    def _rounds(self, spent: int) -> Iterator[int]:
+        """Further jobs' worth of work to do, round by round, until the precision or the cap."""
+        goal = self.effort.precision
+        while goal is not None and spent < self.cap and not self.watch.stop.is_set():
+            width = _half_width(self._estimates()[0])
+            if width is not None and width <= goal:
+                return
+            growth = _MOST_GROWTH if width is None else 1.2 * (width / goal) ** 2
+            more = min(self.cap - spent, round(spent * (min(max(growth, 1.5), _MOST_GROWTH) - 1)))
+            yield max(more, 1)
+            spent += max(more, 1)
+
+    def _sharpen_plain(self) -> None:
+        for jobs in self._rounds(self.first):
+            self.plain.extend(jobs, self._run_units)
+
+    def _run_rare(self, rare: RareRun) -> None:
+        cost = job_cost(self.model)
+        rare.start(self.first * cost / 4, self._run_units)
+        for jobs in self._rounds(max(self.first // 4, 1)):
+            rare.sharpen(jobs * cost, self._run_units)
+
+    def _run_units(self, phase: str, units: Iterable[Unit[Any]], count: int) -> Iterator[Any]:
+        def report(name: str, fraction: float | None) -> None:
+            self.watch.on_progress(Progress(name, fraction, self._so_far))
+
+        units = iter(units)
+        first = next(units)
+        if isinstance(self.backend, Threads) and not self.watch.stop.is_set():
+            from fjtui.engine.simulation.kernels.jit import when_compiling
+
+            # Stopped from the start, a unit loads its kernels and does nothing else.
+            with when_compiling(lambda: report("compiling (first run only)", None)):
+                first.run(Meter(lambda: True))
+        report(phase, 0.0)
+        return in_order(
+            chain([first], units),
+            self.backend,
+            self.watch.stop,
+            lambda done: report(phase, min(done / count, 1.0)),
+        )
+
+    def _so_far(self) -> SimResult | None:
+        result = self._result(partial=True)
+        return result if result.sojourn.curve is not None else None
+
+    def _estimates(self) -> tuple[DelayEstimate, DelayEstimate]:
+        plain = self.plain.estimates()
+        return plain if self.rare is None else self.rare.improved(*plain)
+
+    @cached_property
+    def _bound(self) -> BoundResult | NoBoundError | None:
+        try:
+            return bound(self.model, self.question) if self.with_bound else None
+        except NoBoundError as reason:
+            return reason
+
+    def _result(self, partial: bool) -> SimResult:
+        (sojourn, waiting), question = self._estimates(), self.question
+        runs = 0 if self.rare is None else self.rare.runs
+        met = None if sojourn.ci is None or question.slo is None else sojourn.ci[1] <= question.slo
+        return SimResult(
+            system=self.model.name,
+            model=self.model,
+            utilization=self.model.utilization,
+            eps=question.eps,
+            tau=question.tau,
+            slo=question.slo,
+            slo_met=met,
+            notes=tuple(self._notes(sojourn, partial)),
+            jobs=self.plain.jobs,
+            runs=runs,
+            seed=self.seed,
+            method="rare" if runs else "plain",
+            partial=partial,
+            sojourn=sojourn,
+            waiting=waiting,
+            bound=self._bound if isinstance(self._bound, BoundResult) else None,
+        )
+
+    def _notes(self, sojourn: DelayEstimate, partial: bool) -> Iterator[str]:
+        yield from notes.about_model(self.model, self.question.eps)
+        if partial:
+            return
+        if sojourn.jobs_needed is not None:
+            too_short = self.plain.too_short and self.rare is None
+            yield notes.about_unresolved(self.model, sojourn.jobs_needed, too_short, self.obstacle)
+        if self.question.tau is not None and sojourn.tail is None:
+            yield "Too few jobs passed --tau to give its probability; raise --jobs."
+        width, goal = _half_width(sojourn), self.effort.precision
+        if width is not None and goal is not None and width > goal:
+            yield (
+                f"The run reached its cap of {self.cap:,} jobs' work with the interval at"
+                f" {width:.2%}, short of {goal:.2%}; raise --jobs."
+            )

@@ -1,0 +1,174 @@
+"""How long a run is, how long it warms up, and how it is cut into units and streams.
+
+Everything here follows from the model and the number of jobs, never from the machine. That is
+why a seed gives the same result on any number of workers.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.layout import Placement
+from fjtui.engine.model import Model
+from fjtui.engine.processes.law import Law
+from fjtui.engine.processes.modulation import Modulation
+
+BATCHES = 32
+"""Independent groups of streams, whose scatter gives the intervals."""
+SECOND = 1.5e9
+"""A second's worth of work on a small machine. Costs are rough nanoseconds of one core."""
+SLICE = SECOND / 75
+"""The work between two looks at whether to stop."""
+
+_MOST_SORTED = 40
+_DRAW_COSTS = {"gamma": 5.0, "normal": 5.0, "weibull": 5.0, "lognormal": 6.0, "pareto": 3.5}
+_RARITY = 14.0
+"""Warm-up covers the episodes that one job in e^14, about a million, meets."""
+
+
+def time_unit(model: Model) -> float:
+    """The mean task time, in which the simulator counts."""
+    return 1 / model.mu + model.overhead
+
+
+def slowness_of(model: Model) -> Floats:
+    """1 / speed of each server."""
+    return np.ones(model.k) if model.speeds is None else 1 / np.array(model.speeds)
+
+
+def draws_per_stage(model: Model) -> int:
+    replicas = model.k if model.layout.placement is Placement.REPLICATED else 1
+    return model.tasks * replicas
+
+
+def uses_tournament(model: Model) -> bool:
+    unequal = model.speeds is not None or model.slowdowns is not None
+    return model.layout.pooled and (unequal or model.k > _MOST_SORTED)
+
+
+def _draw_cost(law: Law) -> float:
+    recipe = law.recipe()
+    exponential = recipe.sampler == "gamma" and recipe.parameters[0] == 1
+    return 2.0 if exponential else _DRAW_COSTS.get(recipe.sampler, 2.5)
+
+
+def job_cost(model: Model) -> float:
+    layout, jobs = model.layout, model.recorded_jobs
+    if jobs is not None:
+        per_task = 12 + 6 * math.log2(layout.width) * layout.pooled
+        per_task *= model.k if layout.placement is Placement.REPLICATED else 1
+        return 100 + layout.stages * per_task * float(jobs.sizes.mean())
+    per_task = _draw_cost(model.service)
+    if layout.pooled and not (layout.blocking and model.tasks <= model.k):
+        per_task += 3 + 2 * math.log2(model.k) if uses_tournament(model) else model.k / 4
+    if layout.needed is not None:
+        per_task += min(12, 1 + min(layout.needed, model.tasks - layout.needed) / 4)
+    per_task += 2 * bool(model.speeds or model.overhead) + 3 * (model.service_bucket is not None)
+    per_stage = 2 + per_task * draws_per_stage(model) + 6 * model.k * (model.slowdowns is not None)
+    shaping = 6 * (model.bursts is not None) + 4 * (layout.shares is not None)
+    return 4 + _draw_cost(model.arrival) + shaping + layout.stages * per_stage
+
+
+def round_number(value: float, *, up: bool = False) -> int:
+    """The nearest of 1, 2, 5, 10, 20, … below the value, or above it."""
+    decade: int = 10 ** math.floor(math.log10(max(value, 1)))
+    steps = [decade * step for step in (1, 2, 5, 10)]
+    if up:
+        return next((step for step in steps if step >= value), steps[-1])
+    return max((step for step in steps if step <= value), default=1)
+
+
+def default_jobs(model: Model) -> int:
+    """About a second's worth of jobs, as a count that is the same on every machine."""
+    return max(BATCHES, round_number(1.4 * SECOND / job_cost(model)))
+
+
+def _variance(law: Law, modulation: Modulation | None) -> float:
+    """The variance that each further draw adds to a long sum, at mean 1."""
+    variance = min(law.variance, law.longest(_RARITY))
+    if modulation is None:
+        return variance
+    second_moment = float(modulation.stationary @ modulation.factors**2)
+    return variance * second_moment + modulation.long_run_variance
+
+
+def warmup_jobs(model: Model) -> int:
+    """Jobs that each stream discards, since it starts empty.
+
+    A queue is a random walk with drift d and variance v a step, and takes about v/d² steps for
+    each e-fold of its tail to form (Whitt's relaxation time). Apart from that, the longest task
+    must have had the time to arrive and to drain.
+    """
+    layout, load = model.layout, model.utilization
+    task_variance = _variance(model.service, model.slowdowns)
+    longest = model.service.longest(_RARITY) / model.mu + model.overhead
+    if (jobs := model.recorded_jobs) is not None:
+        share_variance = max(
+            float(np.var(jobs.work / jobs.work.mean())), task_variance / model.tasks
+        )
+        longest = float(jobs.work.max()) * model.trace_scale + model.tasks * model.overhead
+    else:
+        in_a_row = model.tasks if layout.pooled and not layout.blocking else model.tasks // model.k
+        share_variance = task_variance / max(1, in_a_row * layout.groups)
+        longest += (model.tasks - 1) * time_unit(model) * (layout.placement is Placement.WHOLE_JOB)
+    gap_variance = _variance(model.arrival, model.bursts)
+    jobs_a_visit = float(layout.groups)
+    if layout.shares is None:
+        visit_variance = gap_variance / layout.groups
+    else:
+        jobs_a_visit = 1 / min(share for share in layout.shares if share > 1e-3 / layout.groups)
+        visit_variance = 1 + gap_variance / layout.groups
+    folds = _RARITY + math.log(model.k) + layout.stages
+    visits = 2 + 1.5 * folds * (visit_variance + load**2 * share_variance) / (1 - load) ** 2
+    slowest = min(model.speeds or (1,))
+    slowest /= 1 if model.slowdowns is None else float(model.slowdowns.factors.max())
+    draining = 2 * model.lam * longest / slowest / (1 - load)
+    if layout.placement is Placement.REPLICATED:
+        draining /= model.k
+    needed = visits * jobs_a_visit + draining + _bucket_jobs(model, gap_variance)
+    # A power of two, so that nearby models see the same random numbers.
+    return 1 << math.ceil(math.log2(needed))
+
+
+def _bucket_jobs(model: Model, gap_variance: float) -> float:
+    """Jobs until buckets that start full have found their level."""
+    jobs = 0.0
+    if (gate := model.arrival_bucket) is not None:
+        jobs += 1.5 * _RARITY * gap_variance / (1 - model.lam / gate.rate) ** 2
+    if (cut := model.service_bucket) is not None:
+        credit, drift = cut.sigma * model.mu, max(1 - cut.rho * model.mu, 1e-9)
+        # A bucket that refills faster than it is drawn on stays near full, as it starts.
+        if cut.rho * model.mu < 1.1:
+            wander = credit**2 / max(_variance(model.service, None), 1e-9)
+            jobs += 3 * model.layout.groups * min(credit / drift, wander)
+    return jobs
+
+
+class Cut(NamedTuple):
+    """How a number of jobs is divided."""
+
+    units: int
+    lanes: int
+    """Streams that a unit runs side by side."""
+    warmup: int
+    warmup_cost: float
+
+
+def cut(model: Model, jobs: int) -> Cut:
+    """More lanes run faster, but each has a warm-up of its own and a share of the cache."""
+    warmup, cost = warmup_jobs(model), job_cost(model)
+    footprint = model.k * model.layout.stages + draws_per_stage(model)
+
+    def slowdown(lanes: int) -> float:
+        return (1 + 4 / lanes) * (1.3 if lanes * footprint > 1 << 16 and lanes > 16 else 1)
+
+    if model.recorded_jobs is not None:
+        choices = [1]
+    else:
+        choices = [n for n in (64, 32, 16, 8, 4, 2, 1) if n == 1 or n * footprint <= 1 << 22]
+    lanes = min(choices, key=lambda n: (jobs + BATCHES * n * warmup) * slowdown(n))
+    unit_jobs = max(0.2 * SECOND / cost, 100 * lanes * warmup)
+    units = min(jobs, BATCHES * max(1, round(jobs / BATCHES / unit_jobs)))
+    return Cut(units, lanes, warmup, min(units, BATCHES) * lanes * warmup * cost * slowdown(lanes))

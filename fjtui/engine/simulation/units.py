@@ -1,0 +1,65 @@
+"""A unit of plain simulation: self-contained, so that a thread or a cluster's worker can run it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fjtui.engine.model import Model
+from fjtui.engine.simulation import sizing
+from fjtui.engine.simulation.execution import Meter
+from fjtui.engine.simulation.histogram import Tally
+
+_BLOCK_VALUES = 4096
+"""Task times a block: with its gaps and delays, it stays in the nearest caches."""
+
+
+@dataclass(frozen=True)
+class PlainUnit:
+    model: Model
+    tau: float | None
+    seed: int
+    index: int
+    lanes: int
+    warmup: int
+    jobs: int
+
+    def run(self, meter: Meter) -> Tally:
+        from fjtui.engine.simulation.kernels.counting import Counter
+
+        seed = np.random.SeedSequence(self.seed, spawn_key=(0, self.index))
+        tau = math.inf if self.tau is None else self.tau
+        counter = Counter(tau / sizing.time_unit(self.model))
+        if self.model.recorded_jobs is not None:
+            from fjtui.engine.simulation.resampling import count_resampled
+
+            count_resampled(self.model, seed, self.warmup, self.jobs, counter, meter)
+            return counter.tally()
+
+        from fjtui.engine.simulation.streams import Streams
+
+        widest = max(sizing.draws_per_stage(self.model), 4)
+        if self.model.slowdowns is not None:
+            widest = max(widest, self.model.k)
+        rows = max(1, _BLOCK_VALUES // (widest * self.lanes))
+        program = Streams(self.model, seed, rows, self.lanes).program(counter.step)
+        warm_blocks = -(-self.warmup // rows)
+        blocks = -(-self.jobs // (rows * self.lanes))
+        at_once = math.ceil(sizing.SLICE / (sizing.job_cost(self.model) * rows * self.lanes))
+        program.run(0)  # Compiles the loop even if the unit is already stopped.
+        for count, jobs in ((warm_blocks, 0), (blocks, self.jobs)):
+            counter.expect(jobs)
+            for now in _slices(count, at_once):
+                if meter.stopped():
+                    return counter.tally()
+                program.run(now)
+                meter.done += now / (warm_blocks + blocks)
+        return counter.tally()
+
+
+def _slices(total: int, size: int) -> Iterator[int]:
+    for start in range(0, total, size):
+        yield min(size, total - start)
