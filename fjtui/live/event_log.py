@@ -1,33 +1,15 @@
 """Keep Spark's event log of an experiment, without the warm-up."""
 
-import os
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
-from fjtui.engine.errors import InputError
 from fjtui.live.session import JOB_PROPERTY
 from fjtui.storage.atomic import write_atomically
 
 _OF_A_JOB = tuple(b'{"Event":"SparkListener' + kind for kind in (b"Job", b"Stage", b"Task"))
 _LABEL = f'"{JOB_PROPERTY}":'.encode()
 _LINES_A_FRAME = 2000
-
-
-def check_destination(path: Path) -> None:
-    """Refuse, before the run, a path that could not take the log after it."""
-    try:
-        if path.exists():
-            problem = "exists already"
-        elif not path.parent.is_dir():
-            problem = "is in a folder that does not exist"
-        elif not os.access(path.parent, os.W_OK):
-            problem = "is in a read-only folder"
-        else:
-            return
-    except OSError as error:
-        problem = f"cannot be used ({error.strerror})"
-    raise InputError(f"{path} {problem}; name a new file with --log", "log")
 
 
 def without_warm_up(lines: Iterable[bytes]) -> Iterator[bytes]:
@@ -41,15 +23,13 @@ def without_warm_up(lines: Iterable[bytes]) -> Iterator[bytes]:
             yield from lines
 
 
-def keep_log(events: Path, destination: Path) -> bool:
+def keep_log(events: Path, destination: Path) -> None:
     """Write the log that Spark left in the folder `events`, if a labelled job started in it."""
     for source in events.glob("[!.]*"):
         with source.open("rb") as file:
             if any(_LABEL in line for line in file):
                 file.seek(0)
                 write_log(destination, without_warm_up(file))
-                return True
-    return False
 
 
 def write_log(path: Path, lines: Iterable[bytes], level: int = 3) -> None:

@@ -1,0 +1,77 @@
+"""`fj fit`."""
+
+from fjtui.cli import terminal
+from fjtui.cli.call import Call
+from fjtui.cli.command import TABLE, Command
+from fjtui.engine.errors import InputError
+from fjtui.engine.options.catalogue import TABLE_PARAMETERS
+from fjtui.engine.options.groups import TableFormat
+from fjtui.engine.options.kinds import File
+from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.systems.sq_forkjoin import SingleQueueForkJoin
+from fjtui.render.fit_view import fit_chart, fit_table
+from fjtui.traces.fitting.summary import SLOTS, FitResult, fit
+
+
+def run(call: Call) -> None:
+    path = call.own["file"]
+    if path is None:
+        raise InputError("fj fit needs a file: a table of tasks, or a Spark event log", "file")
+    table = {name: TABLE_PARAMETERS[name].parse(raw) for name, raw in call.options.items()}
+    result = fit(call.read(path, TableFormat(**table)), call.own["k"])
+    try:
+        call.show(
+            result, lambda: fit_table(result), rows=[_row(result)], chart=lambda: fit_chart(result)
+        )
+    finally:
+        if "save_config" in call.flags:
+            _save(call, result)
+
+
+def _row(result: FitResult) -> dict[str, object]:
+    """The JSON with each list as one cell: the best law, and the cautions' names."""
+    row = result.to_dict()
+    for times in filter(None, (row["task_times"], row["gaps"])):
+        times["law"] = next((candidate["law"] for candidate in times.pop("laws")), None)
+    return row | {"cautions": [caution.check for caution in result.cautions]}
+
+
+def _save(call: Call, result: FitResult) -> None:
+    options = result.scenario_options()
+    if options.get("trace") == "-":
+        raise InputError(
+            "no law stands for this data, and a scenario cannot name standard input; put the data"
+            " in a file and fit that",
+            "save_config",
+        )
+    reading = call.options if "trace" in options else {}
+    call.save_config(SingleQueueForkJoin.name, options | reading)
+    lacking = ["--k"] * (result.slots is None) + ["--lam"] * (result.arrival_rate is None)
+    if lacking:
+        terminal.say(f"the scenario needs {' and '.join(lacking)}, which the data lacks", "note")
+
+
+COMMAND = Command(
+    run=run,
+    about="""
+        Reports what was read and skipped, the arrival rate, the job sizes and the task times. It
+        ranks the laws of --service by their distance from the task times, and warns where the
+        data breaks an assumption of the bounds.
+
+        --save-config writes a scenario for the other commands. It holds the fitted laws where they
+        are close and no check found a fault, and otherwise names the file as --trace.
+    """,
+    examples=(
+        "fj fit examples/spark-log.zstd --plot",
+        "fj fit examples/spark-log.zstd --get task_times.laws.0.law  # the best law",
+        "fj fit examples/spark-log.zstd --save-config cluster.toml",
+    ),
+    system="none",
+    argument=Parameter(
+        "file", File(), "A table of tasks, or a Spark event log; - is standard input."
+    ),
+    takes=TABLE,
+    own=(SLOTS,),
+    plots=True,
+    saves_own_config=True,
+)

@@ -1,0 +1,94 @@
+"""`fj spark`."""
+
+import time
+from pathlib import Path
+
+from fjtui.cli import terminal
+from fjtui.cli.call import Call
+from fjtui.cli.command import TABLE, Command
+from fjtui.engine.errors import FjError, InputError, NoAnswerError
+from fjtui.engine.options.groups import TableFormat
+from fjtui.engine.options.kinds import Count, File, Text
+from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.simulation.watch import Progress, Watch
+from fjtui.engine.studies.experiment import (
+    DEFAULTS,
+    OPTIONS,
+    Experiment,
+    ExperimentResult,
+    design_experiment,
+    evaluate,
+)
+from fjtui.live.run import SETUP_SECONDS, run_on_spark
+from fjtui.live.session import require_spark
+from fjtui.render.experiment_view import announcement, experiment_chart, experiment_table
+from fjtui.storage.atomic import check_writable
+
+
+def run(call: Call) -> None:
+    experiment = design_experiment(call.scenario.changed(jobs=call.own["jobs"]))
+    log = _new_log(call.own["log"] or time.strftime("fj-spark-%Y%m%d-%H%M%S.zstd"))
+    require_spark()
+    terminal.say(f"{announcement(experiment, SETUP_SECONDS)}; Ctrl-C stops and keeps the log")
+    with call.watch() as watch:
+        result = _measure(call, experiment, log, watch)
+    if result is not None:
+        call.show(result, lambda: experiment_table(result), chart=lambda: experiment_chart(result))
+    elif log.exists():
+        terminal.say(f"interrupted before a job finished; the log is {log}")
+    else:
+        terminal.say("interrupted before the first job, so there is no log")
+
+
+def _new_log(name: str) -> Path:
+    check_writable(name)
+    path = Path(name).expanduser()
+    if name == "-" or path.exists():
+        raise InputError(f"--log must name a new file, which {name} is not", "log")
+    return path
+
+
+def _measure(
+    call: Call, experiment: Experiment, log: Path, watch: Watch
+) -> ExperimentResult | None:
+    """None if Ctrl-C came before any job had finished."""
+    try:
+        run_on_spark(experiment, log, call.own["master"], watch)
+        if not log.exists():
+            raise NoAnswerError("Spark logged no job; check its settings in SPARK_CONF_DIR")
+        watch.on_progress(Progress("replaying and simulating", None, lambda: None))
+        return evaluate(experiment, call.read(str(log), TableFormat()))
+    except FjError as error:
+        if watch.stop.is_set() and error.option != "log":
+            return None
+        if log.exists():
+            call.warn(f"the log so far is {log}")
+        raise
+
+
+COMMAND = Command(
+    run=run,
+    about="""
+        Submits jobs of sleeping tasks to Spark's FIFO scheduler, each from its own thread, and
+        keeps the event log. It then shows the measured sojourn time beside a replay of the log,
+        and beside the simulation and the bound of sq-forkjoin with Spark's overhead a task.
+
+        Times are seconds. --k defaults to 4, and may exceed the cores. Without --lam the load is
+        --utilization 0.7 with --task-time 250ms. It needs the 'spark' extra and Java 17 or later.
+    """,
+    examples=(
+        "fj spark  # 200 jobs on local[4], in about a minute and a half",
+        "fj spark --k 4 --utilization 0.7 --jobs 1000 --eps 0.01 --log k4.zstd",
+        "fj spark --k 16 --tasks 64 --service erlang:shape=3 --plot",
+    ),
+    system="none",
+    takes=set(OPTIONS) - {"jobs"} | TABLE,
+    own=(
+        Parameter("jobs", Count(1, 10**6), "Jobs to run, after the warm-up.", DEFAULTS["jobs"]),
+        Parameter("master", Text("URL"), "A Spark cluster (default: local[k], on loopback)."),
+        Parameter(
+            "log", File(), "A new file for the event log (default: fj-spark-DATE-TIME.zstd)."
+        ),
+    ),
+    plots=True,
+)

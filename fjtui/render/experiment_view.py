@@ -1,0 +1,54 @@
+"""A Spark experiment for people: measured, replayed, simulated and bounded delays."""
+
+from rich.console import Group
+from rich.text import Text
+
+from fjtui.engine.studies.experiment import Experiment, ExperimentResult
+from fjtui.render.bound_table import figure_rows
+from fjtui.render.chart import Chart, Series
+from fjtui.render.quantities import duration, percent
+from fjtui.render.replay_view import delays_chart
+from fjtui.render.report import DELAYS, figures_table, heading, page, remarks, settings
+from fjtui.traces.wording import counted
+
+
+def announcement(experiment: Experiment, setup_seconds: float) -> str:
+    """What is about to run, and for how long."""
+    seconds = experiment.seconds + setup_seconds
+    length = f"{seconds / 60:.0f} min" if 120 <= seconds < 600 else duration(seconds, True, 2)
+    jobs, model = counted(len(experiment.arrivals), "job"), settings(experiment.model, True)
+    return f"{jobs} with {' '.join(model)} will take about {length}"
+
+
+def experiment_table(result: ExperimentResult) -> Group:
+    table = figures_table("", "Measured", "Replayed", "Simulated", "Bound")
+    best = result.bound and (result.bound.refined or result.bound)
+    sources = result.measured, result.replayed, result.simulated, best
+    for label, field in figure_rows(DELAYS["sojourn"], result.eps, None, True):
+        table.add_row(label, *(duration(getattr(each, field, None), True) for each in sources))
+    side = "below" if result.replay_error < 0 else "above"
+    summary = Text.assemble(
+        ("Partial result. " * result.partial, "bold yellow"),
+        "The replayed mean is ",
+        (f"{abs(result.replay_error):.1%} {side}", "bold"),
+        " the measured one.",
+    )
+    busy = "" if result.utilization is None else f" at utilization {percent(result.utilization)}"
+    entries = [
+        ("Overhead", f"{duration(result.overhead, True, 3)} a task; all four columns include it."),
+        ("Run", f"{counted(result.jobs, 'job')}{busy}; seed {result.seed}."),
+        ("Model", "Simulated and Bound hold for the long run; the others, for these jobs."),
+        ("Log", result.log),
+        *(("Note", note) for note in result.notes),
+    ]
+    return page(Group(heading(result.model, True), summary), table, remarks(entries))
+
+
+def experiment_chart(result: ExperimentResult) -> Chart:
+    curve = None if result.simulated is None else result.simulated.curve
+    more = []
+    if curve is not None:
+        shown = curve.probability >= 0.5 / result.jobs
+        more.append(Series("simulated", curve.tau[shown], curve.probability[shown]))
+    delays = {"replayed": result.replayed, "measured": result.measured}
+    return delays_chart(f"Spark, k={result.model.k}", delays, result.eps, *more)

@@ -1,0 +1,110 @@
+"""A workload for people: its figures, the fitted laws beside the data, and the cautions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from fjtui.engine.errors import NoAnswerError
+from fjtui.engine.options.parameter import flag_of
+from fjtui.render.chart import Axis, Chart, Series
+from fjtui.render.quantities import count, duration, number, percent, rate
+from fjtui.render.report import figures_table, line_of, page, remarks
+from fjtui.traces.fitting.summary import FitResult, Times
+from fjtui.traces.fitting.survival import survival
+from fjtui.traces.parts import display_name
+from fjtui.traces.wording import counted
+
+_LAWS_LISTED, _LAWS_DRAWN = 5, 2
+
+
+def fit_table(result: FitResult) -> Group:
+    name = line_of(display_name(result.file), "bold")
+    cautions = [("Warning", caution.message) for caution in result.cautions]
+    return page(
+        Group(
+            Text.assemble(name, "  ", line_of(result.description)), remarks(_facts(result)) or ""
+        ),
+        _laws(result.task_times),
+        remarks([*_advice(result), *(cautions or [("Checks", "None of them found a fault.")])]),
+    )
+
+
+def _time(seconds: float | None) -> str:
+    return duration(seconds, True)
+
+
+def _facts(result: FitResult) -> Iterator[tuple[str, str]]:
+    read = counted(result.tasks_succeeded, "task")
+    if result.jobs_succeeded is not None:
+        read = f"{counted(result.jobs_succeeded, 'job')}, {read}"
+    if result.tasks_other:
+        read += f"; left out {count(result.tasks_other)} that did not succeed"
+    if result.warnings:
+        read += f"; see the {counted(len(result.warnings), 'warning')} above"
+    yield "Read", read if result.tasks_other or result.warnings else f"{read}; nothing skipped"
+    if result.gaps is not None:
+        yield "Arrivals", f"{rate(result.arrival_rate, True)}, CV {number(result.gaps.cv, 3)}"
+    if (sizes := result.tasks_per_job) is not None:
+        spread = f" on average, from {count(sizes.fewest)} to {count(sizes.most)}"
+        yield "Tasks a job", number(sizes.mean) + spread * (sizes.fewest < sizes.most)
+    if result.slots is not None:
+        busy = f", utilization {percent(result.utilization)}" * (result.utilization is not None)
+        yield "Slots", count(result.slots) + busy
+    elif result.gaps is not None:
+        yield "Slots", "unknown; --k gives the utilization"
+    if result.mean_job_seconds is not None:
+        yield "Job time", f"mean {_time(result.mean_job_seconds)}"
+    times = result.task_times
+    yield (
+        "Task time",
+        f"mean {_time(times.mean)}, CV {number(times.cv, 3)}, median {_time(times.p50)},"
+        f" longest {_time(times.longest)}",
+    )
+
+
+def _laws(times: Times) -> Table:
+    """The best few, and the exponential law, which is what `--mu` alone assumes."""
+    table = figures_table("Law of the task times", "Distance", "p99", "p99.9", "Fit")
+    table.add_row("the data", "", _time(times.p99), _time(times.p999), style="bold")
+    for place, law in enumerate(times.laws):
+        if place < _LAWS_LISTED or law.law == "exp":
+            cells = f"{law.distance:.1%}", _time(law.p99), _time(law.p999)
+            table.add_row(Text(law.law), *cells, "close" if law.close else "poor")
+    return table
+
+
+def _advice(result: FitResult) -> Iterator[tuple[str, str]]:
+    if result.task_times.laws:
+        yield "Distance", "How far the times must move to follow the law, over their mean."
+    options = result.scenario_options()
+    if "trace" in options:
+        yield "Use", "--trace with this file: laws alone would not stand for it."
+    else:
+        flags = (f"{flag_of(name)} {value}" for name, value in options.items())
+        yield "Use", " ".join(flags)
+
+
+def fit_chart(result: FitResult) -> Chart:
+    """The tail of the task times, with the best laws and the exponential one."""
+    times = result.task_times
+    if not times.laws:
+        raise NoAnswerError(f"{counted(times.count, 'task')} cannot be fitted or plotted")
+    # A tail that spans orders of magnitude would crowd the data into the first column.
+    wide = times.longest > 30 * times.mean
+    low = times.mean / 30 if wide else 0.0
+    x = (np.geomspace if wide else np.linspace)(low, 1.05 * times.longest, 200)
+    series = [
+        Series(law.law, x, survival(law.shape, x / times.mean))
+        for place, law in enumerate(times.laws)
+        if place < _LAWS_DRAWN or law.law == "exp"
+    ]
+    series.append(Series("data", times.curve.tau, times.curve.probability, stroke="points"))
+    return Chart(
+        "Task times and fitted laws",
+        Axis("task time t", log=wide, low=low, seconds=True),
+        Axis("P[task time > t]", log=True, low=0.5 / times.count, high=1.0),
+        series,
+    )

@@ -1,0 +1,61 @@
+"""A replay for people: the replayed sojourn times beside the measured ones."""
+
+from collections.abc import Mapping
+
+from rich.console import Group
+from rich.text import Text
+
+from fjtui.engine.studies.replay import Delays, ReplayResult
+from fjtui.render.bound_table import figure, figure_rows
+from fjtui.render.chart import Axis, Chart, Mark, Series
+from fjtui.render.quantities import number, percent, quantile_name
+from fjtui.render.report import DELAYS, figures_table, line_of, page, remarks, settings
+from fjtui.traces.wording import counted
+
+_FROM_THE_TRACE = ("lam", "arrival", "service", "tasks")
+
+
+def replay_table(result: ReplayResult) -> Group:
+    columns = _columns(result)
+    table = figures_table("", *(name.title() for name in columns))
+    title = DELAYS["sojourn"]
+    longest = Text(f"{' ' * len(title)}  longest"), "longest"
+    for label, field in (*figure_rows(title, result.eps, result.tau, True), longest):
+        cells = (figure(field, getattr(delays, field), True, 4) for delays in columns.values())
+        table.add_row(label, *cells)
+    return page(_heading(result), table, remarks(("Note", note) for note in result.notes))
+
+
+def _columns(result: ReplayResult) -> dict[str, Delays]:
+    measured = {} if result.measured is None else {"measured": result.measured}
+    return {"replayed": result.replayed, **measured}
+
+
+def _heading(result: ReplayResult) -> Group:
+    words = [w for w in settings(result.model, True) if w.partition("=")[0] not in _FROM_THE_TRACE]
+    busy = "" if result.utilization is None else f"  utilization {percent(result.utilization)}"
+    pace = "as recorded" if result.speedup == 1 else f"{number(result.speedup)} times as fast"
+    return Group(
+        Text.assemble((result.system, "bold"), "  ", line_of(" ".join(words)), busy),
+        Text(f"{counted(result.jobs, 'job')}, arriving {pace}."),
+    )
+
+
+def replay_chart(result: ReplayResult) -> Chart:
+    return delays_chart(f"{result.system}, k={result.model.k}", _columns(result), result.eps)
+
+
+def delays_chart(title: str, delays: Mapping[str, Delays], eps: float, *more: Series) -> Chart:
+    """The tails of some sets of jobs, down to a single job; what was measured is points."""
+    floor = 0.5 / max(each.jobs for each in delays.values())
+    series = [
+        Series(name, *each.curve[:2], stroke="points" if name == "measured" else "line")
+        for name, each in delays.items()
+    ]
+    return Chart(
+        title,
+        Axis("sojourn time t", low=0.0, seconds=True),
+        Axis("P[sojourn > t]", log=True, low=floor, high=1.0),
+        [*series, *more],
+        [Mark(quantile_name(eps), y=eps)] if eps >= floor else [],
+    )
