@@ -30,7 +30,7 @@ def run(call: Call) -> None:
 
         return result_chart(result, scenario.in_seconds)
 
-    call.judge(result.slo_met)
+    call.judge(result)
     call.show(result, table, chart=chart)
 
 

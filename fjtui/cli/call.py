@@ -15,7 +15,7 @@ from fjtui.engine.errors import InputError, NoAnswerError
 from fjtui.engine.options.catalogue import all_parameters, parameters_for, rivals_of
 from fjtui.engine.options.groups import TableFormat
 from fjtui.engine.options.parameter import Parameter, flag_of
-from fjtui.engine.results import Result
+from fjtui.engine.results import BoundResult, Result, SimResult
 from fjtui.engine.scenario import Scenario, overlay
 from fjtui.engine.systems import SYSTEMS, system_named
 from fjtui.engine.workload import Workload
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from fjtui.cli.progress import ProgressBar
     from fjtui.engine.simulation.watch import Watch
     from fjtui.render.chart import Chart
+    from fjtui.storage.scenario_file import ScenarioFile
 
 
 def execute(name: str, command: Command, positional: str | None, flags: dict[str, Any]) -> int:
@@ -41,12 +42,23 @@ def execute(name: str, command: Command, positional: str | None, flags: dict[str
     return call.exit_code
 
 
+def misses_target(result: BoundResult | SimResult) -> bool:
+    """A run too short to tell counts as a miss, so that a gate never passes by default."""
+    return result.slo is not None and not result.slo_met
+
+
 class Call:
     """What a command's `run` is given."""
 
     def __init__(
-        self, name: str, command: Command, positional: str | None, flags: dict[str, Any]
+        self,
+        name: str,
+        command: Command,
+        positional: str | None,
+        flags: dict[str, Any],
+        defaults: ScenarioFile | None = None,
     ) -> None:
+        """`defaults` stand in for a scenario file."""
         self.command = command
         self.flags = flags
         """What was typed on the command line, as text."""
@@ -58,7 +70,7 @@ class Call:
         if "save_config" in flags:
             _check_config_target(SAVE_CONFIG.parse(flags["save_config"]))
 
-        stored_system, stored, stored_own = None, {}, {}
+        stored_system, stored, stored_own = defaults or (None, {}, {})
         if self.config is not None:
             from fjtui.storage.scenario_file import load_scenario
 
@@ -73,10 +85,13 @@ class Call:
         own_names = [parameter.name for parameter in command.own]
         typed = {k: raw for k, raw in flags.items() if k in all_parameters() and k not in own_names}
         self._saved = overlay(stored, typed)
-        self._saved_own = stored_own | _only(flags, own_names)
+        self.command_options = stored_own | _only(flags, own_names)
+        """The options of this and of other commands, as written in the flags and the file."""
         self.options = {k: raw for k, raw in self._saved.items() if k in typed or self._uses(k)}
         """The shared options that apply, as written."""
-        self.own = {p.name: self._own_value(p, self._saved_own.get(p.name)) for p in command.own}
+        self.own = {
+            p.name: self._own_value(p, self.command_options.get(p.name)) for p in command.own
+        }
         """The command's own options and its argument, checked, with defaults filled in."""
         if command.argument is not None:
             self.own[command.argument.name] = _argument_value(command.argument, positional)
@@ -135,9 +150,9 @@ class Call:
             if watch.stop.is_set():
                 self.exit_code = exits.INTERRUPTED
 
-    def judge(self, slo_met: bool | None) -> None:
-        """Exit with 1 if a target was given and is not met."""
-        if slo_met is False and self.exit_code == exits.ANSWERED:
+    def judge(self, result: BoundResult | SimResult) -> None:
+        """Exit with 1 unless the target, if there is one, is shown to be met."""
+        if misses_target(result) and self.exit_code == exits.ANSWERED:
             self.exit_code = exits.TARGET_MISSED
 
     def show(
@@ -170,7 +185,7 @@ class Call:
         if "save_config" in self.flags:
             from fjtui.storage.scenario_file import save_scenario
 
-            save_scenario(self.flags["save_config"], system, options, self._saved_own)
+            save_scenario(self.flags["save_config"], system, options, self.command_options)
             terminal.say(f"saved the scenario to {self.flags['save_config']}")
 
     def save_given(self) -> None:

@@ -10,6 +10,7 @@ from fjtui.engine.options.catalogue import (
     EFFORT_PARAMETERS,
     QUESTION_PARAMETERS,
     TABLE_PARAMETERS,
+    all_parameters,
     model_parameters,
     own_parameters,
 )
@@ -84,6 +85,11 @@ class Command:
 
     def parameters(self, systems: Collection[str]) -> dict[str, Parameter]:
         return {p.name: p for section in self.sections(systems).values() for p in section}
+
+    def option_names(self) -> set[str]:
+        """The options that shape the answer, under any system; not those of output or files."""
+        special = all_parameters().keys() - SHARED if self.system != "none" else ()
+        return {*self.takes, *special, *(parameter.name for parameter in self.own)}
 
     def _taken(self, group: Mapping[str, Parameter]) -> list[Parameter]:
         return [parameter for name, parameter in group.items() if name in self.takes]

@@ -19,7 +19,7 @@ def run(call: Call) -> None:
     model, question = scenario.model(), scenario.question(SIMULATION_EPS)
     with call.watch() as watch:
         result = simulate(model, question, scenario.effort(), watch)
-    call.judge(result.slo_met)
+    call.judge(result)
     call.show(
         result,
         lambda: sim_table(result, scenario.in_seconds),

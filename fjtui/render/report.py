@@ -12,16 +12,12 @@ from fjtui.engine.options.kinds import Duration, Kind, Rate
 from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.options.records import join_parts
 from fjtui.render.quantities import duration, number, percent, rate
+from fjtui.render.terminal_parts import line_of
 
 DELAYS = {"sojourn": "Sojourn time", "waiting": "Waiting time"}
 _LONGEST_LIST = 8
 # Rich turns its own boxes into full ASCII frames where Unicode is missing.
 _RULE_BELOW_HEAD = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
-
-
-def line_of(text: str, style: str = "") -> Text:
-    """A user's text as one line, with no character that a terminal would act on."""
-    return Text("".join(c if c.isprintable() else " " for c in text), style)
 
 
 def settings(model: Model, in_seconds: bool) -> list[str]:
@@ -85,6 +81,8 @@ def verdict(slo: float | None, met: bool | None, reason: str, in_seconds: bool) 
     if slo is None:
         return None
     word, style = ("met", "bold green") if met else ("NOT met", "bold red")
+    if met is None:
+        word = "NOT shown to be met"
     return Text.assemble((f"Target {duration(slo, in_seconds, 6)} {word}", style), f": {reason}.")
 
 

@@ -6,9 +6,8 @@ from rich.text import Text
 
 from fjtui.render.chart import Chart
 from fjtui.render.quantities import MISSING, duration
-from fjtui.render.report import line_of
 from fjtui.render.scales import Scale
-from fjtui.render.terminal_parts import FAINT, Glyphs, legend_lines
+from fjtui.render.terminal_parts import FAINT, Glyphs, legend_lines, line_of
 
 
 def bar_lines(

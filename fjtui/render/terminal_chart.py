@@ -16,10 +16,9 @@ from rich.text import Text
 
 from fjtui.engine.arrays import Floats
 from fjtui.render.chart import Chart, Series
-from fjtui.render.report import line_of
 from fjtui.render.scales import Scale, scales_of
 from fjtui.render.terminal_bars import bar_lines
-from fjtui.render.terminal_parts import ASCII, FAINT, UNICODE, Glyphs, legend_lines
+from fjtui.render.terminal_parts import ASCII, FAINT, UNICODE, Glyphs, legend_lines, line_of
 
 DEFAULT_HEIGHT = 20
 _MARKER_SPACING = 12

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 from rich.text import Text
 
-from fjtui.render.report import line_of
-
 FAINT = "#808080"
 
 
@@ -42,6 +40,11 @@ ASCII = Glyphs(
     "|",
     str.maketrans("─│┌┐└┘┤├┬┴┼", "-|+++++++++"),
 )
+
+
+def line_of(text: str, style: str = "") -> Text:
+    """A user's text as one line, with no character that a terminal would act on."""
+    return Text("".join(c if c.isprintable() else " " for c in text), style)
 
 
 def legend_lines(keys: Iterable[tuple[Text, str]], width: int, most: int) -> list[Text]:

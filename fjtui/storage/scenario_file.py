@@ -16,7 +16,7 @@ from fjtui.traces.text import decode_text
 
 VERSION = 1
 MAX_BYTES = 32 * 2**20
-COMMAND_OPTIONS = ("solve", "by", "over", "sim", "speedup")
+COMMAND_OPTIONS = ("solve", "by", "over", "sim", "metric", "delay", "speedup")
 """The options that belong to one command, which a file may hold beside the shared ones."""
 
 

@@ -27,7 +27,7 @@ def fj(line, stdin=""):
     with (
         redirect_stdout(out),
         redirect_stderr(err),
-        mock.patch("sys.stdin", io.TextIOWrapper(io.BytesIO(data))),
+        mock.patch("sys.stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(data)))),
         mock.patch.dict("os.environ", COLUMNS="80", LINES="24", NO_COLOR="1", FJ_DEBUG="1"),
     ):
         code = main(shlex.split(line))
