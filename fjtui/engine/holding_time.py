@@ -1,24 +1,141 @@
-"""The mean time for which a job holds all servers of a blocking system."""
+"""The time for which a job holds all servers of a blocking system, in mean task times."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
 
+from fjtui.engine.errors import NoBoundError
+from fjtui.engine.holding_samples import estimated_holding_time, recorded_holding_times
+from fjtui.engine.layout import Placement
 from fjtui.engine.load import Load
+from fjtui.engine.processes.basic_times import Countdown, GammaTime
+from fjtui.engine.processes.compound_times import (
+    GrahamSpan,
+    Sum,
+    longest,
+    mixed,
+    repeated,
+    shortest,
+)
+from fjtui.engine.processes.custom import Process
+from fjtui.engine.processes.random_time import RandomTime
 
 if TYPE_CHECKING:
     from fjtui.engine.model import Model
 
+Paces = Sequence[tuple[int, float]]
+"""How many servers work at each pace, which is speed over slowdown."""
+
+
+class Holding(NamedTuple):
+    times: list[RandomTime]
+    """Each is at least as long as the holding time, in distribution."""
+    exact: bool
+    """Whether the first is the holding time itself."""
+
+
+def replicates(model: Model) -> bool:
+    return model.layout.placement is Placement.REPLICATED
+
+
+def working_speeds(model: Model) -> Paces:
+    """The speeds of the servers that get any of a job."""
+    used = model.k if replicates(model) else min(model.k, model.tasks)
+    if model.speeds is None:
+        return [(used, 1.0)]
+    return [(count, speed) for speed, count in Counter(model.speeds[:used]).items()]
+
+
+def holding_at(model: Model, paces: Paces) -> Holding:
+    """The holding time of a job whose task times are drawn independently and not cut."""
+    if not replicates(model) and model.tasks > model.k > 1:
+        return _with_a_queue(model, paces)
+    times = [(count, _share(model, pace)) for count, pace in paces]
+    return Holding([_joined(model, times)], _has_exact_tail(model) or model.k == 1)
+
+
+def _share(model: Model, pace: float) -> RandomTime:
+    """One server's part of a job, where that is fixed in advance."""
+    count = model.tasks if replicates(model) or model.k == 1 else 1
+    return repeated(model.service.time, count).scaled(1 / pace, count * model.overhead * model.mu)
+
+
+def _joined(model: Model, times: list[tuple[int, RandomTime]]) -> RandomTime:
+    return shortest(times) if replicates(model) else longest(times)
+
+
+def _has_exact_tail(model: Model) -> bool:
+    return not isinstance(_share(replace(model, overhead=0.0), 1.0), Sum)
+
+
+def _with_a_queue(model: Model, paces: Paces) -> Holding:
+    """Split-merge with more tasks than servers, each task going to the next free one."""
+    drawn, overhead, tasks, k = model.service.time, model.overhead * model.mu, model.tasks, model.k
+    slowest, fastest = min(pace for _, pace in paces), max(pace for _, pace in paces)
+    capacity, alike = sum(count * pace for count, pace in paces), len(paces) == 1
+    task = drawn.scaled(1 / slowest, overhead)
+    if task.memoryless:
+        # Tasks start at the servers' joint rate until the queue is empty; k fresh ones remain.
+        rate = drawn.theta_max
+        ends = [(count, GammaTime(1, rate * pace)) for count, pace in paces]
+        last = Countdown(k, rate * slowest) if alike else longest(ends)
+        return Holding([Sum([(1, GammaTime(tasks - k, rate * capacity)), (1, last)])], True)
+    in_turn = repeated(task, math.ceil(tasks / k))
+    if alike and task.support[0] == task.support[1]:
+        return Holding([in_turn], True)
+    work = drawn.scaled(1 / slowest, overhead * fastest / slowest)
+    return Holding([GrahamSpan(work, tasks, capacity / slowest), longest([(k, in_turn)])], False)
+
 
 def mean_holding_time(model: Model) -> Load:
-    from fjtui.engine.layout import Placement
+    # The arrival rate plays no part, so a sweep over it computes this once.
+    time, caveat = _mean_holding_time(replace(model, lam=1.0))
+    return Load(time / model.mu, caveat)
 
-    if str(model.service) != "exp" or model.speeds or model.slowdowns or model.service_bucket:
-        raise NotImplementedError
-    if model.layout.placement is Placement.REPLICATED:
-        if model.tasks > 1:
-            raise NotImplementedError
-        return Load(1 / (model.k * model.mu) + model.overhead)
-    width = min(model.k, model.tasks)
-    mean = sum(1 / i for i in range(1, width + 1)) + (model.tasks - width) / width
-    return Load(mean / model.mu + model.overhead)
+
+@lru_cache(maxsize=32)
+def _mean_holding_time(model: Model) -> Load:
+    if model.recorded_jobs is not None:
+        return Load(float(recorded_holding_times(model).mean()))
+    if isinstance(model.service, Process):
+        return _of_own_process(model)
+    exact = None if model.service_bucket is not None else _exact_mean(model)
+    if exact is not None:
+        return Load(exact)
+    return Load(
+        estimated_holding_time(model),
+        "Utilization is an estimate: the time for which a job holds the servers was sampled.",
+    )
+
+
+def _exact_mean(model: Model) -> float | None:
+    speeds, chain = working_speeds(model), model.slowdowns
+    if chain is None:
+        holding = holding_at(model, speeds)
+        return holding.times[0].mean if holding.exact else None
+    if model.k == 1:
+        return model.tasks * (1 / speeds[0][1] + model.overhead * model.mu)
+    if not _has_exact_tail(model) or (model.tasks > model.k and not replicates(model)):
+        return None
+    states = list(zip(chain.stationary.tolist(), chain.factors.tolist(), strict=True))
+    times = [
+        (count, mixed([(chance, _share(model, speed / factor)) for chance, factor in states]))
+        for count, speed in speeds
+    ]
+    return _joined(model, times).mean
+
+
+def _of_own_process(model: Model) -> Load:
+    if not replicates(model) and model.k > 1:
+        raise NoBoundError(
+            "split-merge needs the law of a job's slowest task, which a Process does not give;"
+            " describe the whole job's time and use single",
+            "service",
+        )
+    time = model.tasks * (1 / max(model.speeds or (1,)) + model.overhead * model.mu)
+    return Load(time, "Utilization is an upper limit: it is that of one replica by itself.")

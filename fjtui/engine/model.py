@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
+from fjtui.engine.bounds.multi_queue import exact_queues, joined
+from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.errors import InputError, UnstableError
 from fjtui.engine.layout import Layout
 from fjtui.engine.load import Load, load_of
@@ -122,6 +124,22 @@ class Model:
     @property
     def layout(self) -> Layout:
         raise NotImplementedError
+
+    def theorem(self, setting: Setting) -> Claim:
+        """The paper's bound, or the plainest new one where it has none. Raises `NoBoundError`."""
+        raise NotImplementedError
+
+    def refinements(self, setting: Setting) -> list[Claim]:
+        """Proven bounds, of which the least is reported; none if the theorem is the best."""
+        return joined(setting)
+
+    def exact(self, setting: Setting) -> Claim | None:
+        """The delay's exact law, where it is known."""
+        return exact_queues(setting)
+
+    def exact_mean(self, setting: Setting) -> float | None:
+        """The exact mean in mean task times, where only that is known."""
+        return None
 
     @property
     def recorded_jobs(self) -> Jobs | None:

@@ -11,6 +11,7 @@ from fjtui.engine.arrays import Floats
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.kinds import File
 from fjtui.engine.options.parameter import option
+from fjtui.engine.processes.basic_times import Discrete
 from fjtui.engine.processes.law import Law, Recipe
 
 
@@ -40,6 +41,10 @@ class Empirical(Law):
     @cached_property
     def variance(self) -> float:
         return float(self.values.var())
+
+    @cached_property
+    def time(self) -> Discrete:
+        return Discrete.of(self.values)
 
     def longest(self, rarity: float) -> float:
         return float(self.values[-1])

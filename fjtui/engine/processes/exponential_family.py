@@ -10,7 +10,9 @@ import numpy as np
 from fjtui.engine.arrays import Floats
 from fjtui.engine.options.kinds import Count, Number
 from fjtui.engine.options.parameter import option
-from fjtui.engine.processes.law import Law, Recipe
+from fjtui.engine.processes.basic_times import GammaTime
+from fjtui.engine.processes.law import Continuous, Law, Recipe
+from fjtui.engine.processes.random_time import Hazard, Phases
 
 
 class GammaShaped(Law):
@@ -23,6 +25,10 @@ class GammaShaped(Law):
     @property
     def variance(self) -> float:
         return 1 / self.order
+
+    @property
+    def time(self) -> GammaTime:
+        return GammaTime(self.order, self.order)
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
         return rng.gamma(self.order, 1 / self.order, size)
@@ -65,7 +71,7 @@ class Gamma(GammaShaped):
 
 
 @dataclass(frozen=True, eq=False)
-class Hyperexponential(Law):
+class Hyperexponential(Continuous):
     name = "hyperexp"
     summary = "mostly short, sometimes long: two exponential phases with balanced means"
 
@@ -88,3 +94,32 @@ class Hyperexponential(Law):
     def recipe(self) -> Recipe:
         p = self.slow_share
         return Recipe("hyperexponential", 1.0, (p, 1 / (2 * p), 1 / (2 - 2 * p)))
+
+    @property
+    def theta_max(self) -> float:
+        return 2 * self.slow_share
+
+    @property
+    def hazard(self) -> Hazard:
+        return Hazard.FALLING
+
+    def log_mgf(self, theta: float) -> float:
+        p = self.slow_share
+        if theta >= 2 * p:
+            return math.inf
+        slow, fast = p / (2 * p - theta), (1 - p) / (2 - 2 * p - theta)
+        if theta > -1:
+            return math.log1p(theta * (slow + fast))
+        return math.log(2 * p * slow + (2 - 2 * p) * fast)
+
+    def log_survival(self, x: Floats) -> Floats:
+        p = self.slow_share
+        return np.log1p((1 - p) * np.expm1((4 * p - 2) * x)) - 2 * p * x
+
+    def phases(self) -> Phases:
+        shares = np.array([self.slow_share, 1 - self.slow_share])
+        return Phases(shares, np.diag(-2 * shares))
+
+    def matrix_mgf(self, matrix: Floats) -> Floats:
+        identity, p = np.eye(len(matrix)), self.slow_share
+        return np.asarray(sum(q * np.linalg.inv(identity - matrix / (2 * q)) for q in (p, 1 - p)))

@@ -8,6 +8,7 @@ import numpy as np
 from fjtui.engine.arrays import Floats
 from fjtui.engine.options.parameter import plain_values
 from fjtui.engine.options.records import join_parts
+from fjtui.engine.processes.random_time import Integrated, RandomTime
 
 
 class Recipe(NamedTuple):
@@ -37,6 +38,11 @@ class Law:
     def variance(self) -> float:
         raise NotImplementedError
 
+    @property
+    def time(self) -> RandomTime:
+        """One draw, as the bounds see it."""
+        raise NotImplementedError
+
     def longest(self, rarity: float) -> float:
         """Roughly the time that one draw in e^rarity exceeds. It sizes the warm-up."""
         return 1 + rarity * max(self.variance, float(np.sqrt(self.variance)))
@@ -62,3 +68,15 @@ class Law:
 
     def __hash__(self) -> int:
         return hash(str(self))
+
+
+class Continuous(Law, Integrated):
+    """A law that gives its own `log_survival`, and its `log_mgf` if that has a closed form."""
+
+    @property
+    def time(self) -> RandomTime:
+        return self
+
+    @property
+    def mean(self) -> float:
+        return 1.0

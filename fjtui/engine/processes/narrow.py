@@ -10,7 +10,10 @@ import numpy as np
 from fjtui.engine.arrays import Floats
 from fjtui.engine.options.kinds import Number
 from fjtui.engine.options.parameter import option
-from fjtui.engine.processes.law import Law, Recipe
+from fjtui.engine.processes.basic_times import Discrete
+from fjtui.engine.processes.law import Continuous, Law, Recipe
+from fjtui.engine.processes.random_time import Hazard
+from fjtui.engine.processes.special import log_normal_survival
 
 
 class Constant(Law):
@@ -21,6 +24,10 @@ class Constant(Law):
     def variance(self) -> float:
         return 0.0
 
+    @property
+    def time(self) -> Discrete:
+        return Discrete.at(1.0)
+
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
         return np.ones(size)
 
@@ -29,7 +36,7 @@ class Constant(Law):
 
 
 @dataclass(frozen=True, eq=False)
-class Uniform(Law):
+class Uniform(Continuous):
     name = "uniform"
     summary = "evenly spread around the mean"
 
@@ -45,9 +52,28 @@ class Uniform(Law):
     def recipe(self) -> Recipe:
         return Recipe("uniform", 1.0, (1 - self.spread, 2 * self.spread))
 
+    @property
+    def support(self) -> tuple[float, float]:
+        return 1 - self.spread, 1 + self.spread
+
+    @property
+    def hazard(self) -> Hazard:
+        return Hazard.RISING
+
+    def log_mgf(self, theta: float) -> float:
+        x = abs(theta) * self.spread
+        if x < 1e-2:  # The series of ln(sinh x / x).
+            return theta + x**2 / 6 - x**4 / 180 + x**6 / 2835
+        return theta + x + math.log(-math.expm1(-2 * x) / (2 * x))
+
+    def log_survival(self, x: Floats) -> Floats:
+        low, high = self.support
+        with np.errstate(divide="ignore"):
+            return np.log1p(-np.clip((x - low) / (high - low), 0, 1))
+
 
 @dataclass(frozen=True, eq=False)
-class Normal(Law):
+class Normal(Continuous):
     name = "normal"
     summary = "a bell curve, truncated at zero and then scaled to the mean"
 
@@ -73,3 +99,22 @@ class Normal(Law):
 
     def recipe(self) -> Recipe:
         return Recipe("normal", 1 / self.truncated_mean, (1.0, self.cv))
+
+    @property
+    def hazard(self) -> Hazard:
+        return Hazard.RISING
+
+    def log_mgf(self, theta: float) -> float:
+        if abs(theta) < 1e-5:  # Here the closed form loses its digits to cancellation.
+            return theta + self.variance * theta**2 / 2 + abs(theta) ** 3
+        s, cv = theta / self.truncated_mean, self.cv
+        z = 1 / cv + cv * s
+        if z < -30:  # P[Z < z] ≤ φ(z)/|z|, whose exponent cancels the rest.
+            tilted = -0.5 / cv**2 - math.log(-z * math.sqrt(2 * math.pi))
+        else:
+            tilted = s + (cv * s) ** 2 / 2 + math.log(math.erfc(-z / math.sqrt(2)) / 2)
+        return tilted - math.log(math.erfc(-1 / (cv * math.sqrt(2))) / 2)
+
+    def log_survival(self, x: Floats) -> Floats:
+        logs = log_normal_survival((np.append(x, 0) * self.truncated_mean - 1) / self.cv)
+        return np.minimum(logs[:-1] - float(logs[-1]), 0)

@@ -10,11 +10,14 @@ import numpy as np
 from fjtui.engine.arrays import Floats
 from fjtui.engine.options.kinds import Number
 from fjtui.engine.options.parameter import option
-from fjtui.engine.processes.law import Law, Recipe
+from fjtui.engine.processes.basic_times import GammaTime
+from fjtui.engine.processes.law import Continuous, Recipe
+from fjtui.engine.processes.random_time import Hazard, RandomTime
+from fjtui.engine.processes.special import log_normal_survival, log_of
 
 
 @dataclass(frozen=True, eq=False)
-class Weibull(Law):
+class Weibull(Continuous):
     name = "weibull"
     summary = "Weibull: a light tail from shape 1 up, a heavy one below"
 
@@ -37,9 +40,24 @@ class Weibull(Law):
     def recipe(self) -> Recipe:
         return Recipe("weibull", self.scale, (self.shape,))
 
+    @property
+    def time(self) -> RandomTime:
+        return GammaTime(1, 1) if self.shape == 1 else self
+
+    @property
+    def theta_max(self) -> float:
+        return math.inf if self.shape > 1 else 0.0
+
+    @property
+    def hazard(self) -> Hazard:
+        return Hazard.RISING if self.shape > 1 else Hazard.FALLING
+
+    def log_survival(self, x: Floats) -> Floats:
+        return -np.exp(np.minimum(self.shape * log_of(x / self.scale), 600))
+
 
 @dataclass(frozen=True, eq=False)
-class Lognormal(Law):
+class Lognormal(Continuous):
     name = "lognormal"
     summary = "log-normal: a heavy tail, common in measured task times"
 
@@ -62,9 +80,16 @@ class Lognormal(Law):
     def recipe(self) -> Recipe:
         return Recipe("lognormal", math.exp(-(self.log_sd**2) / 2), (self.log_sd,))
 
+    @property
+    def theta_max(self) -> float:
+        return 0.0
+
+    def log_survival(self, x: Floats) -> Floats:
+        return log_normal_survival(log_of(x) / self.log_sd + self.log_sd / 2)
+
 
 @dataclass(frozen=True, eq=False)
-class Pareto(Law):
+class Pareto(Continuous):
     name = "pareto"
     summary = "a power law: the heaviest tail"
 
@@ -90,3 +115,14 @@ class Pareto(Law):
 
     def recipe(self) -> Recipe:
         return Recipe("pareto", self.minimum, (self.shape,))
+
+    @property
+    def theta_max(self) -> float:
+        return 0.0
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.minimum, math.inf
+
+    def log_survival(self, x: Floats) -> Floats:
+        return -self.shape * np.log(np.maximum(x / self.minimum, 1))

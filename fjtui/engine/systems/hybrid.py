@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from fjtui.engine.bounds.multi_queue import summed
+from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.errors import InputError
 from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.model import MAX_SIZE, Model
@@ -47,3 +49,11 @@ class Hybrid(Model):
     @property
     def layout(self) -> Layout:
         return Layout(Placement.FIXED, self.k // self.groups, self.groups)
+
+    def theorem(self, setting: Setting) -> Claim:
+        """P[T > τ] ≤ (k/a)·α·e^(θρ_L)·e^(−θτ) for a groups.
+
+        This is Cor. 1 for one group. By Cor. 2 its arrivals have a·ρ_A, and L is a server's share
+        of a job's tasks.
+        """
+        return summed(setting, "Corollaries 1 and 2")

@@ -5,6 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from fjtui.engine.bounds.exact import MARKOVIAN
+from fjtui.engine.bounds.multi_queue import exact_queues, joined
+from fjtui.engine.bounds.setting import Claim, Setting
+from fjtui.engine.bounds.tandem import independent_stages, markovian_paths, same_times
 from fjtui.engine.errors import InputError
 from fjtui.engine.layout import Layout
 from fjtui.engine.model import MAX_SIZE, Model
@@ -56,3 +60,40 @@ class Multistage(Model):
     @property
     def layout(self) -> Layout:
         return self.first_stage.layout._replace(stages=self.h, same_times=self.same_times)
+
+    def theorem(self, setting: Setting) -> Claim:
+        """P[T > τ] ≤ k^h·α·e^(θhρ_Q)·e^(−θτ), for independent stages and ρ_Q(θ) < ρ_A(−θ), with
+
+            α = e^(θ(σ_A + hσ_Q)) / (1 − e^(−θ(ρ_A − ρ_Q)))^h.
+
+        A blocking stage is one server, so k = 1 there. With `same_times`, M_Q(hθ) takes the place
+        of e^(θhρ_Q).
+        """
+        if self.same_times and self.h > 1:
+            source = "Theorem 2 with Hölder's inequality (beyond the paper)"
+            return Claim(
+                same_times(setting, self.h), source, setting.assumptions(not setting.general)
+            )
+        source = "Theorem 2 without the last task" if setting.waiting else "Theorem 2"
+        assumes = f"{setting.assumptions(False)}; independent stages"
+        return Claim(independent_stages(setting, self.h, False), f"{source}, G|G", assumes)
+
+    def refinements(self, setting: Setting) -> list[Claim]:
+        """T is the maximum, over the k^h paths through the stages, of a plain tandem's delay."""
+        if self.h == 1:
+            return joined(setting)
+        if setting.general or self.same_times:
+            return []
+        assumes = f"{setting.assumptions(True)}; independent stages"
+        claims = [Claim(independent_stages(setting, self.h, True), "martingale on paths", assumes)]
+        if (paths := markovian_paths(setting, self.h)) is not None:
+            claims.append(Claim(paths, "each path's exact tail, with association", assumes))
+        return claims
+
+    def exact(self, setting: Setting) -> Claim | None:
+        if self.h == 1:
+            return exact_queues(setting)
+        if setting.waiting or self.same_times or exact_queues(setting) is None:
+            return None
+        paths = markovian_paths(setting, self.h)
+        return None if paths is None else Claim(paths, "M|M|1 queues in tandem", MARKOVIAN)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from fjtui.engine.bounds.multi_queue import summed
+from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.systems.shared import WholeJobs
 
@@ -15,3 +17,7 @@ class Replication(WholeJobs):
     @property
     def layout(self) -> Layout:
         return Layout(Placement.REPLICATED, self.k, blocking=True)
+
+    def theorem(self, setting: Setting) -> Claim:
+        """Th. 1 for one server whose service time is the minimum of k independent replicas."""
+        return summed(setting, "Lemma 4 and Theorem 1")

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from fjtui.engine.bounds.multi_queue import summed
+from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.errors import InputError
 from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.model import MAX_SIZE
@@ -31,3 +33,11 @@ class Single(WholeJobs):
     @property
     def layout(self) -> Layout:
         return Layout(Placement.FIXED, 1)
+
+    def theorem(self, setting: Setting) -> Claim:
+        """P[T > τ] ≤ α·e^(θρ_S)·e^(−θτ) and P[W > τ] ≤ α·e^(−θτ).
+
+        GI|GI: α = 1, for ρ_S(θ) ≤ ρ_A(−θ).
+        G|G:   α = e^(θ(σ_A + σ_S)) / (1 − e^(−θ(ρ_A − ρ_S))), for ρ_S(θ) < ρ_A(−θ).
+        """
+        return summed(setting, "Theorem 1")

@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass
 
+from fjtui.engine.bounds.exact import mmk
+from fjtui.engine.bounds.printed import printed_theorem
+from fjtui.engine.bounds.setting import Claim, Setting
+from fjtui.engine.bounds.single_queue import Pool, beyond_the_paper
 from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.systems.shared import PartialJoin
 
@@ -15,3 +19,37 @@ class SingleQueueForkJoin(PartialJoin):
     @property
     def layout(self) -> Layout:
         return Layout(Placement.NEXT_FREE, self.k, needed=self.needed)
+
+    def _pool(self, setting: Setting) -> Pool:
+        return Pool(setting, self.tasks if self.trace is None else 1, 1)
+
+    def _is_printed(self, pool: Pool) -> bool:
+        return pool.as_in_the_paper and self.tasks == self.k and self.needed is None
+
+    def theorem(self, setting: Setting) -> Claim:
+        """P[T > τ] ≤ α·β·μ/(μ − θ)·(e^(−θτ) − e^(−μτ)) + e^(−μτ), P[W > τ] ≤ α·z^(k−1)·e^(−θτ).
+
+        This is for k exponential tasks, with z = kμ/(kμ − θ), β = (z^k − 1)/(z − 1), and α as in
+        Th. 1 for a service time of MGF z^k. It is as printed: the proof gives k·e^(−μτ) as the
+        last term. Everything else takes a bound from `Pool`.
+        """
+        pool = self._pool(setting)
+        if self.trace is not None:
+            return beyond_the_paper(pool.recorded())
+        if self._is_printed(pool):
+            return printed_theorem(pool, "Theorem 4 as printed")
+        return beyond_the_paper(pool.proven()[0])
+
+    def refinements(self, setting: Setting) -> list[Claim]:
+        if self.trace is not None:
+            return []
+        pool = self._pool(setting)
+        if not setting.general and (exact := mmk(pool)) is not None:
+            return [exact]
+        if setting.waiting or not self._is_printed(pool):
+            return pool.proven()
+        caveat = "; proven in full, so it can exceed Theorem 4 as printed"
+        return [claim._replace(assumes=claim.assumes + caveat) for claim in pool.proven()]
+
+    def exact(self, setting: Setting) -> Claim | None:
+        return mmk(self._pool(setting))

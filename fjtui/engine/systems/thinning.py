@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from fjtui.engine.bounds.combine import least, union
+from fjtui.engine.bounds.multi_queue import chance_of, exact_queues, joined, refined_server, summed
+from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.errors import InputError
 from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.model import Model
@@ -51,3 +54,44 @@ class Thinning(Model):
         elif self.policy == "random":
             shares = (1 / self.k,) * self.k
         return Layout(Placement.FIXED, 1, self.k, shares, resequence=self.resequence)
+
+    def _waits_for_others(self, setting: Setting) -> bool:
+        return self.resequence and self.k > 1 and not setting.waiting
+
+    def theorem(self, setting: Setting) -> Claim:
+        """Th. 1 for the job's server, whose arrivals have the parameter of Cor. 2:
+
+            round robin:  k·ρ_A
+            random:       −(1/θ)·ln(p·e^(−θρ_A) / (1 − (1 − p)·e^(−θρ_A)))
+
+        Unequal servers count by their share of the jobs. With resequencing a job waits for the
+        last job of every server, so P[T > τ] ≤ k·α·e^(θρ_L)·e^(−θτ) (Cor. 3).
+        """
+        if self._waits_for_others(setting):
+            return summed(setting, "Corollary 3", lambda group: group.number)
+        return summed(setting, "Corollary 2 and Theorem 1")
+
+    def refinements(self, setting: Setting) -> list[Claim]:
+        """With resequencing, the other servers' last jobs came earlier, which takes off time.
+
+        Under random routing, what is left of them is the work that this job would have waited for.
+        """
+        if setting.general or not self._waits_for_others(setting):
+            return joined(setting)
+        terms = []
+        for group in setting.parts.groups:
+            server = group.servers[0]
+            own = refined_server(server, False)[0]
+            if self.layout.shares is None:
+                earlier = server.best(lambda queue: queue.resequenced(self.k))
+                terms.append((chance_of(group), least([earlier, own.times(self.k)])))
+            else:
+                terms.append((chance_of(group), own))
+                if group.share < 1:
+                    terms.append(
+                        (group.number * (1 - group.share), refined_server(server, True)[0])
+                    )
+        return [Claim(union(terms), "resequencing by each job's age", setting.assumptions(True))]
+
+    def exact(self, setting: Setting) -> Claim | None:
+        return None if self._waits_for_others(setting) else exact_queues(setting)

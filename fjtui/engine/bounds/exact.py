@@ -1,0 +1,44 @@
+"""Textbook results for Poisson arrivals and exponential tasks."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fjtui.engine.bounds.setting import Claim, Setting
+from fjtui.engine.bounds.single_queue import Pool
+from fjtui.engine.bounds.survival import Convolved, Decay
+from fjtui.engine.processes.special import log_sum
+
+MARKOVIAN = "Poisson arrivals and independent exponential task times"
+
+
+def log_erlang_c(servers: int, offered: float) -> float:
+    """ln of the chance that a job waits in an M|M|k queue, at λ/μ = `offered`."""
+    log_ratios = np.cumsum(np.log(np.arange(servers, 0, -1) / offered))  # of P[n]/P[k], n < k
+    return -float(np.logaddexp(0, math.log1p(-offered / servers) + log_sum(log_ratios)))
+
+
+def mmk(pool: Pool) -> Claim | None:
+    """M|M|k: P[W > τ] = C·e^(−(kμ − λ)τ) with Erlang's C, and T = W plus the job's own time."""
+    gap = pool.parts.arrivals[0].time
+    if not (pool.t == 1 and pool.as_in_the_paper and gap is not None and gap.memoryless):
+        return None
+    lam, mu = gap.theta_max, pool.own.theta_max
+    log_c, theta = log_erlang_c(pool.s, lam / mu), pool.s * mu - lam
+    tail = Decay(log_c, theta) if pool.setting.waiting else Convolved(log_c, theta, pool.own)
+    return Claim(tail, f"M|M|{pool.s}", MARKOVIAN)
+
+
+def two_server_mean(setting: Setting) -> float | None:
+    """Flatto and Hahn's two-server fork-join, by Nelson and Tantawi: (12 − ρ)/8 · 1/(μ − λ)."""
+    model, (group, *_) = setting.parts.model, setting.parts.groups
+    (server, *others), plain = group.servers, model.service_bucket is model.slowdowns is None
+    gap, time = server.queues[0].arrivals.time, server.queues[0].service.time
+    if setting.waiting or others or server.number != 2 or not plain or gap is None or time is None:
+        return None
+    if not (gap.memoryless and time.memoryless):
+        return None
+    lam, mu = gap.theta_max, time.theta_max
+    return (12 - lam / mu) / 8 / (mu - lam)

@@ -1,0 +1,148 @@
+"""The envelopes of a model's arrivals and service, in mean task times.
+
+Each function gives a list of envelopes that all hold, so that a bound can take the best.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter, defaultdict
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.holding_samples import recorded_holding_times
+from fjtui.engine.holding_time import holding_at, replicates, working_speeds
+from fjtui.engine.processes.basic_times import Discrete
+from fjtui.engine.processes.compound_times import repeated
+from fjtui.engine.processes.custom import Process
+from fjtui.engine.processes.envelopes import (
+    Declared,
+    Envelope,
+    Independent,
+    Linear,
+    Modulated,
+    Released,
+)
+from fjtui.engine.processes.modulation import Modulation
+
+if TYPE_CHECKING:
+    from fjtui.engine.model import Model
+
+_MOST_JOINT_STATES = 45
+
+
+def arrivals_of(model: Model) -> list[Envelope]:
+    gap, chain, law = model.mu / model.lam, model.bursts, model.arrival
+    jobs: Envelope
+    if isinstance(law, Process):
+        jobs = Declared(law, gap * (1 if chain is None else float(chain.factors.min())))
+    elif chain is None:
+        jobs = Independent(law.time.scaled(gap))
+    else:
+        gaps = [law.time.scaled(gap * factor) for factor in chain.factors.tolist()]
+        jobs = Modulated(gaps, chain.moves, chain.stationary)
+    if model.arrival_bucket is None:
+        return [jobs]
+    rate, burst = model.arrival_bucket.rate / model.mu, model.arrival_bucket.burst
+    return [Released(jobs, rate, burst), Linear((burst - 1) / rate, 1 / rate)]
+
+
+def worst_slowdown(model: Model) -> float:
+    return 1.0 if model.slowdowns is None else float(model.slowdowns.factors.max())
+
+
+def capped(model: Model, tasks: int, pace: float, overhead: float) -> list[Envelope]:
+    """What the service bucket promises of jobs of so many tasks, each with this overhead."""
+    if model.service_bucket is None:
+        return []
+    sigma, rho = model.service_bucket.sigma * model.mu, model.service_bucket.rho * model.mu
+    return [Linear(sigma / pace, tasks * (rho / pace + overhead))]
+
+
+def service_of(
+    model: Model, tasks: int, speed: float, every: int = 1, share: float = 1.0
+) -> list[Envelope]:
+    """Of a server with `tasks` tasks of each job that it gets: one in `every`, or a `share`.
+
+    A cut only shortens a task, so the envelope of the times as drawn holds under a bucket too.
+    """
+    overhead, chain, law = model.overhead * model.mu, model.slowdowns, model.service
+    drawn: Envelope
+    if isinstance(law, Process):
+        drawn = Declared(law, worst_slowdown(model) / speed, overhead).every(tasks)
+    elif chain is None:
+        drawn = Independent(repeated(law.time, tasks).scaled(1 / speed, tasks * overhead))
+    else:
+        job = repeated(law.time, tasks)
+        times = [job.scaled(factor / speed, tasks * overhead) for factor in chain.factors.tolist()]
+        moves = np.linalg.matrix_power(chain.moves, every)
+        drawn = Modulated(times, moves, chain.stationary, share)
+    return [drawn, *capped(model, tasks, speed / worst_slowdown(model), overhead)]
+
+
+def recorded_shares(model: Model, place: int, width: int) -> tuple[Floats, Floats]:
+    """Each recorded job's drawn time and overhead at one place in a group of servers."""
+    jobs = model.recorded_jobs
+    assert jobs is not None
+    counts = np.maximum(jobs.sizes - place + width - 1, 0) // width
+    job = np.repeat(np.arange(len(jobs)), counts)
+    rank = np.arange(len(job)) - np.repeat(np.cumsum(counts) - counts, counts)
+    tasks = jobs.first_task[jobs.first_stage[job]] + place + rank * width
+    work = np.bincount(job, jobs.durations[tasks], len(jobs)) * (model.trace_scale * model.mu)
+    return np.asarray(work, np.float64), counts * (model.overhead * model.mu)
+
+
+def holding_of(model: Model) -> list[Envelope]:
+    """Of the one queue that a blocking system is (Lem. 3 and 4)."""
+    if model.recorded_jobs is not None:
+        return [Independent(Discrete.of(recorded_holding_times(model)))]
+    speeds, worst = working_speeds(model), worst_slowdown(model)
+    fastest, slowest = max(speed for _, speed in speeds), min(speed for _, speed in speeds)
+    if model.k == 1 or isinstance(model.service, Process):
+        return service_of(model, model.tasks, fastest)
+    slowed = [(count, speed / worst) for count, speed in speeds]
+    found: list[Envelope] = [Independent(time) for time in holding_at(model, slowed).times]
+    if model.slowdowns is not None and len(speeds) == 1:
+        found = _jointly_modulated(model, model.slowdowns, *speeds[0]) + found
+    elif model.slowdowns is not None:
+        count = sum(count for count, _ in speeds)
+        found += _jointly_modulated(model, model.slowdowns, count, slowest)
+    if replicates(model):
+        alone = model.slowdowns is not None or model.service_bucket is not None
+        return found + (service_of(model, model.tasks, fastest) if alone else [])
+    for cap in capped(model, 1, slowest / worst, model.overhead * model.mu):
+        rounds = math.ceil(model.tasks / model.k)
+        found += [cap.every(model.tasks), Linear(0, rounds * (cap.burst(1) + cap.step(1)))]
+    return found
+
+
+def _jointly_modulated(model: Model, chain: Modulation, count: int, speed: float) -> list[Envelope]:
+    """The servers' chains as one, whose state is how many servers are in each of theirs."""
+    size = len(chain.factors)
+    if math.comb(count + size - 1, size - 1) > _MOST_JOINT_STATES:
+        return []
+    if count * math.log(chain.stationary.min()) < -500:
+        return []
+    states = list(itertools.combinations_with_replacement(range(size), count))
+
+    def spread(rows: list[Floats]) -> list[float]:
+        """The chance of each joint state, if server i draws its state from rows[i]."""
+        chances: dict[tuple[int, ...], float] = {(): 1.0}
+        for row in rows:
+            grown: dict[tuple[int, ...], float] = defaultdict(float)
+            for (state, chance), (new, step) in itertools.product(chances.items(), enumerate(row)):
+                grown[tuple(sorted((*state, new)))] += chance * step
+            chances = grown
+        return [chances[state] for state in states]
+
+    moves = np.array([spread([chain.moves[own] for own in state]) for state in states])
+    stationary = np.array(spread([chain.stationary] * count))
+    paces = (speed / chain.factors).tolist()
+    times = [
+        holding_at(model, [(n, paces[own]) for own, n in Counter(state).items()]).times[0]
+        for state in states
+    ]
+    return [Modulated(times, moves, stationary)]

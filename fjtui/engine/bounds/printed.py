@@ -1,0 +1,59 @@
+"""Th. 3 and Th. 4 as the paper prints them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.bounds.queue import Queue
+from fjtui.engine.bounds.setting import Claim
+from fjtui.engine.bounds.single_queue import Pool
+from fjtui.engine.bounds.survival import Chernoff, Family, Survival, log_exponential_sum
+from fjtui.engine.processes.special import log_geometric_sum
+
+
+class _Printed(Survival):
+    """min(1, c·μ/(μ − θ)·(e^(−θτ) − e^(−μτ)) + e^(−μτ))."""
+
+    def __init__(self, log_c: float, rate: float, mu: float) -> None:
+        self._log_c, self._rate, self._mu = log_c, rate, mu
+
+    def log_at(self, taus: Floats) -> Floats:
+        return np.minimum(log_exponential_sum(self._log_c, self._rate, self._mu, taus), 0)
+
+    def _first_guess(self, log_eps: float) -> float:
+        return (4 + self._log_c - 2 * log_eps) / min(self._rate, self._mu)
+
+    def mean(self) -> float:
+        start = self.quantile(-1e-9) if self._log_c > 0 else 0.0
+        own = math.exp(-self._mu * start)
+        waited = (
+            math.exp(self.log_probability(start)) - own + math.exp(self._log_c - self._mu * start)
+        )
+        return start + own / self._mu + waited / self._rate
+
+
+def printed_theorem(pool: Pool, name: str) -> Claim:
+    """Th. 4; with one task a job, β = 1 and it is Th. 3."""
+    waiting, general, k = pool.setting.waiting, pool.setting.general, pool.t
+
+    def bound(queue: Queue) -> Survival:
+        def member(theta: float) -> Survival | None:
+            log_beta = log_geometric_sum(pool.z.log_mgf(theta), k)
+            log_c = queue.log_alpha(theta, general) + log_beta
+            return _Printed(log_c, theta, pool.own.theta_max) if log_c < math.inf else None
+
+        if waiting:
+            return Chernoff(
+                lambda theta: queue.log_alpha(theta, general) + (k - 1) * pool.z.log_mgf(theta),
+                queue.theta_max,
+            )
+        return Family(member, queue.theta_max)
+
+    if not pool.queues:
+        raise pool.parts.no_bound()
+    form = "GI|M" if pool.queues[0].renewal and not general else "G|M"
+    bounds = [bound(queue) for queue in pool.queues]
+    return pool.claim(bounds, f"{name}, {form}", "independent exponential task times")[0]

@@ -1,0 +1,147 @@
+"""One first-in first-out queue: Th. 1 and its refinements, from which all other bounds are made."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from fjtui.engine.bounds.combine import least
+from fjtui.engine.bounds.phase_type import Ladder, PhaseTail
+from fjtui.engine.bounds.solvers import last_where_negative
+from fjtui.engine.bounds.survival import Chernoff, Decay, Lasting, Survival, convolved
+from fjtui.engine.processes.basic_times import Discrete
+from fjtui.engine.processes.envelopes import Envelope
+from fjtui.engine.processes.special import log_geometric_sum
+
+_MOST_THETA = 1e12
+"""Where any θ is feasible, this many per mean service time is as good as infinity."""
+
+
+class Queue:
+    """A server with one envelope of its arrivals and one of its service.
+
+    `jobs` is the envelope of all jobs that come to the system, before any thinning.
+    """
+
+    def __init__(self, jobs: Envelope, arrivals: Envelope, service: Envelope) -> None:
+        self.jobs, self.arrivals, self.service = jobs, arrivals, service
+        self.theta_max = self._largest_theta()
+        """The largest θ with ρ_S(θ) ≤ ρ_A(−θ), rounded down; 0 if there is none."""
+
+    def drift(self, theta: float) -> float:
+        """θ·(ρ_S(θ) − ρ_A(−θ))."""
+        return self.service.step(theta) + self.arrivals.step(-theta)
+
+    def _largest_theta(self) -> float:
+        gap, time = self.arrivals.time, self.service.time
+        if not (0 < self.service.mean < self.arrivals.mean and self.service.theta_max > 0):
+            return 0.0
+        if gap is not None and time is not None and gap.memoryless and time.memoryless:
+            return time.theta_max - gap.theta_max
+
+        def slope(theta: float) -> float:
+            value = self.drift(theta) / theta
+            return value if value < math.inf else math.inf
+
+        top = min(self.service.theta_max * (1 - 1e-13), _MOST_THETA / self.service.mean)
+        theta = min(top / 2, 1 / self.service.mean)
+        value = slope(theta)
+        factor = 8 if value <= 0 else 1 / 8
+        while theta * self.service.mean > 1e-18 and theta < top:
+            other = min(theta * factor, top)
+            at_other = slope(other)
+            if value <= 0 < at_other:
+                return last_where_negative(slope, theta, value, other, at_other)
+            if at_other <= 0 < value:
+                return last_where_negative(slope, other, at_other, theta, value)
+            theta, value = other, at_other
+        return top if value <= 0 else 0.0
+
+    @property
+    def renewal(self) -> bool:
+        """Whether this is a GI|GI queue."""
+        return self.arrivals.time is not None and self.service.time is not None
+
+    @property
+    def martingale(self) -> bool:
+        return self.arrivals.martingale and self.service.martingale
+
+    def log_series(self, theta: float) -> float:
+        """−ln(1 − e^(−θ(ρ_A − ρ_S))): the union bound over where the busy period began."""
+        drift = self.drift(theta)
+        return -math.log(-math.expm1(drift)) if drift < 0 else math.inf
+
+    def log_bursts(self, theta: float) -> float:
+        """θ·(σ_A + σ_S)."""
+        return self.arrivals.burst(-theta) + self.service.burst(theta)
+
+    def log_alpha(self, theta: float, general: bool) -> float:
+        """The α of Th. 1: 1 for GI|GI, and otherwise that of the G|G form."""
+        if self.renewal and not general:
+            return 0.0
+        return self.log_bursts(theta) + self.log_series(theta)
+
+    def log_least_alpha(self, theta: float, general: bool = False) -> float:
+        """The least proven c with P[waiting > τ] ≤ c·e^(−θτ)."""
+        if general or not self.martingale:
+            return self.log_alpha(theta, True)
+        return self.log_bursts(theta) - self.service.overshoot(theta)
+
+    def theorem(self, waiting: bool, general: bool) -> Survival:
+        """Th. 1: P[T > τ] ≤ α·e^(θρ_S)·e^(−θτ), and P[W > τ] ≤ α·e^(−θτ)."""
+        if waiting:
+            return Chernoff(lambda theta: self.log_alpha(theta, general), self.theta_max)
+        if self.renewal and not general:
+            return Chernoff(self.service.step, self.theta_max)
+        return Chernoff(lambda t: self.log_alpha(t, general) + self.service.step(t), self.theta_max)
+
+    def _log_least_sojourn(self, theta: float) -> float:
+        return self.log_least_alpha(theta) + self.service.step(theta)
+
+    @cached_property
+    def _ladder(self) -> Ladder | None:
+        gap, time = self.arrivals.time, self.service.time
+        phases = None if gap is None or time is None else time.phases()
+        return None if gap is None or phases is None else Ladder.solve(gap, phases, self.theta_max)
+
+    def exact(self, waiting: bool) -> Survival | None:
+        """The tail itself: of GI|M|1, of GI|PH|1, or of a queue in which no job waits."""
+        gap, time, theta = self.arrivals.time, self.service.time, self.theta_max
+        if gap is None or time is None:
+            return None
+        if time.memoryless:
+            return Decay(gap.log_mgf(-theta) if waiting else 0.0, theta)
+        if time.support[1] <= gap.support[0]:
+            return Lasting(Discrete.at(0.0) if waiting else time)
+        if (ladder := self._ladder) is None:
+            return None
+        return PhaseTail(ladder, ladder.waits if waiting else ladder.start)
+
+    def refined(self, waiting: bool) -> tuple[Survival, str]:
+        """The best proven bound, and the name of its method."""
+        if (exact := self.exact(waiting)) is not None:
+            return exact, "each queue's exact tail"
+        method = "overshoot" if self.renewal else "martingale" if self.martingale else "G|G form"
+        if waiting:
+            return Chernoff(self.log_least_alpha, self.theta_max), method
+        bound, own = Chernoff(self._log_least_sojourn, self.theta_max), self.service.time
+        if own is None:
+            return bound, method
+        convolution = convolved(self.log_least_alpha, self.theta_max, own)
+        return least([bound, convolution]), f"{method} and convolution"
+
+    def resequenced(self, servers: int) -> Survival:
+        """max over j < k of T(n − j) − A(n − j, n): the factor k becomes Σ e^(−θρ_A·j)."""
+        gap, ladder = self.jobs.time, self._ladder if servers <= 256 else None
+        step = None if gap is None or ladder is None else gap.matrix_mgf(ladder.moves)
+        if ladder is not None and step is not None:
+            starts = [ladder.start]
+            while len(starts) < servers:
+                starts.append(np.maximum(starts[-1] @ step, 0))
+            return PhaseTail(ladder, np.array(starts))
+        return Chernoff(
+            lambda t: self._log_least_sojourn(t) + log_geometric_sum(self.jobs.step(-t), servers),
+            self.theta_max,
+        )

@@ -1,0 +1,192 @@
+"""A model as its bounds see it: the queues that it consists of, and which delay is asked for."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+from fjtui.engine.bounds.combine import least
+from fjtui.engine.bounds.inputs import arrivals_of, holding_of, recorded_shares, service_of
+from fjtui.engine.bounds.queue import Queue
+from fjtui.engine.bounds.survival import Survival
+from fjtui.engine.errors import NoBoundError
+from fjtui.engine.layout import Layout
+from fjtui.engine.processes.basic_times import Discrete
+from fjtui.engine.processes.custom import Process
+from fjtui.engine.processes.envelopes import Envelope, Independent, Modulated
+
+if TYPE_CHECKING:
+    from fjtui.engine.model import Model
+
+_MOST_KINDS = 16
+
+
+class Claim(NamedTuple):
+    """A bound, with the name of its proof and what that assumes."""
+
+    survival: Survival
+    source: str
+    assumes: str
+
+
+class Server(NamedTuple):
+    """`number` servers that are alike. Each of `queues` is a true description of one of them."""
+
+    number: int
+    queues: list[Queue]
+
+    def best(self, bound: Callable[[Queue], Survival]) -> Survival:
+        return least([bound(queue) for queue in self.queues])
+
+
+class Group(NamedTuple):
+    """`number` groups of servers that are alike; a job goes to each with chance `share`."""
+
+    number: int
+    share: float
+    servers: list[Server]
+
+
+class Parts:
+    """The queues of a model. Sojourn and waiting time share them."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.layout, self.arrivals = model, model.layout, arrivals_of(model)
+
+    def laid_out(self, layout: Layout) -> Parts:
+        """The same input in another arrangement of the servers."""
+        parts = Parts(self.model)
+        parts.layout = layout
+        return parts
+
+    def stable(self, services: Iterable[Envelope], every: int = 1, share: float = 1) -> list[Queue]:
+        """The pairs of envelopes that leave room for some θ."""
+        queues = [
+            # Slow spells pass with the system's jobs, so that envelope does its own thinning.
+            Queue(jobs, jobs.every(every).thinned(1 if isinstance(s, Modulated) else share), s)
+            for s in services
+            for jobs in self.arrivals
+        ]
+        return [queue for queue in queues if queue.theta_max > 0]
+
+    def no_bound(self) -> NoBoundError:
+        law = self.model.service
+        if isinstance(law, Process) or isinstance(self.model.arrival, Process):
+            return NoBoundError(
+                "no θ gives rho of the service below rho of the arrivals; check both"
+            )
+        if law.time.theta_max == 0:
+            return NoBoundError(
+                f"{law} task times have a heavy tail and no moment generating function, so no"
+                " bound exists; use fj sim",
+                "service",
+            )
+        return NoBoundError(
+            f"the bound for {self.model.name} with these options takes the worst case of the"
+            " service, and that is unstable at this load; lower --lam, or use fj sim",
+            "lam",
+        )
+
+    def _server(self, number: int, services: list[Envelope], every: int, share: float) -> Server:
+        queues = self.stable(services, every, share)
+        if not queues:
+            raise self.no_bound()
+        return Server(number, queues)
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """The servers of a system in which each has its own queue, or that acts as one server."""
+        model, layout = self.model, self.layout
+        if layout.blocking:
+            return [Group(1, 1.0, [self._server(1, holding_of(model), 1, 1)])]
+        if model.speeds is None and layout.shares is None:
+            return [self._group(layout.groups, 1 / layout.groups, None)]
+        width = layout.width
+        shares = self._coarse(layout.shares or (1 / layout.groups,) * layout.groups, math.ceil)
+        speeds = None if model.speeds is None else self._coarse(model.speeds, math.floor)
+        kinds = Counter(
+            (share, speeds and speeds[n * width : (n + 1) * width])
+            for n, share in enumerate(shares)
+        )
+        return [self._group(number, share, own) for (share, own), number in kinds.items()]
+
+    def _coarse(
+        self, values: tuple[float, ...], rounded: Callable[[float], int]
+    ) -> tuple[float, ...]:
+        """Many different values, rounded the safe way to few, within the room that load leaves."""
+        if len(set(values)) <= _MOST_KINDS:
+            return values
+        step = min(0.02, -math.log(self.model.utilization) / 50)
+        return tuple(math.exp(step * rounded(math.log(value) / step)) for value in values)
+
+    def _group(self, number: int, share: float, speeds: tuple[float, ...] | None) -> Group:
+        model, width = self.model, self.layout.width
+        every, chance = (self.layout.groups, 1.0) if self.layout.shares is None else (1, share)
+        if model.recorded_jobs is not None:
+            services = [(1, service) for service in self._recorded(speeds)]
+        else:
+            each, extra = divmod(model.tasks, width)
+            kinds = {(each + 1, 1.0): extra, (each, 1.0): width - extra}
+            if speeds is not None:
+                kinds = Counter((each + (place < extra), s) for place, s in enumerate(speeds))
+            services = [
+                (count, service_of(model, tasks, speed, every, chance))
+                for (tasks, speed), count in kinds.items()
+                if count and tasks
+            ]
+        return Group(number, share, [self._server(n, s, every, chance) for n, s in services])
+
+    def _recorded(self, speeds: tuple[float, ...] | None) -> list[list[Envelope]]:
+        """The law of each server's share of a recorded job."""
+        model, width = self.model, self.layout.width
+        if width > 1:
+            self.require_one_stage()
+        services: list[list[Envelope]] = []
+        for place in range(min(width, model.tasks)):
+            work, overhead = recorded_shares(model, place, width)
+            times = work / (1 if speeds is None else speeds[place]) + overhead
+            if times.any():
+                services.append([Independent(Discrete.of(times))])
+        return services
+
+    def require_one_stage(self) -> None:
+        jobs = self.model.recorded_jobs
+        if jobs is not None and jobs.staged:
+            raise NoBoundError(
+                "the jobs of --trace have stages that wait for each other, and the bounds for"
+                f" {self.model.name} need all of a job's tasks ready at once; use fj sim or"
+                " fj replay",
+                "trace",
+            )
+
+
+class Setting(NamedTuple):
+    """What a system's `theorem`, `refinements` and `exact` are asked."""
+
+    parts: Parts
+    waiting: bool
+    """Whether the delay is the waiting time, and not the sojourn time."""
+    general: bool
+    """Whether to do without independence."""
+
+    def assumptions(self, independent: bool) -> str:
+        """What a bound takes the input to be."""
+        model = self.parts.model
+        if not independent:
+            return (
+                "gaps and task times within their (σ, ρ) envelopes, and independent of each other"
+            )
+        gaps = "independent gaps" if model.bursts is None else "Markov-modulated gaps"
+        if model.arrival_bucket is not None or isinstance(model.arrival, Process):
+            gaps = "gaps within their (σ, ρ) envelope"
+        tasks = "independent task times"
+        if model.recorded_jobs is not None:
+            tasks = "independent jobs"
+        elif isinstance(model.service, Process):
+            tasks = "task times within their (σ, ρ) envelope"
+        elif model.slowdowns is not None:
+            tasks = "Markov-modulated task times"
+        return f"{gaps} and {tasks}"

@@ -1,0 +1,212 @@
+"""Bounds for servers that share one queue of tasks. docs/theory.md has the proofs.
+
+Work is counted as if every server were always in its slowest state, and a job's own tasks as if
+they ran on the slowest server. Both are exact for equal servers without slowdowns.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from fjtui.engine.bounds.combine import associated, least
+from fjtui.engine.bounds.inputs import capped, recorded_shares, worst_slowdown
+from fjtui.engine.bounds.queue import Queue
+from fjtui.engine.bounds.setting import Claim, Setting
+from fjtui.engine.bounds.survival import Chernoff, Convolved, Family, Survival, convolved
+from fjtui.engine.errors import NoBoundError
+from fjtui.engine.processes.basic_times import Countdown, Discrete
+from fjtui.engine.processes.compound_times import repeated
+from fjtui.engine.processes.custom import Process
+from fjtui.engine.processes.envelopes import Independent
+from fjtui.engine.processes.random_time import RandomTime
+
+_MOST_TERMS = 16
+LogFactor = Callable[[float], float]
+
+
+class Pool:
+    """s servers before one queue. A job is t pieces, each of `length` tasks run in a row."""
+
+    def __init__(self, setting: Setting, pieces: int, length: int) -> None:
+        self.setting, self.parts, model = setting, setting.parts, setting.parts.model
+        if isinstance(model.service, Process):
+            raise NoBoundError(
+                f"the bounds for {model.name} need the law of a task, which a Process does not"
+                " give; use forkjoin or thinning",
+                "service",
+            )
+        self.s, self.t, self.length = model.k, pieces, length
+        self.needed = self.parts.layout.needed or pieces
+        speeds, worst = model.speeds or (1.0,), worst_slowdown(model)
+        self.slowest, fastest = min(speeds) / worst, max(speeds) / worst
+        self.capacity = (model.k if model.speeds is None else sum(speeds)) / worst
+        self._overhead, self._fastest = model.overhead * model.mu, fastest
+        self.own: RandomTime
+        """A piece's time on the slowest server."""
+        self.z: RandomTime
+        """A piece's work over the servers' joint pace."""
+        if model.recorded_jobs is None:
+            piece, overhead = repeated(model.service.time, length), length * self._overhead
+            self.own = piece.scaled(1 / self.slowest, overhead)
+            self.z = piece.scaled(1 / self.capacity, overhead * fastest / self.capacity)
+        else:
+            work, overheads = recorded_shares(model, 0, 1)
+            self.own = Discrete.of(work / self.slowest + overheads)
+            self.z = Discrete.of((work + overheads * fastest) / self.capacity)
+
+    @cached_property
+    def queues(self) -> list[Queue]:
+        """One server with the joint pace of all."""
+        return self.parts.stable([Independent(repeated(self.z, self.t))])
+
+    def claim(self, bounds: list[Survival], source: str, tasks: str) -> list[Claim]:
+        if not bounds:
+            return []
+        gaps = self.setting.assumptions(True).partition(" and ")[0]
+        gaps = "gaps within their (σ, ρ) envelope" if self.setting.general else gaps
+        return [Claim(least(bounds), source, f"{gaps} and {tasks}")]
+
+    def proven(self) -> list[Claim]:
+        """Every bound that applies; the first stands in for a theorem. Raises if there is none."""
+        claims = self._memoryless() if self.own.memoryless else self._busy_period()
+        claims += self._in_turn() + self._within_bucket()
+        if not claims:
+            raise self.parts.no_bound()
+        return claims
+
+    def _task_by_task(self, log_c: LogFactor, theta_max: float) -> Survival:
+        """From P[W_j > τ] ≤ c·z^(j−1)·e^(−θτ): add task j's own time, and sum over j."""
+        t, log_z = self.t, self.z.log_mgf
+        if self.setting.waiting:
+            return Chernoff(lambda theta: log_c(theta) + (t - 1) * log_z(theta), theta_max)
+        if t == 1:
+            return convolved(log_c, theta_max, self.own)
+
+        def late_among(first: int) -> Survival:
+            # With many tasks, each block counts as its last. The last ones matter most.
+            back = np.unique(np.round(np.geomspace(1, first + 1, _MOST_TERMS + 1))) - 1
+            back = np.arange(first + 1.0) if first <= _MOST_TERMS else back
+            before, weights = first - 1 - back[:-1], np.diff(back) / (first - self.needed + 1)
+
+            def member(theta: float) -> Survival | None:
+                log = log_c(theta)
+                if not log < math.inf:
+                    return None
+                return Convolved(log + before * log_z(theta), theta, self.own, weights)
+
+            return Family(member, theta_max, cheap_mean=False)
+
+        return least([late_among(first) for first in sorted({t, self.needed})])
+
+    def _memoryless(self) -> list[Claim]:
+        tasks, general = "independent exponential task times", self.setting.general
+        each, last = [], []
+        for queue in self.queues:
+
+            def log_c(theta: float, queue: Queue = queue) -> float:
+                return queue.log_least_alpha(theta, general)
+
+            each.append(self._task_by_task(log_c, queue.theta_max))
+            if self.t > 1 and not self.setting.waiting:
+                last.append(self._after_last_start(log_c, queue.theta_max))
+        claims = self.claim(each, "each task's wait plus its time, summed", tasks)
+        return claims + self.claim(
+            last, "the last task's start plus the tasks still running", tasks
+        )
+
+    def _after_last_start(self, log_c: LogFactor, theta_max: float) -> Survival:
+        """When task j starts, at most min(s, j) are left, and they are as good as new."""
+        j = min(self.t, self.needed + self.s - 1)
+        rest = Countdown(min(self.s, j), self.own.theta_max, j - self.needed)
+        return convolved(lambda t: log_c(t) + (j - 1) * self.z.log_mgf(t), theta_max, rest)
+
+    def _busy_period(self) -> list[Claim]:
+        """All servers have been busy since some arrival, at which at most s − 1 tasks ran."""
+        bounds, others, longest = [], self.s - 1, self.z.support[1]
+        for queue in self.queues:
+
+            def log_c(theta: float, queue: Queue = queue) -> float:
+                return queue.log_alpha(theta, True) + others * self.z.most_residual(theta)
+
+            if others:
+                bounds.append(self._task_by_task(log_c, queue.theta_max))
+            if not others or (longest < math.inf and not self.setting.general):
+                log_bounded = self._behind(queue, longest if others else 0)
+                bounds.append(self._task_by_task(log_bounded, queue.theta_max))
+        recorded = self.parts.model.recorded_jobs is not None
+        tasks = "independent jobs" if recorded else "independent task times"
+        return self.claim(bounds, "busy-period bound", tasks)
+
+    def _behind(self, queue: Queue, longest: float) -> LogFactor:
+        """The factor of the wait for work that the joint server has, and s − 1 longest tasks."""
+        lead, general = (self.s - 1) * longest, self.setting.general
+        return lambda theta: queue.log_least_alpha(theta, general) + theta * lead
+
+    def _in_turn(self) -> list[Claim]:
+        """One queue clears the first n tasks no later than dealing them out in turn does."""
+        waiting, width = self.setting.waiting, min(self.s, self.t)
+        if self.setting.general or (self.own.memoryless and self.t == 1):
+            return []
+        groups, rounds = self.s // width, math.ceil(self.t / width)
+        bounds = []
+        for queue in self.parts.stable([Independent(repeated(self.own, rounds))], groups):
+            if waiting and rounds == 1:
+                one = queue.refined(True)[0].times(groups)
+            else:
+                one = queue.refined(False)[0] if groups == 1 else queue.resequenced(groups)
+            bounds.append(associated([(width, one)]) if groups == 1 else one.times(width))
+        return self.claim(bounds, "no worse than a queue at each server", "independent task times")
+
+    def _within_bucket(self) -> list[Claim]:
+        model, overhead = self.parts.model, self._overhead * self._fastest / self.capacity
+        bounds: list[Survival] = []
+        for piece in capped(model, self.length, self.capacity, overhead):
+            longest = piece.burst(1) + piece.step(1)
+            own = 0 if self.setting.waiting else longest * self.capacity / self.slowest
+            for queue in self.parts.stable([piece.every(self.t)]):
+                log_c, rest = self._behind(queue, longest), own + (self.t - 1) * piece.mean
+                bounds.append(
+                    Chernoff(lambda t, c=log_c, x=rest: c(t) + t * x, queue.theta_max)  # type: ignore[misc]
+                )
+        return self.claim(bounds, "busy-period bound", "task times within the service bucket")
+
+    def recorded(self) -> Claim:
+        """For recorded jobs, whose tasks may be correlated: residuals count at their longest.
+
+        The pool must have been made with one piece, so that `queues` serve whole jobs.
+        """
+        self.parts.require_one_stage()
+        model, jobs = self.parts.model, self.parts.model.recorded_jobs
+        assert jobs is not None
+        drawn, first = jobs.durations * (model.trace_scale * model.mu), jobs.first_task[:-1]
+        work = (drawn + self._overhead * self._fastest) / self.capacity
+        ahead = np.cumsum(work) - work
+        ahead -= np.repeat(ahead[first], jobs.sizes)
+        ends = ahead if self.setting.waiting else ahead + drawn / self.slowest + self._overhead
+        own = Discrete.of(np.maximum.reduceat(ends, first))
+        bounds = [
+            convolved(self._behind(queue, float(work.max())), queue.theta_max, own)
+            for queue in self.queues
+        ]
+        if not bounds:
+            raise self.parts.no_bound()
+        return self.claim(bounds, "busy-period bound", "independent jobs")[0]
+
+    @property
+    def plain(self) -> bool:
+        """Whether the servers are equal and steady, and tasks are not cut."""
+        model = self.parts.model
+        return self.slowest == self._fastest and model.slowdowns is model.service_bucket is None
+
+    @property
+    def as_in_the_paper(self) -> bool:
+        """Whether the service is what Th. 3 and 4 need."""
+        return self.plain and self.own.memoryless
+
+
+def beyond_the_paper(claim: Claim) -> Claim:
+    return claim._replace(source=f"{claim.source} (beyond the paper)")

@@ -1,0 +1,122 @@
+"""Holding times worked out job by job: of a trace, or of a seeded sample where no formula is."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.layout import Placement
+from fjtui.engine.processes.compound_times import GrahamSpan
+from fjtui.engine.workload import Jobs
+
+if TYPE_CHECKING:
+    from fjtui.engine.model import Model
+
+_SEED = 1610_06309
+
+
+class _Servers:
+    """Servers that start idle and take tasks from one queue."""
+
+    def __init__(self, slowness: list[float], overhead: float) -> None:
+        self._slowness, self._overhead = slowness, overhead
+        self._free = [(0.0, server) for server in range(len(slowness))]
+
+    def run(self, tasks: Iterable[float], ready: float = 0.0) -> float:
+        """When the last of these tasks ends."""
+        end = ready
+        for drawn in tasks:
+            free, server = self._free[0]
+            finish = max(free, ready) + drawn * self._slowness[server] + self._overhead
+            heapq.heapreplace(self._free, (finish, server))
+            end = max(end, finish)
+        return end
+
+
+def recorded_holding_times(model: Model) -> Floats:
+    """Each recorded job's holding time, in mean task times."""
+    jobs = model.recorded_jobs
+    assert jobs is not None
+    scale, overhead = model.trace_scale * model.mu, model.overhead * model.mu
+    if model.layout.placement is Placement.REPLICATED:
+        return jobs.work * (scale / max(model.speeds or (1,))) + jobs.sizes * overhead
+    slowness = [scale / speed for speed in model.speeds or (1.0,) * min(model.k, model.tasks)]
+    sizes = jobs.sizes.tolist()
+    return np.array(
+        [_span(jobs, n, _Servers(slowness[:size], overhead)) for n, size in enumerate(sizes)]
+    )
+
+
+def _span(jobs: Jobs, job: int, servers: _Servers) -> float:
+    """A job's time on idle servers. Stages join the queue as their parents finish."""
+    stages = range(jobs.first_stage[job], jobs.first_stage[job + 1])
+    children: dict[int, list[int]] = {stage: [] for stage in stages}
+    missing = dict.fromkeys(stages, 0)
+    for stage in stages:
+        for parent in jobs.parents[jobs.first_parent[stage] : jobs.first_parent[stage + 1]]:
+            children[parent].append(stage)
+            missing[stage] += 1
+    ready_at = dict.fromkeys(stages, 0.0)
+    queue, span = [(0.0, stage) for stage in stages if not missing[stage]], 0.0
+    while queue:
+        ready, stage = heapq.heappop(queue)
+        tasks = jobs.durations[jobs.first_task[stage] : jobs.first_task[stage + 1]]
+        end = servers.run(tasks.tolist(), ready)
+        span = max(span, end)
+        for child in children[stage]:
+            ready_at[child], missing[child] = max(ready_at[child], end), missing[child] - 1
+            if not missing[child]:
+                heapq.heappush(queue, (ready_at[child], child))
+    return span
+
+
+def estimated_holding_time(model: Model) -> float:
+    """The mean over a fixed sample of jobs, in mean task times."""
+    rng, k, tasks = np.random.default_rng(_SEED), model.k, model.tasks
+    overhead = model.overhead * model.mu
+    if model.layout.placement is Placement.REPLICATED:
+        if k * tasks > 2e7:  # The minimum over fewer replicas is hardly larger, and never smaller.
+            k = max(2, int(2e7 / tasks))
+        jobs = max(1, int(2e6 / (k * tasks)))
+        work = _draws(model, rng, jobs * k).sum(axis=1).reshape(jobs, k)
+        return float((work * _slowness(model, rng, jobs, k)).min(axis=1).mean()) + tasks * overhead
+    if tasks <= k:
+        jobs = max(4, 2_000_000 // tasks)
+        times = _draws(model, rng, jobs) * _slowness(model, rng, jobs, tasks)
+        return float(times.max(axis=1).mean()) + overhead
+    jobs = max(1, 300_000 // tasks)
+    drawn, slowness = _draws(model, rng, jobs), _slowness(model, rng, jobs, k)
+    rows = zip(drawn.tolist(), slowness.tolist(), strict=True)
+    sampled = float(np.mean([_Servers(slow, overhead).run(job) for job, slow in rows]))
+    if model.service_bucket is not None or model.slowdowns is not None or model.speeds is not None:
+        return sampled
+    # Graham's span has a known mean and follows the holding time closely, heavy tails too.
+    graham = (drawn.sum(axis=1) + (k - 1) * drawn.max(axis=1)) / k
+    return sampled + GrahamSpan(model.service.time, tasks, k).mean - float(graham.mean())
+
+
+def _slowness(model: Model, rng: np.random.Generator, jobs: int, servers: int) -> Floats:
+    slowness = np.ones((jobs, servers)) / np.array(model.speeds or (1.0,))[:servers]
+    if (chain := model.slowdowns) is not None:
+        slowness *= rng.choice(chain.factors, slowness.shape, p=chain.stationary)
+    return slowness
+
+
+def _draws(model: Model, rng: np.random.Generator, rows: int) -> Floats:
+    """Task times as the service bucket leaves them, a row for each job or replica."""
+    drawn, bucket = model.service.sample(rng, (rows, model.tasks)), model.service_bucket
+    if bucket is None:
+        return drawn
+    sigma, rho = bucket.sigma * model.mu, bucket.rho * model.mu
+    # Many buckets side by side, each first run in from the end that it drifts towards.
+    lanes = max(1, drawn.size // 2000)
+    flat = np.resize(drawn, (-(-drawn.size // lanes), lanes))
+    credit = np.full(lanes, sigma if rho >= 1 else 0.0)
+    for step in (*model.service.sample(rng, flat.shape), *flat):
+        np.minimum(step, credit + rho, out=step)
+        credit = np.minimum(credit + rho - step, sigma)
+    return flat.T.ravel()[: drawn.size].reshape(drawn.shape)
