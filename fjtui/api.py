@@ -71,10 +71,10 @@ def plan(
 
     stored = _stored(config)
     own = _own(study.PlanOptions, stored, solve=solve, by=by)
-    scenario = _scenario(system, stored, options, EFFORT_PARAMETERS if own.by == "bound" else ())
-    if not any(options.get(name) is not None for name in study.fixing(own.solve)):
-        scenario = study.freed(scenario, own.solve)
-    return study.plan(scenario, own)
+    unused = ("tau", *(EFFORT_PARAMETERS if own.by == "bound" else ()))
+    scenario = _scenario(system, stored, options, unused)
+    study.require_free([name for name, raw in options.items() if raw is not None], own.solve)
+    return study.plan(study.freed(scenario, own.solve), own)
 
 
 def compare(
@@ -130,11 +130,17 @@ def replay(
     **options: Any,
 ) -> ReplayResult:
     """Run the recorded jobs of `trace` once through a system, beside their measured times."""
-    from fjtui.engine.studies.replay import replay as run
+    from fjtui.engine.studies import replay as study
 
     stored = _stored(config)
-    scenario = _scenario(system, stored, options, EFFORT_PARAMETERS.keys() - {"seed"})
-    return run(scenario, stored.command_options.get("speedup") if speedup is None else speedup)
+    unused = {*EFFORT_PARAMETERS, *study.NOT_REPLAYED, "slo", "general"} - {"seed"}
+    if speedup is not None:
+        stored = stored._replace(
+            options=overlay(stored.options, {"lam": None, "utilization": None})
+        )
+    elif options.get("lam") is None and options.get("utilization") is None:
+        speedup = stored.command_options.get("speedup")
+    return study.replay(_scenario(system, stored, options, unused), speedup)
 
 
 def _stored(config: File | None) -> ScenarioFile:

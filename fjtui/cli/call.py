@@ -104,10 +104,15 @@ class Call:
         return key in self.command.takes if key in SHARED else self.command.system != "none"
 
     def _own_value(self, parameter: Parameter, raw: Any) -> Any:
-        if parameter.name in self.command.repeated:
-            items = [] if raw is None else raw if isinstance(raw, (list, tuple)) else [raw]
-            return tuple(map(parameter.parse, items))
-        return parameter.default if raw is None else parameter.parse(raw)
+        try:
+            if parameter.name in self.command.repeated:
+                items = [] if raw is None else raw if isinstance(raw, (list, tuple)) else [raw]
+                return tuple(map(parameter.parse, items))
+            return parameter.default if raw is None else parameter.parse(raw)
+        except InputError as error:
+            if parameter.name in self.flags or self.config is None:
+                raise
+            raise InputError(f"{self.config}: {str(error).lstrip('-')}", error.option) from None
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -183,10 +188,13 @@ class Call:
     def save_config(self, system: str | None, options: Mapping[str, Any]) -> None:
         """Write these options to the file of --save-config, if there is one."""
         if "save_config" in self.flags:
-            from fjtui.storage.scenario_file import save_scenario
+            from fjtui.storage.scenario_file import COMMAND_OPTIONS, save_scenario
 
             save_scenario(self.flags["save_config"], system, options, self.command_options)
-            terminal.say(f"saved the scenario to {self.flags['save_config']}")
+            kept = {*COMMAND_OPTIONS, *(options if self.command.saves_own_config else ())}
+            lost = [flag_of(name) for name in self.command_options if name not in kept]
+            but = f", without {' and '.join(lost)}" if lost else ""
+            terminal.say(f"saved the scenario to {self.flags['save_config']}{but}")
 
     def save_given(self) -> None:
         """Serve --save-config: the flags over all of the file, even what this command passed by."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 import textwrap
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
@@ -124,9 +125,10 @@ def _examples(lines: Iterable[str]) -> Text:
         if remark:
             text.append(f"\n  # {remark.strip()}", "dim")
         # A backslash keeps a long example in one piece for the shell.
-        glued = command.strip().replace(" --", "\0--").replace(" |", "\0|").replace(" ", "\1")
-        pieces = textwrap.wrap(
-            glued.replace("\0", " "), _WIDTH - 8, break_on_hyphens=False, break_long_words=False
-        )
-        text.append("\n  " + " \\\n      ".join(pieces).replace("\1", " "))
+        rows = [" "]
+        for option in re.split(r" (?=--|[|<])", command.strip()):
+            if len(rows[-1]) + len(option) + 3 > _WIDTH:
+                rows.append("     ")
+            rows[-1] += f" {option}"
+        text.append("\n" + " \\\n".join(rows))
     return text

@@ -46,7 +46,7 @@ def to_csv(rows: Iterable[Row], delimiter: str = ",") -> str:
     """A header with the keys of all rows, and a line for each row."""
     rows = list(rows)
     columns = list({key: None for row in rows for key in row})
-    lines = [columns, *([row.get(column) for column in columns] for row in rows)]
+    lines: list[list[Any]] = [columns, *([row.get(column) for column in columns] for row in rows)]
     return "".join(delimited_line(line, delimiter) for line in lines if line)
 
 

@@ -52,7 +52,7 @@ def picture(chart: Chart, format: str) -> bytes:
 
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        entries = sum(bool(each.label) for each in (*chart.series, *chart.marks))
+        entries = sum(bool(series.label) for series in chart.series) + len(chart.marks)
         figure = Figure(figsize=(6.4, 4.0 + 0.06 * min(entries, 40)), layout="constrained")
         axes = figure.add_subplot()
         x, y = scales_of(chart)

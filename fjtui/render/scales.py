@@ -64,7 +64,7 @@ def scales_of(chart: Chart) -> tuple[Scale, Scale]:
     ys = [v for s in chart.series for v in (s.y, s.low, s.high) if v is not None]
     xs.append([mark.x for mark in chart.marks])
     ys.append([mark.y for mark in chart.marks])
-    return _fit(chart.x, xs, 0.0), _fit(chart.y, ys, 1.0 if chart.categories else 0.3)
+    return _fit(chart.x, xs, 0.03), _fit(chart.y, ys, 1.0 if chart.categories else 0.3)
 
 
 def _drawable(values: Values, log: bool) -> Floats:

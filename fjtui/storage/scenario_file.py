@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fjtui.engine.errors import InputError, suggest
-from fjtui.engine.options.catalogue import all_parameters
+from fjtui.engine.options.catalogue import all_parameters, parameters_for, rivals_of
 from fjtui.engine.options.kinds import Flag, Number
 from fjtui.engine.systems import system_named
 from fjtui.storage.atomic import write_atomically
@@ -37,7 +37,9 @@ def load_scenario(path: str | os.PathLike[str]) -> ScenarioFile:
         system = system_named(entries.pop("system")).name if "system" in entries else None
         own = {key: entries.pop(key) for key in COMMAND_OPTIONS if key in entries}
         for key, raw in entries.items():
-            _check_option(key, raw)
+            _check_option(system, key, raw)
+            if rival := next((name for name in rivals_of(key) if name in entries), None):
+                raise InputError(f"{key} and {rival} set the same thing; keep only one", rival)
     except InputError as error:
         raise InputError(f"{path}: {error}", error.option) from None
     folder = Path(path).expanduser().parent
@@ -110,13 +112,15 @@ def _check_version(version: object) -> None:
         raise InputError(f"version cannot be {version!r}; write version = {VERSION}")
 
 
-def _check_option(key: str, raw: object) -> None:
+def _check_option(system: str | None, key: str, raw: object) -> None:
     declared = all_parameters()
     if key not in declared:
         if isinstance(raw, Mapping) and declared.keys() & raw.keys():
             raise InputError(f"there is no table [{key}]; put its keys at the top of the file", key)
         mend = suggest(key, ("version", "system", *declared, *COMMAND_OPTIONS))
         raise InputError(f"there is no key {key!r}; {mend}", key)
+    if system is not None and key not in parameters_for(system):
+        raise InputError(f"{key} does not apply to {system}; remove it", key)
     try:
         declared[key].kind.parse(raw)
     except InputError as error:

@@ -1,0 +1,115 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fjtui.engine.errors import InputError
+from fjtui.render.chart import Axis, Chart, Mark, Series
+from fjtui.render.picture import picture, picture_format
+from fjtui.render.scales import scales_of
+from fjtui.render.terminal_chart import draw
+
+T = np.linspace(0, 40, 100)
+TAILS = Chart(
+    "[bold]$title$\x1b",
+    Axis("t", seconds=True),
+    Axis("P", log=True, low=1e-6, high=1),
+    [Series("upper", T, 8 * np.exp(-T / 2)), Series("lower", T, np.exp(-T), stroke="dashed")],
+    [Mark("p99", 20, 1e-2)],
+)
+BARS = Chart(
+    "ranking",
+    Axis(),
+    Axis("p99"),
+    [Series("bound", [0, 1, 2], [2, None, 8], [1, None, 7], [3, None, 9])],
+    [Mark("target", y=5)],
+    ["first", "unstable", "last"],
+)
+
+
+def lines(chart, width=80, height=24, ascii_only=False):
+    return draw(chart, width, height, ascii_only).plain.splitlines()
+
+
+def ticks(axis, values, most=8):
+    scale = scales_of(Chart("", axis, axis, [Series("", values, values)]))[0]
+    return [label for _, label in scale.ticks(most)]
+
+
+def test_a_point_lies_at_its_ticks():
+    axes = Axis("x", low=0, high=10), Axis("y", log=True, low=1e-6, high=1)
+    shown = lines(Chart("", *axes, [Series("", [4], [1e-4], stroke="points")]))
+    row = next(line for line in shown if "●" in line)
+    assert row.startswith("1e-4┤")
+    assert shown[-2][row.index("●")] == "4"
+
+
+def test_series_differ_by_marker_and_the_legend_is_below_the_plot():
+    *plot, legend = lines(TAILS)
+    assert legend.split() == ["─●─", "upper", "╌▲╌", "lower", "┈┈", "p99"]
+    assert {"●", "▲", "┈", "┊"} <= set("".join(plot))
+    assert "[bold]$title$" in plot[0]
+    assert "\x1b" not in plot[0]
+    assert plot[-1].strip() == "t (s)"
+
+
+@pytest.mark.parametrize("chart", [TAILS, BARS])
+def test_plain_ascii(chart):
+    assert "".join(lines(chart, ascii_only=True)).isascii()
+
+
+def test_bars_are_in_proportion():
+    _, first, unstable, last, _ = lines(BARS)
+    assert first.count("█") == pytest.approx(last.count("█") / 4, abs=1)
+    assert (first[-1], unstable[-1], last[-1]) == ("2", "-", "8")
+
+
+def test_tidy_ticks():
+    assert ticks(Axis(), [0.3, 37]) == ["0", "5", "10", "15", "20", "25", "30", "35"]
+    assert ticks(Axis(), [1, 2, 3]) == ["1", "2", "3"]
+    assert ticks(Axis(log=True), [1, 2, 4, 8]) == ["1", "2", "4", "8"]
+    assert ticks(Axis(log=True), [1e-300, 1], 4) == ["1e-300", "1e-200", "1e-100", "1"]
+    assert ticks(Axis(seconds=True), [0.001, 0.2], 3) == ["0", "100", "200"]
+
+
+ANY_VALUE = st.sampled_from([None, math.nan, math.inf, -1.0, 0.0, 1e-300, 1e-9, 1.0, 3.0, 1e200])
+
+
+@given(
+    st.lists(st.tuples(ANY_VALUE, ANY_VALUE, ANY_VALUE), max_size=5),
+    st.tuples(st.booleans(), st.booleans(), ANY_VALUE, ANY_VALUE),
+    st.sampled_from(["line", "dashed", "points", "line+points"]),
+    st.sampled_from([(1, 1), (12, 7), (40, 10), (80, 24)]),
+    st.sampled_from([(), ("a", "b")]),
+)
+def test_any_data_fits_any_size(points, axes, stroke, size, categories):
+    x, y, high = ([point[place] for point in points] for place in range(3))
+    x_axis, y_axis = Axis("x", axes[0]), Axis("y", *axes[1:])
+    series, marks = [Series("s", x, y, y, high, stroke)], [Mark("m", 1, axes[2])]
+    shown = lines(Chart("title", x_axis, y_axis, series, marks, categories), *size)
+    assert max(map(len, shown)) <= size[0]
+    assert len(shown) <= size[1]
+
+
+def test_a_long_legend_says_what_it_leaves_out():
+    many = [Series(f"curve number {n}", [0, 1], [0, n]) for n in range(40)]
+    assert lines(Chart("", Axis(), Axis(), many), 60, 15)[-1].endswith("more")
+
+
+@pytest.mark.parametrize(
+    ("chart", "format", "start"),
+    [(TAILS, "png", b"\x89PNG"), (BARS, "pdf", b"%PDF"), (TAILS, "svg", b"<?xml")],
+)
+def test_pictures(chart, format, start):
+    pytest.importorskip("matplotlib")
+    assert picture(chart, picture_format(f"a.{format.upper()}")).startswith(start)
+
+
+def test_a_picture_needs_a_known_ending_and_the_extra(monkeypatch):
+    with pytest.raises(InputError, match=r"\.png, \.svg or \.pdf"):
+        picture_format("a.jpg")
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
+    with pytest.raises(InputError, match="'plot' extra"):
+        picture_format("a.png")
