@@ -85,10 +85,7 @@ def _part_blocks(
         lines = io.BytesIO(chunk).readlines()
         pending += lines[0]
         if len(pending) > limits.LINE_BYTES:
-            raise InputError(
-                f"{name}, line {number}: longer than {limits.LINE_BYTES >> 20} MiB, the limit;"
-                " give a file with one task or event a line"
-            )
+            raise limits.line_too_long(name, number, limits.LINE_BYTES)
         if pending.endswith(b"\n"):
             lines[0] = bytes(pending).removeprefix(codecs.BOM_UTF8)
             pending = bytearray(b"" if lines[-1].endswith(b"\n") else lines.pop())
@@ -136,5 +133,10 @@ def _refuse_binary(head: bytes, name: str) -> None:
             raise InputError(f"{name} {mend}")
     if head[257:262] == b"ustar":
         raise InputError(f"{name} is a tar archive; unpack it first")
-    if b"\0" in head[:SNIFFED_BYTES].rstrip(b"\0") or head.startswith(b"\0"):
-        raise InputError(f"{name} is not text; give a CSV, TSV or JSON Lines table or a Spark log")
+    # A crash may leave zeros at the end of a log, which is still text.
+    if (at := (head[:SNIFFED_BYTES].rstrip(b"\0") or head).find(b"\0")) >= 0:
+        line = head.count(b"\n", 0, at) + 1
+        raise InputError(
+            f"{name}, line {line}: a zero byte, so this is not text; give a CSV, TSV or JSON Lines"
+            " table or a Spark event log"
+        )

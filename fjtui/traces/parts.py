@@ -12,9 +12,18 @@ from typing import IO
 
 from fjtui.engine.errors import InputError
 from fjtui.traces.compression import rejoined
-from fjtui.traces.wording import listed
+from fjtui.traces.wording import listed, printable
 
-_ROLLING = re.compile(r"events_(\d{1,9})_")
+_ROLLING = re.compile(r"(?:events|EVENT_LOG)_(\d{1,9})(?:_|$)")
+# Hidden checksums, and the empty markers of rolling logs and of Spark before 1.3.
+_NOT_CONTENT = (
+    ".",
+    "__MACOSX",
+    "appstatus_",
+    "SPARK_VERSION_",
+    "COMPRESSION_CODEC_",
+    "APPLICATION_COMPLETE",
+)
 _DATABRICKS = re.compile(r"eventlog(-\d{4}-\d\d-\d\d.*|\.\w+)?")
 _DEEPEST_FOLDER = 8
 
@@ -60,12 +69,10 @@ def open_parts(path: str, warnings: list[str]) -> Iterator[Part]:
 
 def _folder_parts(folder: Entry, name: str, warnings: list[str], depth: int = 0) -> Iterator[Part]:
     entries: dict[str, Entry] = {
-        entry.name: entry
-        for entry in folder.iterdir()
-        if not entry.name.startswith((".", "appstatus_", "__MACOSX"))
+        entry.name: entry for entry in folder.iterdir() if not entry.name.startswith(_NOT_CONTENT)
     }
     for part in _in_order(entries, name, warnings):
-        entry, part_name = entries[part], f"{name.rstrip('/')}/{part}"
+        entry, part_name = entries[part], f"{name.rstrip('/')}/{printable(part)}"
         if entry.is_dir() and depth < _DEEPEST_FOLDER:
             yield from _folder_parts(entry, part_name, warnings, depth + 1)
         else:
@@ -84,13 +91,13 @@ def _in_order(entries: Iterable[str], folder: str, warnings: list[str]) -> list[
     if not parts and len(names) > 1:
         raise InputError(
             f"{folder} holds {len(names):,} entries that are not the parts of one Spark log"
-            f" ({listed(names, 3)}); name one of them (unpack a zip first)"
+            f" ({printable(listed(names, 3))}); name one of them (unpack a zip first)"
         )
     if not names:
         raise InputError(f"{folder} holds no files; name a table or a Spark event log")
     _refuse_copies(parts, folder)
     if parts and (others := sorted(set(names) - set(parts))):
-        warnings.append(f"did not read {listed(others)} in {folder}")
+        warnings.append(f"did not read {printable(listed(others))} in {folder}")
     return parts or names
 
 

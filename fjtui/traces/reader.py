@@ -23,11 +23,20 @@ def read_workload(path: str, table: TableFormat = TableFormat()) -> Workload:  #
 
     Raises `InputError`, which names the file, the line, and the option that settles it.
     """
-    name = display_name(path)
     if not path:
         raise InputError("the path is empty; name a table or a Spark event log")
     if table.encoding is not None:
         check_encoding(table.encoding)
+    workload = _read(path, table)
+    if not workload.durations.any():
+        raise InputError(
+            f"{display_name(path)}: every task time is zero; give times with a finer resolution"
+        )
+    return workload
+
+
+def _read(path: str, table: TableFormat) -> Workload:
+    name = display_name(path)
     warnings: list[str] = []
     with closing(read_blocks(path, table.encoding, warnings)) as rest:
         first = next((block for block in rest if any(map(bytes.strip, block.lines))), None)
@@ -40,7 +49,7 @@ def read_workload(path: str, table: TableFormat = TableFormat()) -> Workload:  #
 
             return read_table(path, blocks, table, warnings)
         for option, value in plain_values(table).items():
-            if value is not None:
+            if value:
                 raise InputError(
                     f"{flag_of(option)} is for tables, and {name} is a Spark event log;"
                     " leave it out",

@@ -16,6 +16,11 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
+def printable(text: str) -> str:
+    """A name from a file, on one line and without control characters."""
+    return repr(text)[1:-1]
+
+
 def listed(items: Sequence[str], most: int = _LISTED) -> str:
     """The first few items."""
     return ", ".join(items[:most]) + (", ..." if len(items) > most else "")

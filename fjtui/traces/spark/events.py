@@ -22,7 +22,7 @@ class LogStart(Record):
 
 
 class EnvironmentUpdate(Record):
-    spark_properties: dict[str, Any] | list[tuple[str, Any]] = {}  # noqa: RUF012
+    spark_properties: dict[str, Any] | list[tuple[str, Any]] = {}
 
 
 class ApplicationStart(Record):

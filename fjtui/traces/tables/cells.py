@@ -1,0 +1,71 @@
+"""Collect the wanted columns of every row, as compact arrays."""
+
+import math
+import unicodedata
+from array import array
+from collections.abc import Mapping, Sequence
+from itertools import islice
+
+from fjtui.engine.options.groups import TableFormat
+from fjtui.traces import limits
+from fjtui.traces.tables.column import TimeColumn
+from fjtui.traces.tables.names import TIME_ROLES, label, stem_and_unit
+from fjtui.traces.tables.rows import NO_VALUE, BadRows, Sheet
+from fjtui.traces.wording import quoted
+
+_BATCH_ROWS = 2048
+
+
+class Cells:
+    """One entry a row, in the order of the file. Making it reads the whole sheet."""
+
+    def __init__(
+        self, sheet: Sheet, indices: Mapping[str, int], table: TableFormat, bad: BadRows
+    ) -> None:
+        self.columns = {
+            role: TimeColumn(
+                label(sheet.names, index),
+                stem_and_unit(sheet.names[index])[1],
+                table,
+                dates=role != "duration",
+            )
+            for role, index in indices.items()
+            if role in TIME_ROLES
+        }
+        self.lines, self.jobs, self.positions = array("q"), array("q"), array("d")
+        self.labels: dict[str, int] = {}
+        # A time first: only there can a cell that equals its name be nothing but a header.
+        roles = sorted(indices, key=lambda role: role not in TIME_ROLES)
+        rows = sheet.rows([indices[role] for role in roles])
+        while batch := list(islice(rows, _BATCH_ROWS)):
+            lines, cells = zip(*batch, strict=True)
+            faults = self._add(lines, dict(zip(roles, zip(*cells, strict=True), strict=True)))
+            for line in sorted(faults):
+                bad.report(line, faults[line])
+            limits.check_tasks(len(self.lines), bad.file)
+
+    def _add(self, lines: Sequence[int], cells: Mapping[str, Sequence[str]]) -> dict[int, str]:
+        self.lines.extend(lines)
+        faults: dict[int, str] = {}
+        for role, column in self.columns.items():
+            faults = column.extend(lines, cells[role]) | faults
+        if "job" in cells:
+            self._add_jobs(lines, cells["job"], faults)
+        if "task" in cells:
+            numbers = map(str.strip, cells["task"])
+            self.positions.extend([float(n) if n.isdecimal() else math.inf for n in numbers])
+        return faults
+
+    def _add_jobs(self, lines: Sequence[int], cells: Sequence[str], faults: dict[int, str]) -> None:
+        """A row without a job gets the index -1."""
+        indices = {}
+        for cell in dict.fromkeys(cells):
+            # A no-break space or a full-width digit does not make another job.
+            name = unicodedata.normalize("NFKC", cell).strip()
+            is_missing = NO_VALUE.fullmatch(name)
+            indices[cell] = -1 if is_missing else self.labels.setdefault(name, len(self.labels))
+        self.jobs.extend([indices[cell] for cell in cells])
+        if -1 in indices.values():
+            for line, cell in zip(lines, cells, strict=True):
+                if indices[cell] < 0:
+                    faults.setdefault(line, f"the job is {quoted(cell.strip())}, not a name")

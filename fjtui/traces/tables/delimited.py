@@ -1,0 +1,112 @@
+"""The rows of CSV, TSV and their relatives, and of a bare column."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import chain
+
+from fjtui.engine.errors import InputError
+from fjtui.engine.options.groups import TableFormat
+from fjtui.traces.tables.layout import ONE_COLUMN, SPACES, Layout, find_layout, split_cells
+from fjtui.traces.tables.rows import BadRows, Line, Row, Sheet, skipped_above, without_comments
+from fjtui.traces.wording import Skipped, counted
+
+_KINDS = {
+    ",": "CSV",
+    ";": "CSV with semicolons",
+    "\t": "TSV",
+    "|": "table with bars",
+    SPACES: "table with spaces",
+    ONE_COLUMN: "one column",
+}
+_TOTAL = re.compile(
+    r"[\W_]*(?:(?:grand )?totals?|sum|summe|gesamt|average|mean)[ :\"]*[,;|\t ]", re.I
+)
+_RULE = re.compile(r"[-=+|: ]*(?:---|===)[-=+|: ]*")
+
+
+def delimited_sheet(
+    sample: list[Line], rest: Iterator[Line], table: TableFormat, bad: BadRows, warnings: list[str]
+) -> Sheet:
+    """The table that starts with `sample` and goes on with `rest`."""
+    # Markdown and database shells draw a rule under the header.
+    sample = [line for line in sample if not _RULE.fullmatch(line[1][:1000])]
+    layout = find_layout(sample, table)
+    warnings += skipped_above(sample[: layout.title])
+    is_bare = layout.delimiter == ONE_COLUMN and layout.names == [""] and table.decimal is None
+    if is_bare and any("," in line for _, line in sample[layout.body :][:1]):
+        warnings.append(
+            "took each line for one number; if its comma parts two columns, give"
+            " --duration-column 2"
+        )
+    if layout.body > layout.title + 1 and any(layout.names):
+        warnings.append(f"took line {sample[layout.body - 1][0]} for the columns' units")
+    lines = without_comments(chain(sample[layout.body :], rest), warnings)
+    lines = _without_last_total(lines, warnings)
+    rows = partial(_rows, lines, layout, bad, warnings)
+    return Sheet(_KINDS[layout.delimiter], layout.names, rows, layout.delimiter)
+
+
+def _without_last_total(lines: Iterator[Line], warnings: list[str]) -> Iterator[Line]:
+    """A spreadsheet's sum below the rows would pass for one very long task."""
+    if (last := next(lines, None)) is None:
+        return
+    for line in lines:
+        yield last
+        last = line
+    if _TOTAL.match(last[1]):
+        warnings.append(f"skipped line {last[0]}, a row of totals")
+    else:
+        yield last
+
+
+def _rows(
+    lines: Iterator[Line], layout: Layout, bad: BadRows, warnings: list[str], wanted: Sequence[int]
+) -> Iterator[Row]:
+    delimiter, width, needed = layout.delimiter, len(layout.names), max(wanted) + 1
+    headers, long_rows = Skipped(), Skipped()
+    name = layout.names[wanted[0]]
+    for number, line in lines:
+        if '"' in line:
+            cells, spanned = _quoted_cells(line, lines, delimiter, f"{bad.file}, line {number}")
+            if spanned:
+                long_rows.add(f"line {number}")
+        else:
+            cells = line.split(None if delimiter == SPACES else delimiter)
+        # In one column, `""` is how a writer tells a missing value from a blank line.
+        if not cells[0].strip() and not "".join(cells).strip() and delimiter != ONE_COLUMN:
+            continue
+        if len(cells) < needed or (len(cells) > width and "".join(cells[width:]).strip()):
+            found = len(split_cells(line, delimiter))
+            bad.report(number, f"{counted(found, 'cell')} where the table has {width}")
+        elif name and cells[wanted[0]].strip() == name:
+            headers.add(f"line {number}")
+        else:
+            yield number, [cells[index] for index in wanted]
+    warnings += headers.warnings("repeated header")
+    if long_rows.count:
+        warnings.append(
+            f"quotes join several lines into one row in {counted(long_rows.count, 'place')}"
+            f" (first at {long_rows.places[0]})"
+        )
+
+
+def _quoted_cells(
+    line: str, following: Iterator[Line], delimiter: str, place: str
+) -> tuple[list[str], bool]:
+    """The cells of a row with quotes, and whether it went on over further lines."""
+
+    def lines() -> Iterator[str]:
+        yield line.strip(" ")
+        yield from ("\n" + text for _, text in following)
+        raise csv.Error
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
+    try:
+        return next(reader), reader.line_num > 1
+    except csv.Error:
+        raise InputError(
+            f"{place}: a quote is not closed within {csv.field_size_limit():,} characters;"
+            " close or remove it"
+        ) from None

@@ -1,0 +1,193 @@
+"""Which column holds what: by its usual names, or as the options say."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from fjtui.engine.errors import InputError, suggest
+from fjtui.engine.options.groups import TableFormat
+from fjtui.engine.options.parameter import flag_of
+from fjtui.engine.options.units import SECONDS
+from fjtui.traces.wording import listed, quoted
+
+
+class Names(NamedTuple):
+    """The names of a role, without case, spaces, punctuation or unit."""
+
+    usual: str
+    vague: str = ""
+    """Taken only where no column has a usual name."""
+
+
+ROLES = {
+    "duration": Names(
+        "duration durations dur elapsed runtime service tasktime tasktimes exec execution"
+        " processing took",
+        "latency response time times value",
+    ),
+    "job": Names("job request query trace batch", "id group"),
+    "arrival": Names(
+        "arrival arrivals arrive arrived submit submitted submission enqueued queued created",
+        "time timestamp ts date datetime",
+    ),
+    "start": Names("start started begin launch launched"),
+    "finish": Names("finish finished end ended stop completion completed done"),
+    "task": Names("task", "index partition"),
+}
+TIME_ROLES = ("duration", "arrival", "start", "finish")
+_OWNERS = {"duration": "task", "arrival": "job", "start": "task", "finish": "task"}
+_TIME_ENDINGS = ("", "time", "timestamp", "ts", "at", "date", "datetime")
+_NAME_ENDINGS = ("", "id", "name", "no", "nr", "number", "index")
+_FILLERS = {"in", "utc", "epoch", "unix"}
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*|\d+")
+# As often `minimum` or a calendar field as a unit, unless they follow a known name.
+_DOUBTFUL_UNITS = {"m", "min", "h", "hr", "hour", "d", "day", "minute", "second"}
+
+
+def _spellings(role: str) -> frozenset[str]:
+    endings = _TIME_ENDINGS if role in TIME_ROLES else _NAME_ENDINGS
+    return frozenset(
+        owner + name + ending
+        for owner in ("", _OWNERS.get(role, ""))
+        for name in ROLES[role].usual.split()
+        for ending in endings
+    )
+
+
+_USUAL = {role: _spellings(role) for role in ROLES}
+
+
+@lru_cache(maxsize=1 << 14)
+def stem_and_unit(name: str) -> tuple[str, str | None]:
+    """`Task Duration (ms)` is `taskduration` in `ms`."""
+    words = [word.lower() for word in _WORD.findall(name[:100])]
+    words = [word for word in words if word not in _FILLERS]
+    unit = words.pop() if words and words[-1] in SECONDS else None
+    stem = "".join(words)
+    if unit is None:
+        for glued in ("ms", "us", "ns", "millis", "seconds"):
+            if stem.endswith(glued) and _is_usual_time(stem.removesuffix(glued)):
+                return stem.removesuffix(glued), glued
+    elif unit in _DOUBTFUL_UNITS and not (
+        _is_usual_time(stem) or stem == "time" or name.rstrip().endswith((")", "]"))
+    ):
+        return stem + unit, None
+    return stem, unit
+
+
+def _is_usual_time(stem: str) -> bool:
+    return any(stem in _USUAL[role] for role in TIME_ROLES)
+
+
+def _fit(name: str, role: str) -> int:
+    """2 for a usual name of this role, 1 for a vague one, else 0."""
+    stem, unit = stem_and_unit(name)
+    if stem in _USUAL[role]:
+        if unit is None or role in TIME_ROLES:
+            return 2
+    elif stem in ROLES[role].vague.split():
+        return 1
+    # Any other name with a unit, such as `task_ms`, is probably a duration.
+    return int(role == "duration" and unit is not None and not _is_usual_time(stem))
+
+
+def is_identifier(name: str) -> bool:
+    """Whether a column of this name holds jobs or tasks, and not times."""
+    return any(_fit(name, role) for role in ROLES if role not in TIME_ROLES)
+
+
+def chosen_columns(table: TableFormat) -> dict[str, str]:
+    """The columns that options name, by role."""
+    options = {role: getattr(table, f"{role}_column", None) for role in ROLES}
+    return {role: str(column).strip() for role, column in options.items() if column is not None}
+
+
+def header_score(cells: Sequence[str], table: TableFormat) -> int:
+    """How strongly a row looks like the header."""
+    named = {column.casefold() for column in chosen_columns(table).values()}
+    known = sum(max((_fit(cell, role) for cell in cells), default=0) for role in ROLES)
+    return known + 3 * len(named & {cell.casefold() for cell in cells})
+
+
+def label(names: Sequence[str], index: int) -> str:
+    """What messages call a column."""
+    return quoted(names[index]) if names[index] else f"column {index + 1}"
+
+
+def find_columns(
+    names: Sequence[str], table: TableFormat, file: str, warnings: list[str]
+) -> dict[str, int]:
+    """The column of each role that the table has. Raises `InputError` where that is unclear."""
+    found: dict[str, int] = {}
+    for role, column in chosen_columns(table).items():
+        index = _chosen_index(names, column, f"{role}_column", file)
+        # One column may be both the start and the arrival, or the arrival that tells jobs apart.
+        for other in found:
+            if found[other] == index and not {role, other} <= {"start", "arrival", "job"}:
+                raise InputError(
+                    f"--{other}-column and --{role}-column both name {label(names, index)};"
+                    " give each its own column",
+                    f"{role}_column",
+                )
+        found[role] = index
+    spans = bool(table.start_column and table.finish_column)
+    for fit in (2, 1):
+        for role in ROLES:
+            if role in found or (role == "duration" and spans):
+                continue
+            fitting = [
+                index
+                for index, name in enumerate(names)
+                if index not in found.values() and _fit(name, role) == fit
+            ]
+            if len(fitting) > 1 and role != "task":
+                raise InputError(
+                    f"{file}: the {role} could be"
+                    f" {' or '.join(label(names, index) for index in fitting[:5])};"
+                    f" give one's name or number as --{role}-column",
+                    f"{role}_column",
+                )
+            if len(fitting) == 1:
+                found[role] = fitting[0]
+                if fit == 1 and len(names) > 1 and role != "task":
+                    warnings.append(
+                        f"took {label(names, fitting[0])} for the {role}; --{role}-column"
+                        " chooses another"
+                    )
+        spans = {"start", "finish"} <= found.keys()
+    if "duration" in found or spans:
+        return found
+    if len(names) == 1 and not chosen_columns(table) and not found.keys() & set(TIME_ROLES):
+        return {"duration": 0}
+    raise InputError(
+        f"{file}: found no task durations in {_all(names)}; name their column with"
+        " --duration-column, or give --start-column and --finish-column",
+        "duration_column",
+    )
+
+
+def _chosen_index(names: Sequence[str], column: str, option: str, file: str) -> int:
+    same = [index for index, name in enumerate(names) if name == column] or [
+        index for index, name in enumerate(names) if name.casefold() == column.casefold()
+    ]
+    if len(same) == 1:
+        return same[0]
+    if same:
+        fault = f"has {len(same)} columns named {quoted(column)}; give the number of one"
+    elif column.isdecimal() and len(column) < 10:
+        if 1 <= int(column) <= len(names):
+            return int(column) - 1
+        fault = f"has no column {column}; give a number from 1 to {len(names)}"
+    elif any(names):
+        mend = suggest(column, (quoted(name)[1:-1] for name in names[:30] if name))
+        fault = f"has no column {quoted(column)}; {mend}"
+    else:
+        fault = f"has no header; give the column's number, from 1 to {len(names)}"
+    raise InputError(f"{flag_of(option)}: {file} {fault}", option)
+
+
+def _all(names: Sequence[str]) -> str:
+    if not any(names):
+        return f"its {len(names)} columns, which have no header"
+    return "the columns " + listed([quoted(name) for name in names[:13]], 12)

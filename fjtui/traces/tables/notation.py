@@ -1,0 +1,152 @@
+"""The ways in which people write a time in a cell, and what each can mean."""
+
+import re
+import unicodedata
+from datetime import UTC, datetime
+from typing import Literal, NamedTuple, TypeVar
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.options.units import SECONDS
+
+Form = Literal["number", "seconds", "clock", "local", "zoned"]
+"""A bare number; a number with a unit; h:mm:ss; a date without, and with, a time zone."""
+
+ANSWERS = {"decimal": ("point", "comma"), "date_order": ("dmy", "mdy")}
+"""The options that settle what a cell may leave open."""
+LARGEST = 1e30
+
+Amount = TypeVar("Amount", float, Floats)
+
+
+class Reading(NamedTuple):
+    """A cell's value under each answer to `question`; None under one that it rules out."""
+
+    form: Form
+    values: tuple[float | None, float | None]
+    question: str | None = None
+
+
+def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+    return re.compile(rf"[-+]?(?:(?:{grouped}|\d+)(?:{mark}\d*)?|{mark}\d+)(?:e[-+]?\d+)?")
+
+
+_WITH_POINT, _WITH_COMMA = _number_pattern(r"\.", ","), _number_pattern(",", r"\.")
+_DROP_COMMAS = str.maketrans("", "", ", '’")
+_DROP_POINTS = str.maketrans(",", ".", ". '’")
+_AMOUNT = re.compile(r"([-+]?[\d.,][\d.,'’ ]*(?:e[-+]?\d+)?) ?([^\W\d_]*)")
+_PIECE = re.compile(r"(\d+(?:\.\d+)?) ?([^\W\d_]+) ?")
+_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)? ?([ap]m)?")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(\d{4}|\d\d?|[a-z]{3,9})([-/. ]) ?(\d\d?|[a-z]{3,9})(?:[-/.]|,? ) ?(\d{4}|\d\d?)"
+    r"(?:(?:t|:|,? )(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)?"
+    r" ?(z|utc|gmt)? ?(?:([-+])(\d\d):?(\d\d)?)?)?"
+)
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]|\d{8}T")
+
+
+def in_seconds(value: Amount, unit: str) -> Amount:
+    """Dividing by 1000 rounds correctly, where multiplying by 0.001 does not."""
+    size = SECONDS[unit]
+    return value * size if size >= 1 else value / round(1 / size)
+
+
+def read_time(cell: str) -> Reading | None:
+    """What a cell can mean, or None if it is no number, duration or timestamp."""
+    if len(cell) > 100:
+        return None
+    if _ISO_DATE.match(cell):
+        try:
+            moment = datetime.fromisoformat(cell)
+            seconds = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+            return Reading("zoned" if moment.tzinfo else "local", (seconds, seconds))
+        except ValueError:
+            pass
+    # NFKC turns no-break spaces and full-width digits into plain ones.
+    text = " ".join(unicodedata.normalize("NFKC", cell).lower().replace("−", "-").split())
+    # Spreadsheets keep a number as text by writing '12 or ="12".
+    text = text.lstrip("'=").strip("\"'\u200b\u200e\u200f\ufeff")
+    return _amount(text) or _clock(text) or _date(text) or _pieces(text)
+
+
+def _amount(text: str) -> Reading | None:
+    """`1,234.5`, `1.234,5` or `12 ms`."""
+    match = _AMOUNT.fullmatch(text)
+    if match is None or (match[2] and match[2] not in SECONDS):
+        return None
+    digits, unit = match[1].rstrip(), match[2]
+
+    def value(pattern: re.Pattern[str], plain: dict[int, int | None]) -> float | None:
+        if not pattern.fullmatch(digits):
+            return None
+        number = float(digits.translate(plain))
+        return in_seconds(number, unit or "s") if abs(number) < LARGEST else None
+
+    values = value(_WITH_POINT, _DROP_COMMAS), value(_WITH_COMMA, _DROP_POINTS)
+    if values == (None, None):
+        return None
+    return Reading("seconds" if unit else "number", values, "decimal")
+
+
+def _pieces(text: str) -> Reading | None:
+    """`1m30s`, `1 h 5 min` or ISO's `PT1M30S`."""
+    text = text.removeprefix("pt")
+    pieces = _PIECE.findall(text)
+    if not pieces or _PIECE.sub("", text) or any(unit not in SECONDS for _, unit in pieces):
+        return None
+    seconds = sum(in_seconds(float(number), unit) for number, unit in pieces)
+    return Reading("seconds", (seconds, seconds)) if seconds < LARGEST else None
+
+
+def _hour(hour: str | None, half: str | None) -> int:
+    return int(hour or 0) if half is None else int(hour or 0) % 12 + 12 * (half == "pm")
+
+
+def _clock(text: str) -> Reading | None:
+    """`0:01:30.5`. Two fields could be hours or minutes, so they are not read."""
+    match = _CLOCK.fullmatch(text)
+    if match is None or match[4] is None or len(text) > 40:
+        return None
+    days, hours, minutes, seconds, fraction, half = match.groups()
+    whole = ((int(days or 0) * 24 + _hour(hours, half)) * 60 + int(minutes)) * 60 + int(seconds)
+    value = float(f"{whole}.{(fraction or '.0')[1:]}")
+    return Reading("clock", (value, value))
+
+
+def _date(text: str) -> Reading | None:
+    """`2026/01/02`, `02.01.2026`, `1/2/26 3:04 PM` or `2 Jan 2026`, with a time and a zone."""
+    match = _DATE.fullmatch(text)
+    if match is None:
+        return None
+    first, separator, second, third = match.groups()[:4]
+    hour, minute, seconds, fraction, half, utc, sign, zone_hours, zone_minutes = match.groups()[4:]
+    offset = (int(zone_hours or 0) * 60 + int(zone_minutes or 0)) * (-60 if sign == "-" else 60)
+
+    def moment(year: str, month: str, day: str) -> float | None:
+        try:
+            whole = datetime(
+                int(year) + 2000 * (len(year) < 4),
+                int(month) if month.isdecimal() else _MONTHS.index(month[:3]) + 1,
+                int(day),
+                _hour(hour, half),
+                int(minute or 0),
+                int(seconds or 0),
+                tzinfo=UTC,
+            )
+        except ValueError:
+            return None
+        return whole.timestamp() - offset + float(f"0.{fraction or 0}")
+
+    form: Form = "zoned" if utc or sign else "local"
+    if first.isdecimal() and len(first) == 4:
+        value = moment(first, second, third)
+    else:
+        day_first, month_first = moment(third, second, first), moment(third, first, second)
+        # Dates with points put the day first wherever they are used.
+        if first.isdecimal() and second.isdecimal() and separator != ".":
+            values = day_first, month_first
+            return None if values == (None, None) else Reading(form, values, "date_order")
+        value = month_first if first.isalpha() else day_first
+    return None if value is None else Reading(form, (value, value))

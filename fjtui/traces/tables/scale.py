@@ -1,0 +1,133 @@
+"""Turn the columns' numbers into seconds: which unit each has, and whether they share a clock."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.errors import InputError
+from fjtui.engine.options.units import SECONDS
+from fjtui.traces.tables.column import TimeColumn
+from fjtui.traces.tables.notation import in_seconds
+
+_EPOCH_SECONDS = (1e9, 4.1e9)
+"""From 2001 to 2099."""
+_SPREADSHEET_DAYS = (40_000, 55_000)
+_DIGITS_OF_A_DATE = (2.0e13, 2.1e13)
+
+
+class Times(NamedTuple):
+    seconds: dict[str, Floats]
+    units: dict[str, str]
+    """How each role's column was read, in words."""
+    has_unit: bool
+
+
+def to_seconds(
+    columns: Mapping[str, TimeColumn], time_unit: str | None, file: str, warnings: list[str]
+) -> Times:
+    """A number's unit comes from its cell, its header, its size as an epoch, or the option."""
+    finished = {role: column.finish() for role, column in columns.items()}
+    numbers = {role: values[bare & ~np.isnan(values)] for role, (values, bare) in finished.items()}
+    unnamed = {
+        role: found for role, found in numbers.items() if not columns[role].unit and found.any()
+    }
+    epochs = _epoch_units(unnamed, time_unit)
+    has_unit = bool(time_unit or epochs) or any(
+        column.unit or column.forms.keys() - {"number"} for column in columns.values()
+    )
+    if time_unit and not unnamed:
+        warnings.append("--time-unit changed nothing, since the file names its units")
+    clocks = {role: column for role, column in columns.items() if role != "duration"}
+    # Beside `start_ms`, a plain `finish` is on the same clock.
+    clock_unit = next((column.unit for column in clocks.values() if column.unit), "s")
+    seconds, units = {}, {}
+    for role, (values, bare) in finished.items():
+        label, default = columns[role].label, clock_unit if role in clocks else "s"
+        unit = columns[role].unit or epochs.get(role) or time_unit or default
+        seconds[role] = np.where(bare, in_seconds(values, unit), values)
+        if len(numbers[role]):
+            units[role] = f"epoch {unit}" if role in epochs else unit
+        if role in epochs and time_unit and SECONDS[unit] != SECONDS[time_unit]:
+            warnings.append(
+                f"read {label} as {unit} since 1970, not as --time-unit {time_unit}; to change"
+                f" that, end the column's name with _{time_unit}"
+            )
+        elif role in unnamed and role not in epochs and not time_unit:
+            if role in clocks and unit == "s":
+                _refuse_hidden_dates(label, numbers[role], file)
+            if has_unit:
+                warnings.append(f"read bare numbers in {label} as {unit}; --time-unit changes that")
+    _check_clocks(clocks, seconds, file, warnings)
+    return Times(seconds, units, has_unit)
+
+
+def elapsed(later: Floats, earlier: Floats | float) -> Floats:
+    """`later - earlier`, without the noise that large timestamps leave in the last digits."""
+    difference = later - earlier
+    if not np.any(earlier):
+        return difference
+    largest = max(np.nanmax(np.abs(later), initial=0), np.nanmax(np.abs(earlier), initial=0))
+    decimals = math.floor(-math.log10(3 * np.spacing(largest)))
+    return np.round(difference, decimals) if 0 <= decimals <= 22 else difference
+
+
+def _within(values: Floats, limits: tuple[float, float]) -> bool:
+    return bool(limits[0] <= values.min() and values.max() <= limits[1])
+
+
+def _epoch_units(unnamed: Mapping[str, Floats], time_unit: str | None) -> dict[str, str]:
+    """The unit of each column whose numbers have the size of a time since 1970."""
+    low, high = _EPOCH_SECONDS
+    epochs = {}
+    for role, values in unnamed.items():
+        # Quantiles, so that one stray value does not change the unit of all.
+        early, middle = np.quantile(values, [0.1, 0.5]).tolist()
+        for unit in ("s", "ms", "us", "ns"):
+            if (
+                role != "duration"
+                and low <= in_seconds(middle, unit) <= high
+                and early > middle / 2
+            ):
+                epochs[role] = unit
+    if time_unit and len(epochs) == len(unnamed):
+        # The option can be meant for no other column, so it wins.
+        return {role: unit for role, unit in epochs.items() if SECONDS[unit] == SECONDS[time_unit]}
+    return epochs
+
+
+def _refuse_hidden_dates(label: str, values: Floats, file: str) -> None:
+    """Some dates look like numbers, and as seconds would give plausible nonsense."""
+    if _within(values, _DIGITS_OF_A_DATE):
+        doubt = "dates as yyyymmddhhmmss; if so, put a T before the hour"
+    elif _within(values, _SPREADSHEET_DAYS) and np.ptp(values) < 400:
+        doubt = "a spreadsheet's day numbers; if so, end its name with _days"
+    else:
+        return
+    raise InputError(f"{file}: {label} could hold {doubt}, or else give --time-unit", "time_unit")
+
+
+def _check_clocks(
+    columns: Mapping[str, TimeColumn], seconds: Mapping[str, Floats], file: str, warnings: list[str]
+) -> None:
+    """Points in time can be compared only if they count from the same origin."""
+    forms = {form: line for column in columns.values() for form, line in column.forms.items()}
+    if {"local", "zoned"} <= forms.keys():
+        warnings.append(f"took times without a zone (line {forms['local']}) for UTC")
+    if "clock" in forms and any(
+        np.nanmax(seconds[role], initial=0) - np.nanmin(seconds[role], initial=np.inf) > 43_200
+        for role in columns
+    ):
+        warnings.append("the times have no date; took them all for one day")
+    if forms.keys() & {"local", "zoned"}:
+        for role, column in columns.items():
+            undated = [
+                line for form, line in column.forms.items() if form not in ("local", "zoned")
+            ]
+            if undated and np.any(seconds[role] < _EPOCH_SECONDS[0]):
+                raise InputError(
+                    f"{file}, line {min(undated)}: {column.label} has no date, unlike other"
+                    " times in the table; write them all in one way"
+                )

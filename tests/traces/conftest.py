@@ -1,0 +1,16 @@
+import pytest
+
+from fjtui.engine.options.groups import TableFormat
+from fjtui.traces.reader import read_workload
+
+
+@pytest.fixture(scope="session")
+def read(tmp_path_factory):
+    """Read bytes or text as the file `trace`, with the given table options."""
+    file = tmp_path_factory.mktemp("read") / "trace"
+
+    def read(content, **options):
+        file.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_workload(str(file), TableFormat(**options))
+
+    return read
