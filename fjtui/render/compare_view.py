@@ -4,14 +4,14 @@ from typing import Any
 
 from rich.console import Group
 
-from fjtui.engine.studies.compare import CompareResult
+from fjtui.engine.studies.compare import CompareResult, metrics_for
+from fjtui.engine.studies.point import Reading
 from fjtui.render.chart import Axis, Chart, Mark, Series
 from fjtui.render.grid import Column, Grid
 from fjtui.render.quantities import MISSING, count, duration, percent, rate
 from fjtui.render.readings import (
     figure_column,
     footer,
-    interval_column,
     metric_name,
     point_row,
     verdicts,
@@ -26,7 +26,7 @@ _RANKED_BY = {
 
 
 def compare_rows(result: CompareResult) -> list[dict[str, Any]]:
-    metrics = ("quantile", "mean", *(() if result.tau is None else ("tail",)))
+    metrics = metrics_for(result.tau)
     return [
         {
             "rank": row.rank,
@@ -52,7 +52,7 @@ def compare_table(result: CompareResult, in_seconds: bool = False) -> Group:
         *figure_column("theorem", [q.bound for q in quantiles], in_seconds, 4),
         *figure_column("bound", [q.guaranteed for q in quantiles], in_seconds),
         *figure_column("simulated", [q.sim for q in quantiles], in_seconds),
-        *interval_column(quantiles, in_seconds, 2),
+        *([Column("95%", [_reach(q) for q in quantiles], spare=2)] if simulated else []),
         *figure_column(
             "mean",
             [row.reading("mean").sim for row in rows],
@@ -64,7 +64,7 @@ def compare_table(result: CompareResult, in_seconds: bool = False) -> Group:
         tails = [row.reading("tail") for row in rows]
         values = [tail.sim if simulated else tail.guaranteed for tail in tails]
         columns += figure_column(f"P[> {duration(result.tau, in_seconds)}]", values, False)
-    last, footnotes = verdicts(rows)
+    last, footnotes = verdicts(rows, result.slo, in_seconds)
     columns += [
         Column("busy", [percent(row.utilization) for row in rows]),
         Column("max lam", [rate(row.max_lam, in_seconds, 3) for row in rows], spare=1),
@@ -104,6 +104,13 @@ def short_label(label: str) -> str:
     """`thinning random` for `thinning --policy random`, `hybrid groups 2` for `--groups 2`."""
     system, *words = label.replace("--", "").split()
     return " ".join((system, *(words[-1:] if words and words[-1].isalpha() else words)))
+
+
+def _reach(reading: Reading) -> str:
+    """The interval's longer side, which is narrower to print than its ends."""
+    if reading.ci is None or not reading.sim:
+        return MISSING
+    return f"±{max(abs(end / reading.sim - 1) for end in reading.ci):.1%}"
 
 
 def _quantile(result: CompareResult) -> str:

@@ -5,9 +5,9 @@ from typing import Any
 
 from rich.table import Table
 
-from fjtui.engine.studies.point import Point, Reading
+from fjtui.engine.studies.point import Point
 from fjtui.render.grid import Column
-from fjtui.render.quantities import MISSING, duration, interval, number, quantile_name
+from fjtui.render.quantities import MISSING, duration, number, quantile_name
 from fjtui.render.report import remarks
 
 SOURCE_NAMES = {
@@ -53,14 +53,9 @@ def figure_column(
     return [Column(header, [duration(value, in_seconds) for value in values], spare=spare)]
 
 
-def interval_column(readings: Sequence[Reading], in_seconds: bool, spare: int) -> list[Column]:
-    if all(reading.ci is None for reading in readings):
-        return []
-    cells = [interval(reading.ci, in_seconds) for reading in readings]
-    return [Column("95% interval", cells, spare=spare)]
-
-
-def verdicts(points: Sequence[Point]) -> tuple[list[Column], list[tuple[str, str]]]:
+def verdicts(
+    points: Sequence[Point], slo: float | None, in_seconds: bool
+) -> tuple[list[Column], list[tuple[str, str]]]:
     """A last column that says what needs saying about each point, and its footnotes."""
     reasons: dict[str, int] = {}
     cells = []
@@ -71,7 +66,7 @@ def verdicts(points: Sequence[Point]) -> tuple[list[Column], list[tuple[str, str
         if point.reason and point.stable is not False:
             words.append(f"({reasons.setdefault(point.reason, len(reasons) + 1)})")
         cells.append(" ".join(words))
-    header = "target" if any(point.slo_met is not None for point in points) else ""
+    header = "" if slo is None else f"slo {duration(slo, in_seconds)}"
     columns = [Column(header, cells, left=True)] if any(cells) else []
     return columns, [(f"({place})", reason) for reason, place in reasons.items()]
 

@@ -11,12 +11,11 @@ from fjtui.engine.studies.axis import Axis as Swept
 from fjtui.engine.studies.sweep import SweepPoint, SweepResult
 from fjtui.render.chart import Axis, Chart, Mark, Series
 from fjtui.render.grid import Column, Grid
-from fjtui.render.quantities import duration, percent, rate
+from fjtui.render.quantities import duration, interval, percent, rate
 from fjtui.render.readings import (
     SOURCE_NAMES,
     figure_column,
     footer,
-    interval_column,
     metric_name,
     point_row,
     value_text,
@@ -46,7 +45,7 @@ def sweep_table(result: SweepResult) -> Group:
     ]
     if "utilization" not in result.over:
         at.append(Column("busy", [percent(point.utilization) for point in points], spare=1))
-    last, footnotes = verdicts(points)
+    last, footnotes = verdicts(points, result.slo, result.in_seconds)
     tables = []
     for metric in result.metrics:
         readings = [point.reading(metric) for point in points]
@@ -55,7 +54,8 @@ def sweep_table(result: SweepResult) -> Group:
         for source in ("bound", "refined", "exact", "sim"):
             values = [getattr(reading, source) for reading in readings]
             columns += figure_column(SOURCE_NAMES[source], values, seconds, 2 * (source == "exact"))
-        columns += interval_column(readings, seconds, 0)
+        if any(reading.ci for reading in readings):
+            columns.append(Column("95% interval", [interval(r.ci, seconds) for r in readings]))
         tables.append(Group(line_of(_metric_name(result, metric), "bold"), Grid(columns + last)))
     lowest = [line_of(line) for line in _lowest(result)]
     return page(

@@ -14,7 +14,7 @@ from fjtui.engine.options.parameter import flag_of, option, parameters_of
 from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
-from fjtui.engine.studies.point import Point, labelled, measure, seeded
+from fjtui.engine.studies.point import METRICS, Gauge, Point, labelled, seeded
 from fjtui.engine.systems import SYSTEMS
 from fjtui.engine.systems.sq_forkjoin import SingleQueueForkJoin
 
@@ -69,6 +69,11 @@ class CompareResult(Result):
     """The workload on one queue of tasks, whose utilization is the offered load."""
 
 
+def metrics_for(tau: float | None) -> tuple[str, ...]:
+    """The readings that each row has."""
+    return ("quantile", "mean") if tau is None else METRICS
+
+
 def workload_of(scenario: Scenario) -> Scenario:
     """The scenario without its system, holding the job size and arrival rate that it had there."""
     if scenario.system is None:
@@ -96,15 +101,16 @@ class Comparison:
     """
 
     def __init__(self, scenario: Scenario, options: CompareOptions) -> None:
-        self._notes: dict[str, None] = {}
+        self._notes = []
         own = own_parameters(scenario.system) if scenario.system else {}
         if dropped := [flag_of(name) for name in own if name in scenario.values]:
-            self._notes[f"Left out, as not all systems have it: {', '.join(dropped)}."] = None
+            self._notes.append(f"Left out, as not all systems have it: {', '.join(dropped)}.")
         pooled = workload_of(scenario).for_system(SingleQueueForkJoin.name)
         self.model = pooled.model()
         self.simulated = options.by == "sim"
         self.scenario = _held(seeded(pooled) if self.simulated else pooled, self.model)
         self.question = self.scenario.question(SIMULATION_EPS if self.simulated else BOUND_EPS)
+        self._gauge = Gauge(metrics_for(self.question.tau))
         self._entries = [
             Contender(system=name, options=variant)
             for name, system in SYSTEMS.items()
@@ -115,7 +121,6 @@ class Comparison:
         """The rows, unranked. A stop ends them early, without the row in hand."""
         watch = watch or Watch()
         effort = self.scenario.effort() if self.simulated else None
-        metrics = ("quantile", "mean", *(() if self.question.tau is None else ("tail",)))
         for done, row in enumerate(self._entries):
             try:
                 model = self.scenario.for_system(row.system).changed(**row.options).model()
@@ -124,7 +129,7 @@ class Comparison:
                 yield replace(row, reason=str(error))
                 continue
             inner = labelled(watch, row.label, done, len(self._entries))
-            found = measure(model, self.question, metrics, "sojourn", effort, inner, self._notes)
+            found = self._gauge.measure(model, self.question, effort, inner)
             if watch.stop.is_set():
                 return
             yield replace(row, max_lam=max_lam, **found)
@@ -143,7 +148,11 @@ class Comparison:
             seed=self.scenario.effort().seed if self.simulated else None,
             ranked_by=ranked_by,
             partial=len(gathered) < len(self._entries),
-            notes=(*self._notes, *(_too_close(ranked) if ranked_by == "sim" else ())),
+            notes=(
+                *self._notes,
+                *self._gauge.notes,
+                *(_too_close(ranked) if ranked_by == "sim" else ()),
+            ),
             rows=ranked,
             model=self.model,
         )

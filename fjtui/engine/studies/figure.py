@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fjtui.engine.bounds.answer import tails
+from fjtui.engine.bounds.answer import Delay, tails
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.groups import BOUND_EPS, Effort
 from fjtui.engine.options.kinds import Flag
@@ -39,7 +39,7 @@ class Family:
     sources: tuple[str, ...] = ("bound", "sim")
     each: str | None = None
     """Written as a second `--over`."""
-    delay: str = "sojourn"
+    delay: Delay = "sojourn"
     tied: Callable[[float], Mapping[str, Any]] | None = None
     """Options that follow the value on the horizontal axis."""
 
@@ -193,14 +193,13 @@ def _swept_lines(
 
 
 def _line(label: str, source: str, points: Sequence[SweepPoint], metric: str) -> Line:
-    attribute = "guaranteed" if source == "refined" else source
     readings = [(*point.at.values(), point.reading(metric)) for point in points]
-    kept = [(x, r) for x, r in readings if getattr(r, attribute) is not None]
+    kept = [(x, r) for x, r in readings if getattr(r, source) is not None]
     line = Line(
         label=label,
         source=source,
         x=tuple(x for x, _ in kept),
-        y=tuple(getattr(reading, attribute) for _, reading in kept),
+        y=tuple(getattr(reading, source) for _, reading in kept),
     )
     if source != "sim":
         return line

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from fjtui.engine.errors import InputError, NoAnswerError, NoBoundError, UnstableError
+from fjtui.engine.errors import FjError, InputError, NoAnswerError, NoBoundError, UnstableError
 from fjtui.engine.model import MAX_SIZE, Model
 from fjtui.engine.options.catalogue import rivals_of
 from fjtui.engine.options.kinds import Choice
@@ -226,7 +227,10 @@ def _solved(trials: Trials, notes: tuple[str, ...]) -> PlanResult:
         value, partial = unknown.better(met), True
     if value is None:
         raise _out_of_reach(trials, unknown)
-    trial = trials.done[value]
+    trial = trials.explained(value)
+    notes = tuple(dict.fromkeys((*notes, *trial.notes, *_caveats(trials, unknown, value))))
+    if not trials.simulated:
+        _survey(trials, value)
     return PlanResult(
         solve=trials.name,
         value=value,
@@ -241,14 +245,20 @@ def _solved(trials: Trials, notes: tuple[str, ...]) -> PlanResult:
         ci=trial.ci,
         seed=trials.scenario.effort().seed if trials.simulated else None,
         partial=partial,
-        notes=tuple(dict.fromkeys((*notes, *trial.notes, *_caveats(trials, unknown, value)))),
+        notes=notes,
         tried=tuple(sorted((at, tried.quantile) for at, tried in trials.done.items())),
     )
 
 
+def _survey(trials: Trials, value: float) -> None:
+    """A search crowds its trials at the answer; these show a chart what lies around it."""
+    for tenths in range(1, 16):
+        nearby = value * tenths / 10
+        with suppress(FjError, Stopped):
+            trials.cost(math.ceil(nearby) if isinstance(value, int) else nearby)
+
+
 def _caveats(trials: Trials, unknown: _Unknown, value: float) -> Iterator[str]:
-    if caveat := trials.done[value].model.load.caveat:
-        yield caveat
     beyond = [at for at in trials.done if at != value and unknown.better(at, value) == at]
     if beyond:
         nearest = min(beyond, key=lambda at: abs(at - value))

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fjtui.engine.bounds.answer import tails
+from fjtui.engine.bounds.answer import Delay, Tail, bound, tails
 from fjtui.engine.errors import NoAnswerError
 from fjtui.engine.model import Model
 from fjtui.engine.options.groups import Effort, Question
-from fjtui.engine.results import DelayEstimate, Result
+from fjtui.engine.results import DelayEstimate, Result, SimResult
 from fjtui.engine.scenario import Scenario
-from fjtui.engine.simulation.watch import Watch
+from fjtui.engine.simulation.watch import Progress, Watch
 
 METRICS = ("quantile", "mean", "tail")
 
@@ -58,69 +58,81 @@ class Point(Result):
 _NOTHING = Reading()
 
 
-def measure(
-    model: Model,
-    question: Question,
-    metrics: Sequence[str],
-    delay: str,
-    effort: Effort | None,
-    watch: Watch,
-    notes: dict[str, None],
-) -> dict[str, Any]:
-    """The fields of a `Point`, simulated if there is an `effort`. Caveats are added to `notes`."""
-    found: dict[str, Any] = {"utilization": model.utilization}
-    if model.load.caveat:
-        notes[model.load.caveat] = None
-    try:
-        model.require_stable()
-    except NoAnswerError as error:
-        met = None if question.slo is None else False
-        return found | {"stable": False, "slo_met": met, "reason": str(error)}
-    reasons = []
-    try:
-        readings = _bounded(model, question, metrics, delay)
-    except NoAnswerError as error:
-        readings = dict.fromkeys(metrics, _NOTHING)
-        reasons.append(str(error))
-    if effort is not None:
-        from fjtui.engine.simulation.run import simulate
+class Gauge:
+    """Measures one model after another, and gathers the caveats that come up."""
 
+    def __init__(self, metrics: Sequence[str], delay: Delay = "sojourn") -> None:
+        self.metrics, self.delay = metrics, delay
+        self._notes: dict[str, None] = {}
+        self._rarest: tuple[Model, Question] | None = None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """A bound's caveats are about its data and eps, so one model speaks for all."""
+        bounds = () if self._rarest is None else bound(*self._rarest).notes
+        return tuple(dict.fromkeys((*bounds, *self._notes)))
+
+    def measure(
+        self, model: Model, question: Question, effort: Effort | None, watch: Watch
+    ) -> dict[str, Any]:
+        """The fields of a `Point`, simulated too if there is an `effort`."""
+        found: dict[str, Any] = {"utilization": model.utilization}
+        if model.load.caveat:
+            self._notes[model.load.caveat] = None
         try:
-            result = simulate(model, question, effort, watch, with_bound=False)
+            model.require_stable()
         except NoAnswerError as error:
+            met = None if question.slo is None else False
+            return found | {"stable": False, "slo_met": met, "reason": str(error)}
+        reasons: list[str] = []
+        try:
+            readings = _bounded(model, question, self.metrics, self.delay)
+            if self._rarest is None or question.eps < self._rarest[1].eps:
+                self._rarest = (model, question)
+        except NoAnswerError as error:
+            readings = dict.fromkeys(self.metrics, _NOTHING)
             reasons.append(str(error))
-        else:
-            estimate: DelayEstimate = getattr(result, delay)
-            readings = {m: _with_estimate(readings[m], estimate, m) for m in metrics}
-            reasons += [unresolved(estimate, m) for m in metrics if readings[m].sim is None][:1]
-            found["method"] = result.method
-            if not reasons and not result.partial:
-                notes.update(dict.fromkeys(result.notes))
-    if question.slo is not None and "quantile" in readings:
-        found["slo_met"] = _meets(readings["quantile"], question.slo)
-    return found | readings | {"stable": True, "reason": "; ".join(reasons) or None}
+        if effort is not None:
+            from fjtui.engine.simulation.run import simulate
+
+            try:
+                result = simulate(model, question, effort, watch, with_bound=False)
+            except NoAnswerError as error:
+                reasons.append(str(error))
+            else:
+                found["method"] = result.method
+                reasons += self._add_estimates(readings, result)
+        if question.slo is not None and "quantile" in readings:
+            found["slo_met"] = _meets(readings["quantile"], question.slo)
+        return found | readings | {"stable": True, "reason": "; ".join(reasons) or None}
+
+    def _add_estimates(self, readings: dict[str, Reading], result: SimResult) -> list[str]:
+        """Returns why an estimate is missing, if one is."""
+        estimate: DelayEstimate = getattr(result, self.delay)
+        for metric in self.metrics:
+            ends = estimate.ci if metric == "quantile" else getattr(estimate, f"{metric}_ci")
+            readings[metric] = replace(readings[metric], sim=getattr(estimate, metric), ci=ends)
+        missing = [unresolved(estimate, m) for m in self.metrics if readings[m].sim is None]
+        if not missing:
+            self._notes.update(dict.fromkeys(result.notes))
+        return missing[:1]
 
 
 def _bounded(
-    model: Model, question: Question, metrics: Sequence[str], delay: str
+    model: Model, question: Question, metrics: Sequence[str], delay: Delay
 ) -> dict[str, Reading]:
     known = tails(model, question.general, delay)
     sources = {"bound": known.theorem, "refined": known.refined, "exact": known.exact}
 
-    def read(tail: Any, metric: str) -> Any:
+    def read(tail: Tail, metric: str) -> Any:
         if metric == "quantile":
             return tail.quantile(question.eps)
-        return tail.mean() if metric == "mean" else tail.probability(question.tau)
+        return tail.mean() if metric == "mean" else tail.probability(question.tau or 0.0)
 
     return {
         metric: Reading(**{key: read(tail, metric) for key, tail in sources.items() if tail})
         for metric in metrics
     }
-
-
-def _with_estimate(reading: Reading, estimate: DelayEstimate, metric: str) -> Reading:
-    interval = estimate.ci if metric == "quantile" else getattr(estimate, f"{metric}_ci")
-    return replace(reading, sim=getattr(estimate, metric), ci=interval)
 
 
 def _meets(quantile: Reading, slo: float) -> bool:
@@ -147,7 +159,7 @@ def seeded(scenario: Scenario) -> Scenario:
 def labelled(watch: Watch, label: str, done: int = 0, total: int = 1) -> Watch:
     """The watch for one of `total` runs: it names the run, and reports the whole's progress."""
 
-    def report(progress: Any) -> None:
+    def report(progress: Progress) -> None:
         part = progress.fraction
         fraction = None if part is None else (done + part) / total
         watch.on_progress(progress._replace(phase=f"{label}: {progress.phase}", fraction=fraction))

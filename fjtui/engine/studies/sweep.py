@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 
+from fjtui.engine.bounds.answer import Delay
 from fjtui.engine.errors import InputError
 from fjtui.engine.model import Model
 from fjtui.engine.options.catalogue import EFFORT_PARAMETERS, rivals_of
@@ -15,7 +16,7 @@ from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.axis import Axis, Ranges, require_few
-from fjtui.engine.studies.point import METRICS, Point, labelled, measure, seeded, setting_text
+from fjtui.engine.studies.point import METRICS, Gauge, Point, labelled, seeded, setting_text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +32,7 @@ class SweepOptions:
         "What to report; auto is the tail over tau, and otherwise the quantile.",
         "auto",
     )
-    delay: str = option(Choice("sojourn", "waiting"), "The delay to report.", "sojourn")
+    delay: Delay = option(Choice("sojourn", "waiting"), "The delay to report.", "sojourn")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,13 +90,12 @@ class Sweep:
         self.scenario = seeded(scenario) if options.sim else scenario
         self._default_eps = SIMULATION_EPS if options.sim else BOUND_EPS
         self._first, self._model = self._first_valid(self._settings())
-        self.metrics = self._metrics()
-        self._notes: dict[str, None] = {}
+        self._gauge = Gauge(self._metrics(), options.delay)
 
     def points(self, watch: Watch | None = None) -> Iterator[SweepPoint]:
         """The points, curve by curve. A stop ends them early, without the point in hand."""
         watch = watch or Watch()
-        simulated, delay = self.options.sim, self.options.delay
+        simulated = self.options.sim
         for done, at in enumerate(self._settings()):
             try:
                 scenario = self._at(at)
@@ -106,7 +106,7 @@ class Sweep:
             question = scenario.question(self._default_eps)
             effort = scenario.effort() if simulated else None
             inner = labelled(watch, setting_text(at), done, self.size) if simulated else watch
-            found = measure(model, question, self.metrics, delay, effort, inner, self._notes)
+            found = self._gauge.measure(model, question, effort, inner)
             if watch.stop.is_set():
                 return
             yield SweepPoint(at=at, **found)
@@ -121,13 +121,13 @@ class Sweep:
             model=self._model,
             over=self.names,
             delay=self.options.delay,
-            metrics=self.metrics,
+            metrics=tuple(self._gauge.metrics),
             eps=None if "eps" in swept else question.eps,
             tau=None if "tau" in swept else question.tau,
             slo=None if "slo" in swept else question.slo,
             seed=self.scenario.effort().seed if self.options.sim and "seed" not in swept else None,
             partial=len(gathered) < self.size,
-            notes=tuple(self._notes),
+            notes=self._gauge.notes,
             points=gathered,
             axes=self.axes,
             varied=self._varied(),

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from fjtui.engine.bounds.answer import tails
+from fjtui.engine.bounds.answer import bound, tails
 from fjtui.engine.errors import UnstableError
 from fjtui.engine.model import Model
 from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS
@@ -63,8 +63,16 @@ class Trials:
             return Trial(model, reason=str(error), stable=False)
         if self.simulated:
             return self._simulated(model, f"trying {self.name}={value:.6g}")
-        best = tails(model, self.question.general).best
-        return Trial(model, best.quantile(self.question.eps), best.source)
+        return Trial(model, tails(model, self.question.general).best.quantile(self.question.eps))
+
+    def explained(self, value: float) -> Trial:
+        """A trial that was made, with its bound's source and caveats, which a search can spare."""
+        trial = self.done[value]
+        if self.simulated:
+            return trial
+        answer = bound(trial.model, self.question)
+        source = (answer.sojourn.refined or answer.sojourn).source
+        return replace(trial, source=source, notes=answer.notes)
 
     def _simulated(self, model: Model, label: str) -> Trial:
         from fjtui.engine.simulation.run import simulate
