@@ -8,7 +8,7 @@ from rich.text import Text
 
 from fjtui.engine.results import BoundResult, DelayBound, Figures
 from fjtui.render.quantities import duration, number, odds, quantile_name
-from fjtui.render.report import DELAYS, figures_table, heading, page, remarks, verdict
+from fjtui.render.report import DELAYS, WAITING, figures_table, heading, page, remarks, verdict
 
 _DIGITS = 6
 
@@ -20,15 +20,16 @@ def bound_table(result: BoundResult, in_seconds: bool) -> Group:
         (proven, "bold"),
         " from arrival to departure.",
     )
+    explained = [WAITING] * (result.waiting is not None) + list(_sources(result))
     return page(
         Group(heading(result.model, in_seconds), answer),
         _figures(result, in_seconds),
-        remarks([*sources(result), *(("Note", note) for note in result.notes)]),
+        remarks([*explained, *(("Note", note) for note in result.notes)]),
         verdict(result.slo, result.slo_met, f"the best proven bound is {proven}", in_seconds),
     )
 
 
-def columns_of(delay: DelayBound | None) -> dict[str, Figures | None]:
+def _columns_of(delay: DelayBound | None) -> dict[str, Figures | None]:
     if delay is None:
         return {"Theorem": None, "Refined": None, "Exact": None}
     return {"Theorem": delay, "Refined": delay.refined, "Exact": delay.exact}
@@ -36,11 +37,11 @@ def columns_of(delay: DelayBound | None) -> dict[str, Figures | None]:
 
 def _figures(result: BoundResult, in_seconds: bool) -> Table:
     delays = {
-        title: columns_of(getattr(result, name))
+        title: _columns_of(getattr(result, name))
         for name, title in DELAYS.items()
         if getattr(result, name) is not None
     }
-    shown = [name for name in columns_of(None) if any(d[name] for d in delays.values())]
+    shown = [name for name in _columns_of(None) if any(d[name] for d in delays.values())]
     table = figures_table("", *(name if name == "Exact" else f"{name} bound" for name in shown))
     for title, columns in delays.items():
         for label, field in figure_rows(title, result.eps, result.tau, in_seconds):
@@ -64,11 +65,11 @@ def figure(field: str, value: float | None, in_seconds: bool, digits: int) -> st
     return number(value) if field == "tail" else duration(value, in_seconds, digits)
 
 
-def sources(result: BoundResult) -> Iterator[tuple[str, str]]:
+def _sources(result: BoundResult) -> Iterator[tuple[str, str]]:
     """Where each column comes from and what it assumes, without saying anything twice."""
     assumed: set[str] = set()
-    for name, of_sojourn in columns_of(result.sojourn).items():
-        of_waiting = columns_of(result.waiting)[name]
+    for name, of_sojourn in _columns_of(result.sojourn).items():
+        of_waiting = _columns_of(result.waiting)[name]
         figures = of_sojourn or of_waiting
         if figures is None:
             continue

@@ -56,9 +56,12 @@ def interval(ends: tuple[float, float] | None, in_seconds: bool = False, digits:
     """`1.2 to 1.4 s`."""
     if ends is None:
         return MISSING
-    low, high = ends
-    length = time_unit(high)[1] if in_seconds and math.isfinite(high) else 1.0
-    return f"{number(low / length, digits)} to {duration(high, in_seconds, digits)}"
+    name, length = time_unit(ends[1]) if in_seconds and math.isfinite(ends[1]) else ("", 1.0)
+    texts = [number(end / length, digits) for end in ends]
+    if not any("e" in text or text == MISSING for text in texts):
+        decimals = max(len(text.partition(".")[2]) for text in texts)
+        texts = [f"{end / length:,.{decimals}f}" for end in ends]
+    return f"{texts[0]} to {texts[1]} {name}".rstrip()
 
 
 def rate(value: float | None, in_seconds: bool, digits: int = 4) -> str:

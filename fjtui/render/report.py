@@ -15,7 +15,8 @@ from fjtui.render.quantities import duration, number, percent, rate
 from fjtui.render.terminal_parts import line_of
 
 DELAYS = {"sojourn": "Sojourn time", "waiting": "Waiting time"}
-_LONGEST_LIST = 8
+WAITING = ("Waiting", "ends when the last of a job's servers, or tasks, starts on it.")
+_LONGEST_LIST = 12
 # Rich turns its own boxes into full ASCII frames where Unicode is missing.
 _RULE_BELOW_HEAD = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 

@@ -15,7 +15,7 @@ from fjtui.render.report import settings
 if TYPE_CHECKING:
     from fjtui.engine.bounds.answer import Tails
 
-_SIMULATED_POINTS = 40
+_SIMULATED_POINTS = 28
 
 
 def tail_chart(

@@ -22,6 +22,7 @@ from fjtui.render import quantities as q
         (q.duration(0.25, False), "0.25"),
         (q.duration(900, True), "15 min"),
         (q.interval((0.9, 1.2), True), "0.9 to 1.2 s"),
+        (q.interval((17.881, 18.001)), "17.88 to 18.00"),
         (q.rate(0.1, True), "6/min"),
         (q.percent(0.9999), "99.99%"),
         (q.quantile_name(1e-3), "p99.9"),

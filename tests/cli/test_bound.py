@@ -1,0 +1,80 @@
+import csv
+import io
+
+import pytest
+
+from fjtui.engine.systems import SYSTEMS
+from tests.cli.running import fj
+
+BOUND = "bound forkjoin --k 8 --lam 0.5"
+
+
+def test_the_table_says_what_the_number_means_and_assumes():
+    code, out, err = fj(f"{BOUND} --tau 10")
+    assert (code, err) == (0, "")
+    for part in ("33.1762", "1 job in 1,000,000", "p99.9999", "P[> 10]", "Corollary 1", "Assumes"):
+        assert part in out
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_every_system_fits_80_columns(system):
+    k = SYSTEMS[system].default_k or 4
+    code, out, _ = fj(f"bound {system} --k {k} --utilization 0.5 --task-time 40ms --tau 1s --plot")
+    assert code == 0
+    assert max(map(len, out.splitlines())) <= 80
+    assert "P[sojourn > t]" in out
+    assert "…" not in out.partition("P[sojourn > t]")[0]
+
+
+def test_the_exact_result_stands_beside_the_bound():
+    # M|M|1: ln(10⁶) / (1 − 0.5) and a mean of 2.
+    rows = [line.split() for line in fj("bound single --lam 0.5").out.splitlines()]
+    assert next(row for row in rows if "Exact" in row)[-1] == "Exact"
+    assert next(row for row in rows if "p99.9999" in row)[-1] == "27.631"
+    assert next(row for row in rows if "mean" in row)[-1] == "2"
+
+
+def test_all_formats_hold_the_same_number():
+    result = fj(f"{BOUND} --json").json
+    assert result.keys() >= {"system", "model", "utilization", "eps", "sojourn", "waiting"}
+    quantile = result["sojourn"]["quantile"]
+    assert quantile == pytest.approx(33.1762, abs=1e-4)
+    assert float(fj(f"{BOUND} --get sojourn.quantile").out) == quantile
+    for format, delimiter in (("csv", ","), ("tsv", "\t")):
+        text = io.StringIO(fj(f"{BOUND} --format {format}").out)
+        [row] = csv.DictReader(text, delimiter=delimiter)
+        assert float(row["sojourn.quantile"]) == quantile
+
+
+def test_units_are_readable_in_tables_and_seconds_in_json():
+    line = "bound forkjoin --k 8 --lam 50/s --task-time 10ms"
+    assert "331.762 ms" in fj(line).out
+    assert fj(f"{line} --json").json["sojourn"]["quantile"] == pytest.approx(0.331762, 1e-5)
+
+
+def test_the_target_sets_the_exit_code():
+    met, missed = fj(f"{BOUND} --slo 34"), fj(f"{BOUND} --slo 20")
+    assert (met.code, missed.code) == (0, 1)
+    assert "Target 34 met" in met.out
+    assert "Target 20 NOT met" in missed.out
+
+
+def test_a_chart_stays_out_of_json():
+    outcome = fj(f"{BOUND} --json --plot")
+    assert outcome.json["system"] == "forkjoin"
+    assert "P[sojourn > t]" in outcome.err
+
+
+def test_save_writes_a_picture(tmp_path):
+    pytest.importorskip("matplotlib")
+    assert fj(f"{BOUND} --save {tmp_path}/tail.svg").code == 0
+    assert "P[sojourn &gt; t]" in (tmp_path / "tail.svg").read_text()
+
+
+def test_a_file_name_is_no_markup_and_warnings_go_aside(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "[red].csv").write_text("duration\n1\n2\noops\n1\n")
+    code, out, err = fj("bound single --lam 0.5 --service empirical:file=[red].csv --skip-bad-rows")
+    assert code == 0
+    assert "[red].csv" in out
+    assert err.startswith("fj: warning: ")

@@ -1,0 +1,76 @@
+import csv
+import io
+import signal
+from types import SimpleNamespace
+
+from fjtui.cli.progress import ProgressBar
+from fjtui.engine.simulation.watch import Progress
+from tests.cli.running import fj
+
+SIM = "sim forkjoin --k 8 --lam 0.5 --seed 1"
+
+
+def test_the_bound_stands_beside_the_estimate():
+    line = f"{SIM} --jobs 3e5 --tau 10"
+    result, out = fj(f"{line} --json").json, fj(f"{line} --plot").out
+    low, high = result["sojourn"]["ci"]
+    assert low < result["sojourn"]["quantile"] < high
+    assert low < result["bound"]["sojourn"]["quantile"]
+    for part in (f"{result['sojourn']['quantile']:.4g}", "95% interval", "Bound", "seed 1"):
+        assert part in out
+    assert "simulated" in out.splitlines()[-1] + out.splitlines()[-2]
+    assert max(map(len, out.splitlines())) <= 80
+
+
+def test_the_target_is_judged_by_the_upper_end():
+    high = fj(f"{SIM} --jobs 3e5 --json").json["sojourn"]["ci"][1]
+    assert fj(f"{SIM} --jobs 3e5 --slo {high * 1.001}").code == 0
+    assert fj(f"{SIM} --jobs 3e5 --slo {high * 0.999}").code == 1
+
+
+def test_a_run_too_short_to_tell_does_not_pass_the_gate():
+    code, out, _ = fj(f"{SIM} --jobs 2e4 --eps 1e-9 --method plain --slo 1000 --plot")
+    assert code == 1
+    assert "too short" in out
+    assert "NOT shown to be met" in out
+
+
+def test_path_lists_each_task():
+    line = "sim forkjoin --k 2 --lam 0.5 --seed 1 --path 3"
+    rows = list(csv.DictReader(io.StringIO(fj(f"{line} --format csv").out)))
+    assert ",".join(rows[0]) == "job,task,stage,server,arrival,start,finish,departure"
+    assert len(rows) == 6
+    assert f"{float(rows[-1]['finish']):.3f}" in fj(line).out.splitlines()[-1]
+
+
+def test_ctrl_c_prints_the_result_so_far(monkeypatch):
+    sent = []
+
+    def interrupt_once(_, progress):
+        if not sent and progress.so_far() is not None:
+            sent.append(signal.raise_signal(signal.SIGINT))
+
+    monkeypatch.setattr(ProgressBar, "update", interrupt_once)
+    outcome = fj(f"{SIM} --jobs 2e9 --slo 1 --json")
+    assert (outcome.code, outcome.json["partial"]) == (130, True)
+    assert 0 < outcome.json["jobs"] < 2e9
+    assert "partial" in outcome.err
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_the_bar_shows_the_time_left_on_a_terminal(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    screen, now = Terminal(), [0.0]
+    monkeypatch.setattr("sys.stderr", screen)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr("fjtui.cli.progress.time", SimpleNamespace(monotonic=lambda: now[0]))
+    bar = ProgressBar()
+    bar.update(Progress("simulating", 0.0, lambda: None))
+    assert not screen.getvalue()
+    now[0] = 30
+    bar.update(Progress("simulating", 0.25, lambda: None))
+    bar.hide()
+    assert "0:01:30 left" in screen.getvalue()
