@@ -61,5 +61,6 @@ COMMAND = Command(
     argument=Parameter("name", Text("NAME"), f"One of {', '.join(FIGURES)}."),
     takes=EFFORT,
     own=_OWN,
+    repeated={_MEASURED.name},
     plots=True,
 )
