@@ -19,7 +19,7 @@ from fjtui.engine.simulation.sizing import round_number
 FEWEST_BATCHES = 4
 _FEWEST_EPISODES = 10
 """A probability is resolved once its error is what this many independent hits would leave."""
-_CURVE_POINTS = 120
+CURVE_POINTS = 120
 
 
 def student_t(batches: int) -> float:
@@ -118,7 +118,7 @@ class Batches:
         last = self._all.exceeded_by(_FEWEST_EPISODES / self._all.jobs)
         if last == 0:
             return None
-        bins = np.unique(np.maximum(bins_of(np.linspace(0, last, _CURVE_POINTS)), 1))
+        bins = np.unique(np.maximum(bins_of(np.linspace(0, last, CURVE_POINTS)), 1))
         shares, errors = self._shares_from(bins)
         kept = np.logical_and.accumulate(shares >= 2 * errors)
         low, high = _widened(shares, self._t * errors)

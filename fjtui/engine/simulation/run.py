@@ -217,7 +217,7 @@ class _Simulation:
             too_short = self.plain.too_short and self.rare is None
             yield notes.about_unresolved(self.model, sojourn.jobs_needed, too_short, self.obstacle)
         if self.question.tau is not None and sojourn.tail is None:
-            yield "Too few jobs passed --tau to give its probability; raise --jobs."
+            yield "The chance of passing --tau is zero, or too small for this run; raise --jobs."
         width, goal = _half_width(sojourn), self.effort.precision
         if width is not None and goal is not None and width > goal:
             yield (

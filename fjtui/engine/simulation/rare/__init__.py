@@ -1,0 +1,1 @@
+"""Importance sampling of the far tail, on random walks that run backwards in time."""

@@ -1,0 +1,166 @@
+"""Every kernel against the event-driven reference, on the same trace."""
+
+import numpy as np
+import pytest
+
+from fjtui.engine.scenario import Scenario
+from fjtui.engine.simulation.dispatching import Dispatcher
+from fjtui.engine.simulation.path import task_path
+from fjtui.engine.simulation.replay import replay_sojourns
+from fjtui.engine.simulation.sizing import time_unit
+from fjtui.engine.simulation.streams import Streams
+from fjtui.engine.workload import Jobs, Workload
+from tests.engine.simulation import reference
+from tests.models import model, scenario_of
+
+SLOW = "--slowdowns slower=3,length=5,every=20"
+CASES = [
+    "single --lam 0.9",
+    "single --tasks 3 --lam 0.2 --overhead 0.2",
+    "forkjoin --k 4 --lam 0.8",
+    "forkjoin --k 4 --tasks 2 --lam 0.8",
+    "forkjoin --k 3 --tasks 8 --l 5 --lam 0.3",
+    "forkjoin --k 1 --tasks 3 --l 2 --lam 0.3",
+    "forkjoin --k 5 --l 2 --lam 0.8",
+    "forkjoin --k 110 --l 55 --lam 0.7",
+    f"forkjoin --k 3 --speeds 1,2,0.8 --overhead 0.1 {SLOW} --lam 0.6",
+    "splitmerge --k 4 --lam 0.4",
+    "splitmerge --k 4 --tasks 2 --speeds 1,2,3,4 --lam 0.7",
+    f"splitmerge --k 3 --tasks 7 --speeds 1,2,0.5 --overhead 0.1 {SLOW} --lam 0.2",
+    "replication --k 3 --lam 2.5",
+    f"replication --k 3 --tasks 2 --speeds 1,2,0.5 --overhead 0.1 {SLOW} --lam 0.9",
+    "thinning --k 3 --lam 0.9",
+    f"thinning --k 3 --resequence --speeds 1,2,1 {SLOW} --lam 0.8",
+    "thinning --k 3 --policy random --lam 0.8",
+    "thinning --k 3 --policy random --weights 1,2,3 --resequence --speeds 1,2,3 --lam 1.5",
+    "hybrid --k 6 --groups 2 --lam 0.8",
+    "hybrid --k 6 --groups 3 --tasks 5 --speeds 1,2,3,1,2,3 --lam 0.8",
+    "sq-multiserver --k 3 --lam 2.7",
+    "sq-multiserver --k 3 --tasks 2 --overhead 0.1 --lam 1.2",
+    "sq-multiserver --k 70 --lam 90",
+    f"sq-multiserver --k 3 --tasks 2 --speeds 1,2,0.5 --overhead 0.1 {SLOW} --lam 1.2",
+    "sq-forkjoin --k 4 --lam 0.9",
+    "sq-forkjoin --k 4 --tasks 9 --l 7 --overhead 0.1 --lam 0.35",
+    "sq-forkjoin --k 70 --tasks 30 --l 20 --lam 2.2",
+    f"sq-forkjoin --k 5 --tasks 3 --speeds 1,2,3,0.5,1 {SLOW} --lam 2",
+    "multistage --k 3 --h 3 --same-times --speeds 1,2,1 --overhead 0.1 --lam 0.7",
+    "multistage --k 2 --h 3 --same-times --stage splitmerge --tasks 5 --lam 0.25",
+    "multistage --k 3 --h 2 --same-times --stage replication --lam 2",
+]
+
+
+def by_reference(system, arrivals, times, routes, pace):
+    now = list(arrivals)
+    for _ in range(system.layout.stages):
+        jobs = [
+            reference.Job(n, now[n], [(list(times[n]), [])], int(routes[n]), list(pace[n]))
+            for n in range(len(now))
+        ]
+        started, now = reference.serve(system, jobs)
+    return np.array(now) - arrivals, np.array(started) - arrivals
+
+
+@pytest.mark.parametrize("arguments", CASES)
+def test_kernels_follow_the_reference(arguments):
+    system = scenario_of(arguments).model()
+    rows, blocks, lanes, lane, unit = 50, 8 if system.k < 50 else 3, 20, 17, time_unit(system)
+    streams = Streams(system, np.random.SeedSequence(1), rows, lanes)
+    block, serve, seen = streams.block, streams.program_of([], []), []
+    for _ in range(blocks):
+        streams.perform([*streams.arrivals, *streams.draws])
+        pace = block.pace if len(block.pace) else np.ones((rows, system.k, lanes))
+        given = [part[..., lane].copy() for part in (block.gaps, streams.times, block.routes, pace)]
+        serve.run()
+        seen.append([*given, block.sojourn[:, lane].copy(), block.waiting[:, lane].copy()])
+    gaps, times, routes, pace, sojourn, waiting = map(np.concatenate, zip(*seen, strict=True))
+    arrivals, times = unit * np.cumsum(gaps), unit * times
+
+    expected = by_reference(system, arrivals, times, routes, pace)
+    assert expected[1].max() > 0
+    np.testing.assert_allclose(unit * np.array([sojourn, waiting]), expected, atol=1e-9)
+
+    jobs = Jobs.of_one_stage(None, np.full(len(times), times.shape[1]), times.ravel())
+    dispatcher = Dispatcher(system, jobs, 1.0, copies=times.shape[1] // system.tasks)
+    given = np.arange(len(jobs)), arrivals, routes.astype(np.int64)
+    if system.layout.stages > 1:
+        served = dispatcher.through_all_stages(*given)
+    else:
+        served = dispatcher.serve(*given, pace[:, :, None].copy())
+    delays = np.array([served.departure, served.started]) - arrivals
+    np.testing.assert_allclose(delays, expected, atol=1e-9)
+
+
+def test_stages_draw_their_own_times():
+    system = model("multistage", k=2, h=2, lam=1e-9)
+    streams = Streams(system, np.random.SeedSequence(2), 500, 64)
+    streams.program().run()
+    first, second = streams.block.waiting, streams.block.sojourn - streams.block.waiting
+    np.testing.assert_allclose(second, streams.times.max(axis=1), atol=1e-9)
+    assert first.mean() == pytest.approx(1.5, rel=0.02)
+    assert abs(np.corrcoef(first.ravel(), second.ravel())[0, 1]) < 0.02
+
+
+def staged_jobs(rng, count):
+    return [
+        [
+            (
+                list(rng.exponential(1, rng.integers(1, 7))),
+                [p for p in range(s) if rng.random() < 0.6],
+            )
+            for s in range(rng.integers(1, 5))
+        ]
+        for _ in range(count)
+    ]
+
+
+def trace_model(system, jobs, arrivals, **options):
+    stages = [stage for job in jobs for stage in job]
+    first_stage = np.cumsum([0, *map(len, jobs)])
+    parents = [
+        base + p for base, job in zip(first_stage, jobs, strict=False) for s in job for p in s[1]
+    ]
+    recorded = Jobs(
+        arrivals=arrivals,
+        measured=np.full(len(jobs), np.nan),
+        first_stage=first_stage,
+        first_task=np.cumsum([0, *(len(times) for times, _ in stages)]),
+        first_parent=np.cumsum([0, *(len(before) for _, before in stages)]),
+        parents=np.array(parents, np.int64),
+        durations=np.array([time for times, _ in stages for time in times]),
+    )
+    workload = Workload(path="t", description="", durations=recorded.durations, jobs=recorded)
+    return Scenario.parse(system, {"trace": "t", **options}, lambda *_: workload).model()
+
+
+@pytest.mark.parametrize(
+    "system", ["forkjoin", "splitmerge", "thinning", "hybrid", "sq-multiserver", "sq-forkjoin"]
+)
+def test_replay_of_staged_jobs_follows_the_reference(system):
+    rng = np.random.default_rng(3)
+    jobs, arrivals = staged_jobs(rng, 150), np.cumsum(rng.exponential(5, 150))
+    built = trace_model(system, jobs, arrivals, k=4, overhead=0.05, speeds="1,2,1,0.7")
+    faster = arrivals / 2
+    listed = [
+        reference.Job(n, faster[n], job, n % built.layout.groups) for n, job in enumerate(jobs)
+    ]
+    _, departures = reference.serve(built, listed)
+    np.testing.assert_allclose(replay_sojourns(built, 2), departures - faster, atol=1e-9)
+
+
+@pytest.mark.parametrize("arguments", [*CASES[::2], "multistage --k 2 --h 3 --lam 0.7"])
+def test_path_is_a_possible_schedule(arguments):
+    system = scenario_of(arguments).model()
+    path = task_path(system, 30, seed=4).path
+    assert path == task_path(system, 30, seed=4).path
+    assert {record.job for record in path} == set(range(1, 31))
+    free, finishes, left = {}, {}, {}
+    for record in sorted(path, key=lambda record: record.start):
+        assert record.arrival <= record.start <= record.finish
+        assert record.start >= free.get((record.stage, record.server), 0) - 1e-12
+        free[record.stage, record.server] = record.finish
+        finishes.setdefault((record.job, record.stage), []).append(record.finish)
+        left[record.job, record.stage] = record.departure
+        assert record.arrival == left.get((record.job, record.stage - 1), record.arrival)
+    for key, times in finishes.items():
+        done = sorted(times)[(system.layout.needed or len(times)) - 1]
+        assert left[key] == done or (system.layout.resequence and left[key] > done)

@@ -1,0 +1,92 @@
+import math
+
+import numpy as np
+import pytest
+
+from fjtui.engine.options.groups import Effort, Question
+from fjtui.engine.processes.catalogue import LawKind
+from fjtui.engine.processes.empirical import Empirical
+from fjtui.engine.simulation.rare.cells import cells_of
+from fjtui.engine.simulation.run import simulate
+from tests.models import model
+
+DATA = Empirical("data", np.random.default_rng(1).lognormal(0, 0.8, 300))
+LAWS = ["exp", "erlang", "gamma:cv=1.5", "hyperexp", "const", DATA, "weibull", "uniform", "normal"]
+SYSTEMS = {
+    "single": {},
+    "forkjoin": {"k": 3},
+    "splitmerge": {"k": 3},
+    "replication": {"k": 3},
+    "thinning": {"k": 3},
+    "hybrid": {"k": 4},
+}
+OTHERS = [
+    ("forkjoin", {"k": 3, "tasks": 4, "speeds": "1,1,0.5", "overhead": 0.1, "arrival": "pareto"}),
+    ("forkjoin", {"k": 3, "arrival": "const"}),
+    ("forkjoin", {"k": 2, "arrival": DATA}),
+    ("thinning", {"k": 4, "resequence": True, "speeds": "1,1,1,0.8"}),
+    ("thinning", {"k": 3, "policy": "random", "weights": "1,2,2", "arrival": "erlang"}),
+    ("thinning", {"k": 3, "policy": "random", "weights": "1,2,2", "resequence": True}),
+    ("splitmerge", {"k": 3, "tasks": 7}),
+    ("splitmerge", {"k": 2, "speeds": "1,2", "overhead": 0.2}),
+    ("replication", {"k": 3, "tasks": 3, "service": "hyperexp", "speeds": "1,1,2"}),
+    ("replication", {"k": 2, "tasks": 2, "service": DATA, "overhead": 0.1}),
+]
+CASES = [(name, {**size, "service": law}) for name, size in SYSTEMS.items() for law in LAWS]
+
+
+def run(system, eps, method, jobs, seed=1, tau=None):
+    effort = Effort(jobs=jobs, seed=seed, method=method)
+    return simulate(system, Question(eps=eps, tau=tau), effort, with_bound=False)
+
+
+@pytest.mark.parametrize(("name", "options"), CASES + OTHERS, ids=str)
+def test_rare_and_plain_agree(name, options):
+    system = model(name, utilization=0.5, **options)
+    rare, plain = run(system, 1e-3, "rare", 200_000), run(system, 1e-3, "plain", 3_000_000)
+    assert (rare.method, plain.method) == ("rare", "plain")
+    for one, other in ((rare.sojourn, plain.sojourn), (rare.waiting, plain.waiting)):
+        # Twice the joint 95% reach is four standard errors, as befits over a hundred checks.
+        reach = math.hypot(one.ci[1] - one.ci[0], other.ci[1] - other.ci[0])
+        assert abs(one.quantile - other.quantile) <= reach < 0.12 * other.quantile
+
+
+def test_intervals_cover_the_exact_quantile_at_1e_12():
+    system, exact = model("single", lam=0.5), 2 * math.log(1e12)
+    runs = [run(system, 1e-12, "auto", 1000, seed).sojourn for seed in range(40)]
+    assert np.mean([run.ci[0] <= exact <= run.ci[1] for run in runs]) >= 0.9
+    assert max(run.ci[1] - run.ci[0] for run in runs) < 0.01 * exact
+
+
+@pytest.mark.parametrize(("load", "eps"), [(1e-6, 1e-12), (0.5, 1e-300), (0.9, 1e-9)])
+def test_exact_mm1_tails(load, eps):
+    rate = 1 - load
+    result = run(model("single", lam=load), eps, "auto", 2_000_000, tau=40 / rate)
+    assert result.sojourn.quantile == pytest.approx(-math.log(eps) / rate, rel=0.005)
+    assert result.waiting.quantile == pytest.approx(math.log(load / eps) / rate, rel=0.02)
+    assert result.sojourn.tail == pytest.approx(math.exp(-40), rel=0.25)
+    curve = result.sojourn.curve
+    assert curve.probability[-1] <= eps * 1e3
+    np.testing.assert_allclose(np.log(curve.probability), -rate * curve.tau, atol=0.4)
+
+
+def test_the_far_tail_of_fork_join():
+    result = run(model("forkjoin", k=8, lam=0.5), 1e-12, "auto", None)
+    assert result.method == "rare"
+    assert result.sojourn.quantile == pytest.approx(59.42, rel=0.005)
+    assert result.sojourn.mean == pytest.approx(4.848, rel=0.01)
+
+
+def test_a_system_that_never_queues():
+    system = model("forkjoin", k=2, lam=0.5, arrival="const", service="const")
+    result = run(system, 1e-9, "auto", 1000)
+    assert (result.sojourn.quantile, result.waiting.quantile) == pytest.approx((1, 0))
+
+
+@pytest.mark.parametrize("law", ["exp", "gamma:cv=2", "erlang:shape=400", "uniform", "weibull"])
+def test_cells_keep_a_laws_moments(law):
+    law = LawKind().parse(law)
+    cells = cells_of(law.time, -50, 1e-5)
+    second = np.exp(cells.log_masses) @ (cells.means**2 + cells.widths**2 / 12)
+    assert cells.mean == pytest.approx(1, abs=1e-6)
+    assert second - cells.mean**2 == pytest.approx(law.variance, rel=1e-4)
