@@ -1,0 +1,23 @@
+"""The explorer's entry."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from fjtui.tui.work.worker import Workers
+
+
+def run(system: str | None, options: Mapping[str, Any], config: Path | None = None) -> None:
+    """Explore, starting from these options as written. Raises `InputError` before it starts."""
+    with closing(Workers.create()) as workers:
+        # The process that bounds starts up while this one imports Textual.
+        workers.quick.start()
+        from fjtui.engine.simulation.run import fresh_seed
+        from fjtui.tui.explorer import Explorer
+        from fjtui.tui.start import start_from
+
+        explorer = Explorer(start_from(system, options, config), workers, fresh_seed())
+        explorer.run()
+    if explorer.return_code:
+        raise SystemExit(explorer.return_code)

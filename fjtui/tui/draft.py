@@ -1,0 +1,50 @@
+"""The model as it stands in the form: a system and options as written, not yet checked."""
+
+import contextlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple, NoReturn
+
+from fjtui.engine.options.catalogue import parameters_for, rivals_of
+from fjtui.engine.scenario import Scenario
+
+
+class Draft(NamedTuple):
+    system: str
+    options: Mapping[str, Any]
+
+    def with_defaults(self, **defaults: Any) -> "Draft":
+        """The draft with these options too, where neither they nor their rivals are given."""
+        missing = {name: raw for name, raw in defaults.items() if not self.gives(name)}
+        return Draft(self.system, {**self.options, **missing})
+
+    def check(self) -> None:
+        """Raise `InputError` for an option that is wrong by itself. It reads no file."""
+        with contextlib.suppress(_NeedsFile):
+            Scenario.parse(self.system, self.options, _read_nothing)
+
+    def gives(self, name: str) -> bool:
+        return any(key in self.options for key in (name, *rivals_of(name)))
+
+    def files(self, name: str) -> list[str]:
+        """The files that an option names."""
+        found: list[str] = []
+
+        def note(path: str) -> str:
+            found.append(path)
+            return path
+
+        if name in self.options:
+            parameters_for(self.system)[name].kind.with_paths(self.options[name], note)
+        return found
+
+    @property
+    def reads_files(self) -> bool:
+        return any(map(self.files, self.options))
+
+
+class _NeedsFile(Exception):
+    pass
+
+
+def _read_nothing(*_: object) -> NoReturn:
+    raise _NeedsFile

@@ -1,0 +1,1 @@
+"""The form at the side, built from the declarations of the options."""

@@ -1,0 +1,218 @@
+"""The one-line controls in which a value is typed or picked."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+from textual import events
+from textual.binding import Binding, BindingType
+from textual.content import Content
+from textual.message import Message
+from textual.widget import Widget
+from textual.widgets import Input
+
+from fjtui.engine.options.kinds import Choice, File, Flag, Kind, Number, Text
+from fjtui.engine.options.records import join_parts
+from fjtui.tui.form.nudge import nudged
+
+
+class Edited(Message):
+    """The user has changed an editor's value."""
+
+
+class Editor(Widget):
+    """Holds an option as written: `raw` is None while it is not given."""
+
+    raw: Any = None
+
+    def hint(self, text: str) -> None:
+        """Show the value that applies while none is given."""
+
+
+def as_text(raw: object) -> str:
+    """A value from a file or from Python, as one would type it."""
+    if isinstance(raw, (list, tuple)) and not any(isinstance(x, (list, tuple)) for x in raw):
+        return ",".join(map(as_text, raw))
+    return "" if raw is None else join_parts({"": raw})[1:].replace("e-0", "e-")
+
+
+class TextEditor(Input, Editor):
+    """Typed text, which takes effect with each key."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("up", "nudge(1)", "Nudge", key_display="↑↓", show=False),
+        Binding("down", "nudge(-1)", "Nudge down", show=False),
+        Binding("pageup", "nudge(1, True)", "Double", show=False),
+        Binding("pagedown", "nudge(-1, True)", "Halve", show=False),
+    ]
+
+    def __init__(self, kind: Kind, raw: object) -> None:
+        super().__init__(compact=True)
+        self.cursor_blink = False  # A blinking cursor is a timer that never rests.
+        self.kind = kind
+        self.raw = raw
+        with self.prevent(Input.Changed):
+            self.value = as_text(raw)
+
+    def hint(self, text: str) -> None:
+        self.placeholder = text
+
+    def clear_quietly(self) -> None:
+        self.raw = None
+        self.value = ""
+
+    def check_consume_key(self, key: str, character: str | None) -> bool:
+        return character != "?" and super().check_consume_key(key, character)
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action != "nudge" or isinstance(self.kind, Number)
+
+    def action_nudge(self, direction: int, far: bool = False) -> None:
+        assert isinstance(self.kind, Number)
+        start = self.value or (self.placeholder if self.placeholder[:1].isdigit() else "")
+        moved = nudged(self.kind, start, direction, far=far)
+        if moved != start:
+            self.value = moved
+            self.cursor_position = len(moved)
+
+    def on_input_changed(self, event: Input.Changed) -> None:
+        event.stop()
+        # Half a name or address would be looked up as if it were the whole one.
+        if not isinstance(self.kind, Text):
+            self._commit()
+
+    def on_input_blurred(self) -> None:
+        self._commit()
+
+    def on_input_submitted(self, event: Input.Submitted) -> None:
+        event.stop()
+        self.screen.focus_next()
+
+    def _commit(self) -> None:
+        if self.value.strip() != as_text(self.raw):
+            self.raw = self.value.strip() or None
+            self.post_message(Edited())
+
+
+class _Button(Editor, can_focus=True):
+    """A value that Enter or a click changes."""
+
+    ALLOW_SELECT = False
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("enter,space", "open", "Choose", show=False)]
+
+    def action_open(self) -> None:
+        raise NotImplementedError
+
+    def on_click(self, event: events.Click) -> None:
+        event.stop()
+        self.action_open()
+
+    def change(self, raw: object) -> None:
+        if raw != self.raw:
+            self.raw = raw
+            self.refresh()
+            self.post_message(Edited())
+
+    def line(self, text: str, sign: str) -> Content:
+        room = max(1, self.size.width - 1)
+        return Content(text).truncate(room, ellipsis=True, pad=True) + Content.styled(sign, "dim")
+
+
+class Picker(_Button):
+    """One of a few names, each with a line of explanation."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("up,left", "step(-1)", "Previous choice", show=False),
+        Binding("down,right", "step(1)", "Next choice", show=False),
+    ]
+
+    def __init__(self, title: str, choices: Mapping[str, str], default: str, raw: object) -> None:
+        super().__init__()
+        self.title, self.choices, self.default = title, choices, default
+        self.raw = raw
+
+    @property
+    def chosen(self) -> str:
+        return self.default if self.raw is None else str(self.raw).strip().lower()
+
+    def render(self) -> Content:
+        return self.line(self.chosen, "▾")
+
+    def choose(self, name: str | None) -> None:
+        if name is not None and name != self.chosen:
+            self.change(None if name == self.default else name)
+
+    def action_step(self, direction: int) -> None:
+        names = list(self.choices)
+        place = names.index(self.chosen) if self.chosen in names else 0
+        self.choose(names[(place + direction) % len(names)])
+
+    def action_open(self) -> None:
+        from fjtui.tui.screens.choose import ChooseScreen
+
+        self.app.push_screen(ChooseScreen(self.title, self.choices, self.chosen), self.choose)
+
+
+class Toggle(_Button):
+    """On or off."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("up,down", "open", "Toggle", show=False)]
+
+    def __init__(self, raw: object) -> None:
+        super().__init__()
+        self.raw = True if str(raw).strip().lower() == "true" else None
+
+    def render(self) -> Content:
+        return Content("[x] yes" if self.raw else "[ ] no")
+
+    def action_open(self) -> None:
+        self.change(None if self.raw else True)
+
+
+class FileEditor(_Button):
+    """A file to read, picked in a dialog."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("delete,backspace", "remove", "No file", show=False)
+    ]
+
+    def __init__(self, title: str, raw: object) -> None:
+        super().__init__()
+        self.title = title
+        self.raw = raw
+
+    def render(self) -> Content:
+        if self.raw is None:
+            return self.line("open a file", "…").stylize("dim")
+        return self.line(Path(self.raw).name, "×")
+
+    def on_click(self, event: events.Click) -> None:
+        if self.raw is not None and event.x == self.size.width - 1:
+            event.prevent_default()
+            self.action_remove()
+
+    def action_remove(self) -> None:
+        self.change(None)
+
+    def action_open(self) -> None:
+        from fjtui.tui.screens.files import OpenScreen
+
+        self.app.push_screen(
+            OpenScreen(self.title, self.raw and Path(self.raw)),
+            lambda path: self.change(self.raw if path is None else str(path)),
+        )
+
+
+def editor_for(kind: Kind, title: str, default: object, raw: object) -> Editor:
+    """The control for one value of this kind."""
+    if isinstance(kind, Flag):
+        return Toggle(raw)
+    if isinstance(kind, File):
+        return FileEditor(title, raw)
+    if isinstance(kind, Choice):
+        unset = str(default or "auto")
+        names = kind.choices if unset in kind.choices else (unset, *kind.choices)
+        return Picker(title, dict.fromkeys(names, ""), unset, raw)
+    editor = TextEditor(kind, raw)
+    editor.hint(as_text(default))
+    return editor

@@ -1,0 +1,118 @@
+"""A labelled row for each option, with room for what is wrong with it."""
+
+from typing import Any
+
+from textual.app import ComposeResult
+from textual.content import Content
+from textual.message import Message
+from textual.widget import Widget
+from textual.widgets import Static
+
+from fjtui.engine.options.parameter import Parameter
+from fjtui.tui.form.editors import Edited, Editor, Picker, editor_for
+from fjtui.tui.form.variants import Parts, Variants, variants_of
+
+
+class Field(Widget):
+    """One option. The label is painted, since a widget for each would slow the start."""
+
+    class Changed(Message):
+        def __init__(self, field: "Field") -> None:
+            super().__init__()
+            self.field = field
+
+    def __init__(self, parameter: Parameter, editor: Editor, *, part: bool = False) -> None:
+        super().__init__(name=parameter.name, classes="part" if part else None)
+        self.parameter, self.editor = parameter, editor
+        self.label = "  " * part + parameter.flag.removeprefix("--")
+        self.problem: str | None = None
+        self._explanation: Static | None = None
+        editor.tooltip = Content(parameter.help)
+
+    @property
+    def raw(self) -> Any:
+        return self.editor.raw
+
+    def compose(self) -> ComposeResult:
+        yield self.editor
+
+    def render(self) -> Content:
+        return Content(self.label)
+
+    def on_click(self) -> None:
+        self.editor.focus()
+
+    def on_edited(self, event: Edited) -> None:
+        event.stop()
+        self.post_message(self.Changed(self))
+
+    def explain(self, problem: str | None) -> None:
+        """Show what is wrong below the field, or clear it."""
+        if problem == self.problem:
+            return
+        self.problem = problem
+        self.set_class(problem is not None, "invalid")
+        if self._explanation is None:
+            self._explanation = Static(markup=False, classes="problem")
+            self.mount(self._explanation)
+        self._explanation.update(problem or "")
+        self._explanation.display = problem is not None
+        if problem is not None and self.has_focus_within:
+            self.call_after_refresh(self.scroll_visible, animate=False)
+
+
+class VariantField(Field):
+    """A law or a record: its variant, and below it a row for each of that variant's parts."""
+
+    editor: Picker
+
+    def __init__(self, parameter: Parameter, variants: Variants, raw: object) -> None:
+        name, parts = (variants.default, {}) if raw is None else variants.split(raw)
+        choices = {key: variant.summary for key, variant in variants.by_name.items()}
+        super().__init__(parameter, Picker(parameter.help, choices, variants.default, name))
+        self._variants, self._raw, self._shown = variants, raw, name
+        self._parts = self._rows(name, parts)
+
+    @property
+    def raw(self) -> Any:
+        return self._raw
+
+    def compose(self) -> ComposeResult:
+        yield self.editor
+        yield from self._parts
+
+    def _rows(self, name: str, given: Parts) -> list[Field]:
+        return [
+            Field(part, editor_for(part.kind, part.help, part.default, given.get(key)), part=True)
+            for key, part in self._variants.by_name[name].parts.items()
+        ]
+
+    def on_edited(self, event: Edited) -> None:
+        event.prevent_default()
+        event.stop()
+        name = self.editor.chosen
+        if name != self._shown:
+            for row in self._parts:
+                row.remove()
+            self._shown = name
+            self._parts = self._rows(name, dict(self._variants.by_name[name].example))
+            self.mount_all(self._parts, after=self.editor)
+        self._join()
+
+    def on_field_changed(self, event: Field.Changed) -> None:
+        if event.field is not self:
+            event.stop()
+            self._join()
+
+    def _join(self) -> None:
+        parts = {row.parameter.name: row.raw for row in self._parts if row.raw is not None}
+        unset = self._shown == self._variants.default and not parts
+        self._raw = None if unset else self._variants.join(self._shown, parts)
+        self.post_message(self.Changed(self))
+
+
+def field_for(parameter: Parameter, raw: object = None) -> Field:
+    variants = variants_of(parameter)
+    if variants is not None:
+        return VariantField(parameter, variants, raw)
+    return Field(parameter, editor_for(parameter.kind, parameter.help, parameter.default, raw))

@@ -1,0 +1,29 @@
+"""How busy the bottleneck is."""
+
+from textual.content import Content
+from textual.reactive import reactive
+from textual.widget import Widget
+
+_HIGH = 0.85
+
+
+class Gauge(Widget):
+    utilization: reactive[float | None] = reactive(None)
+
+    def render(self) -> Content:
+        share = self.utilization
+        if share is None:
+            figure, colour = "–", "$text-muted"
+        elif share >= 1:
+            figure, colour = f"{min(share, 9.99):.0%}{'+' * (share > 9.99)} unstable", "$text-error"
+        else:
+            figure = f"{share:.0%}" if share < 0.99 else f"{min(share, 0.999):.1%}"
+            colour = "$text-warning" if share >= _HIGH else "$text-success"
+        room = max(0, self.size.width - len(f"busy  {figure}"))
+        filled = round(room * min(share or 0, 1))
+        return Content.assemble(
+            "busy ",
+            ("━" * filled, colour),
+            ("─" * (room - filled), "$foreground 25%"),
+            (f" {figure}", f"bold {colour}"),
+        )

@@ -1,0 +1,61 @@
+"""The next round number above or below the one in a field."""
+
+import re
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+
+from fjtui.engine.errors import InputError
+from fjtui.engine.options.kinds import Count, Number, Percentile
+
+_NUMBER_AND_UNIT = re.compile(r"\s*(p?)((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)(.*)", re.IGNORECASE)
+_MANY = 1000
+"""From here on a count, such as of jobs, moves by a share of itself instead of by one."""
+
+
+def nudged(kind: Number, text: str, direction: int, *, far: bool = False) -> str:
+    """`text` a step up (+1) or down (−1), in its own unit. At a limit it stays as it is.
+
+    A `far` step doubles or halves.
+    """
+    match = _NUMBER_AND_UNIT.fullmatch(text or f"{max(kind.low, min(1, kind.high / 10)):g}")
+    if match is None:
+        return text
+    prefix, number, unit = match.groups()
+    value = _step(kind, Decimal(number), direction, far) if text else Decimal(number)
+    moved = f"{prefix}{_write(value)}{unit}"
+    try:
+        kind.parse(moved)
+    except InputError:
+        return text
+    return moved
+
+
+def _step(kind: Number, value: Decimal, direction: int, far: bool) -> Decimal:
+    if isinstance(kind, Percentile):
+        return 100 - _next_decade(100 - value, -direction) if value < 100 else Decimal(99)
+    if value == 0:
+        return Decimal(direction) / (1 if isinstance(kind, Count) else 10)
+    if kind.high == 1 and kind.below:
+        return _next_decade(value, direction)
+    moved = value * Decimal(2) ** direction if far else _next_round(value, direction)
+    if not isinstance(kind, Count):
+        return moved
+    return moved.to_integral_value(ROUND_FLOOR) if far or value > _MANY else value + direction
+
+
+def _next_decade(value: Decimal, direction: int) -> Decimal:
+    on_decade = value == Decimal(10) ** value.adjusted()
+    return Decimal(10) ** (value.adjusted() + (1 if direction > 0 else -on_decade))
+
+
+def _next_round(value: Decimal, direction: int) -> Decimal:
+    """The neighbour on the ladder 1, 1.1, … 2, 2.2, … 5, 5.5, … 10."""
+    beside = value * (1 + direction * Decimal("1e-9"))
+    leading = beside.scaleb(-beside.adjusted())
+    step = Decimal(1 if leading < 2 else 2 if leading < 5 else 5).scaleb(beside.adjusted() - 1)
+    return (beside / step).to_integral_value(ROUND_CEILING if direction > 0 else ROUND_FLOOR) * step
+
+
+def _write(value: Decimal) -> str:
+    value = value.normalize()
+    short = len(value.as_tuple().digits) <= 3 and value != 0 and not -3 < value.adjusted() < 5
+    return f"{value:e}".replace("e+", "e") if short else f"{value:f}"

@@ -1,0 +1,202 @@
+"""The form: the system, its picture and load, and the fields that apply to it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from textual import events
+from textual.app import ComposeResult
+from textual.containers import VerticalScroll
+from textual.message import Message
+from textual.widget import Widget
+from textual.widgets import Static
+
+from fjtui.engine.options.catalogue import (
+    EFFORT_PARAMETERS,
+    QUESTION_PARAMETERS,
+    TABLE_PARAMETERS,
+    model_parameters,
+    own_parameters,
+    rivals_of,
+)
+from fjtui.engine.options.kinds import Choice
+from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.systems import SYSTEMS
+from fjtui.tui.draft import Draft
+from fjtui.tui.form.editors import Picker, TextEditor
+from fjtui.tui.form.fields import Field
+from fjtui.tui.form.gauge import Gauge
+from fjtui.tui.form.section import Section
+from fjtui.tui.start import EXAMPLE_SERVERS
+from fjtui.tui.work.messages import Failure
+
+_SYSTEM = Parameter("system", Choice(*SYSTEMS), "How jobs are spread over the servers.")
+_QUESTION, _FILES = "Question", "File format"
+_BROUGHT_BY_TRACE = ("tasks", "service", "arrival", "lam", "mu")
+
+
+def _sections_of(system: str) -> dict[str, Mapping[str, Parameter]]:
+    model = dict(model_parameters(system))
+    if SYSTEMS[system].default_k is not None:
+        del model["k"]
+    first = [name for name in ("k", "tasks", *own_parameters(system)) if name in model]
+    model = {name: model[name] for name in (*first, *model)}
+    return {
+        "": {name: p for name, p in model.items() if not p.advanced},
+        _QUESTION: QUESTION_PARAMETERS,
+        "Bursts, speeds, limits": {name: p for name, p in model.items() if p.advanced},
+        "Simulation": EFFORT_PARAMETERS,
+        _FILES: TABLE_PARAMETERS,
+    }
+
+
+class Form(Widget):
+    """It remembers an option that the present system lacks, for a return to one that has it."""
+
+    class Changed(Message):
+        pass
+
+    def __init__(self, draft: Draft) -> None:
+        super().__init__()
+        self._options: dict[str, Any] = dict(draft.options)
+        self._hints: Mapping[str, str] = {}
+        self._failure: Failure | None = None
+        summaries = {name: system.summary for name, system in SYSTEMS.items()}
+        self._picker = Picker("System", summaries, "", draft.system)
+        self._system = Field(_SYSTEM, self._picker)
+        self._diagram = Static(markup=False, id="diagram")
+        self._summary = Static(markup=False, id="summary")
+        self._help = Static(markup=False, id="field-help")
+        self.gauge = Gauge()
+        self._declared = _sections_of(draft.system)
+        self._sections = {
+            title: Section(title, parameters, self._options, folded=self._starts_folded(title))
+            for title, parameters in self._declared.items()
+        }
+
+    def _starts_folded(self, title: str) -> bool:
+        return title not in ("", _QUESTION) and not self._options.keys() & self._declared[title]
+
+    @property
+    def draft(self) -> Draft:
+        def given(*titles: str) -> Draft:
+            names = (name for title in titles for name in self._declared[title])
+            return Draft(
+                self._picker.chosen, {n: self._options[n] for n in names if n in self._options}
+            )
+
+        plain = given(*(title for title in self._declared if title != _FILES))
+        return given(*self._declared) if plain.reads_files else plain
+
+    def compose(self) -> ComposeResult:
+        self._describe_system()
+        self._sections[_FILES].display = self.draft.reads_files
+        yield self._system
+        yield self._diagram
+        yield self._summary
+        yield self.gauge
+        yield VerticalScroll(*self._sections.values(), can_focus=False)
+        yield self._help
+
+    def fields(self) -> Iterator[tuple[str, Field]]:
+        for section in self._sections.values():
+            yield from section.fields.items()
+
+    def field(self, name: str) -> Field:
+        return dict(self.fields(), system=self._system)[name]
+
+    def is_in_sight(self, name: str) -> bool:
+        """Whether the field, and some lines below it, are scrolled into view or about to be."""
+        field, window = self.field(name), self.query_one(VerticalScroll).region
+        return field.has_focus_within or window.y <= field.region.y < window.bottom - 4
+
+    def focus_first(self) -> None:
+        next(self.fields())[1].editor.focus()
+
+    async def load(self, draft: Draft) -> None:
+        """Put another model in the form."""
+        self._options.clear()
+        self._options.update(draft.options)
+        self._picker.raw = draft.system
+        self._picker.refresh()
+        self._declared = _sections_of(draft.system)
+        for title, section in self._sections.items():
+            section.folded = self._starts_folded(title)
+            await section.show(self._declared[title])
+        self._describe_system()
+        self._announce()
+
+    async def on_field_changed(self, event: Field.Changed) -> None:
+        event.stop()
+        name, raw = event.field.parameter.name, event.field.raw
+        if event.field is self._system:
+            await self._follow_system()
+        elif raw is None:
+            self._options.pop(name, None)
+        else:
+            is_new_trace = name == "trace" and name not in self._options
+            self._options[name] = raw
+            self._drop(rivals_of(name))
+            if is_new_trace:
+                await self._make_way_for_trace()
+        self._announce()
+
+    def _drop(self, names: tuple[str, ...]) -> None:
+        for name in names:
+            self._options.pop(name, None)
+        for name, field in self.fields():
+            if name in names and isinstance(field.editor, TextEditor):
+                field.editor.clear_quietly()
+
+    async def _make_way_for_trace(self) -> None:
+        brought = (key for name in _BROUGHT_BY_TRACE for key in (name, *rivals_of(name)))
+        cleared = tuple(name for name in brought if name in self._options)
+        if cleared:
+            self._drop(cleared)
+            await self._sections[""].show(self._declared[""])
+            self.field("trace").editor.focus()
+            self.notify(f"Cleared {', '.join(cleared)}, so that the trace's own values apply.")
+
+    async def _follow_system(self) -> None:
+        self._declared = _sections_of(self._picker.chosen)
+        self._describe_system()
+        if "k" in self._declared[""] and "trace" not in self._options:
+            self._options.setdefault("k", EXAMPLE_SERVERS)
+        for title, section in self._sections.items():
+            if section.parameters != self._declared[title]:
+                await section.show(self._declared[title])
+
+    def _describe_system(self) -> None:
+        system = SYSTEMS[self._picker.chosen]
+        self._diagram.update(system.diagram)
+        self._summary.update(system.summary)
+
+    def _announce(self) -> None:
+        self._sections[_FILES].display = self.draft.reads_files
+        self.post_message(self.Changed())
+
+    def show_defaults(self, hints: Mapping[str, str]) -> None:
+        """Show, in the empty fields, the values that apply."""
+        self._hints = hints
+        for name, field in self.fields():
+            if field.parameter.default is None:
+                field.editor.hint(hints.get(name, ""))
+
+    def explain(self, failure: Failure | None) -> str | None:
+        """Put the failure beside the field at fault, and return that field's name, if any."""
+        self._failure = failure
+        fault = None if failure is None else failure.option
+        if fault is not None:
+            fault = next((name for name in rivals_of(fault) if name in self._options), fault)
+        shown = None
+        for name, field in self.fields():
+            field.explain(failure.message if failure and name == fault else None)
+            shown = name if name == fault else shown
+        return shown
+
+    def on_section_rebuilt(self) -> None:
+        self.show_defaults(self._hints)
+        self.explain(self._failure)
+
+    def on_descendant_focus(self, event: events.DescendantFocus) -> None:
+        field = event.widget.parent
+        self._help.update(field.parameter.help if isinstance(field, Field) else "", layout=False)

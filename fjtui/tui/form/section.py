@@ -1,0 +1,79 @@
+"""A heading in the form, with the fields that fold away under it."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.content import Content
+from textual.message import Message
+from textual.widget import Widget
+
+from fjtui.engine.options.parameter import Parameter
+from fjtui.tui.form.fields import Field, field_for
+
+
+class Heading(Widget, can_focus=True):
+    ALLOW_SELECT = False
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("enter,space", "fold", "Fold", show=False)]
+
+    def __init__(self, section: "Section") -> None:
+        super().__init__()
+        self.section = section
+
+    def render(self) -> Content:
+        section = self.section
+        given = sum(name in section.options for name in section.parameters)
+        note = f" ({given} set)" if section.folded and given else ""
+        return Content(f"{'▸' if section.folded else '▾'} {section.title}{note}")
+
+    async def action_fold(self) -> None:
+        await self.section.fold(not self.section.folded)
+        self.call_after_refresh(self.section.scroll_visible, animate=False)
+
+    async def on_click(self) -> None:
+        await self.action_fold()
+
+
+class Section(Widget):
+    """Fields exist only while it is unfolded; the values live in `options`, which is the form's."""
+
+    class Rebuilt(Message):
+        pass
+
+    def __init__(
+        self,
+        title: str,
+        parameters: Mapping[str, Parameter],
+        options: Mapping[str, Any],
+        *,
+        folded: bool,
+    ) -> None:
+        super().__init__(name=title)
+        self.title, self.parameters, self.options, self.folded = title, parameters, options, folded
+        self.fields: dict[str, Field] = {}
+        self._heading = Heading(self)
+
+    def compose(self) -> ComposeResult:
+        if self.title:
+            yield self._heading
+        yield from self._make_fields()
+
+    def _make_fields(self) -> list[Field]:
+        shown = {} if self.folded else self.parameters
+        self.fields = {name: field_for(p, self.options.get(name)) for name, p in shown.items()}
+        return list(self.fields.values())
+
+    async def fold(self, folded: bool) -> None:
+        self.folded = folded
+        await self.show(self.parameters)
+
+    async def show(self, parameters: Mapping[str, Parameter]) -> None:
+        """Build the fields anew, for these options and their present values."""
+        self.parameters = parameters
+        old = list(self.fields.values())
+        async with self.batch():
+            await self.remove_children(old)
+            await self.mount_all(self._make_fields())
+        self._heading.refresh()
+        self.post_message(self.Rebuilt())

@@ -1,0 +1,84 @@
+"""Options that have parts of their own, as a choice of variant and a field for each part."""
+
+import contextlib
+import json
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from fjtui.engine.options.parameter import Parameter, parameters_of
+from fjtui.engine.options.records import Record, join_parts, split_parts
+from fjtui.engine.processes.catalogue import LAWS, LawKind, split_law
+from fjtui.engine.processes.modulation import ModulationKind, States
+
+Parts = dict[str, Any]
+
+
+class Variant(NamedTuple):
+    summary: str
+    parts: Mapping[str, Parameter]
+    example: Mapping[str, object]
+    """What the parts hold when the variant is chosen."""
+
+
+class Variants:
+    """How one option's value comes apart into fields, and goes together again."""
+
+    default: str
+    by_name: Mapping[str, Variant]
+
+    def split(self, raw: object) -> tuple[str, Parts]:
+        raise NotImplementedError
+
+    def join(self, name: str, parts: Parts) -> object:
+        raise NotImplementedError
+
+
+class _Laws(Variants):
+    def __init__(self, parameter: Parameter) -> None:
+        self.default = parameter.default.name
+        self.by_name = {
+            name: Variant(law.summary, parameters_of(law), {}) for name, law in LAWS.items()
+        }
+
+    def split(self, raw: object) -> tuple[str, Parts]:
+        law, parts = split_law(str(raw))
+        return law.name, parts
+
+    def join(self, name: str, parts: Parts) -> object:
+        return f"{name}:{join_parts(parts)}" if parts else name
+
+
+class _Records(Variants):
+    default = "off"
+
+    def __init__(self, parameter: Parameter, kind: Record) -> None:
+        example = re.search(r"such as (\S+?)\.?(?:\s|$)", parameter.help)
+        self.by_name = by_name = {
+            "off": Variant("", {}, {}),
+            "on": Variant(parameter.help, kind.parts, split_parts(example[1] if example else "")),
+        }
+        if isinstance(kind, ModulationKind):
+            chain = {"speeds": [1, 3], "transitions": [[0.99, 0.01], [0.1, 0.9]]}
+            by_name["chain"] = Variant(States.__doc__ or "", parameters_of(States), chain)
+
+    def split(self, raw: object) -> tuple[str, Parts]:
+        parts = split_parts(raw)
+        return "chain" if "transitions" in parts else "on", parts
+
+    def join(self, name: str, parts: Parts) -> object:
+        if name != "chain":
+            return join_parts(parts) if name == "on" else None
+        with contextlib.suppress(KeyError, TypeError, ValueError, RecursionError):
+            # Text that is not JSON stays text, and the option's own check explains it.
+            parts = parts | {"transitions": json.loads(parts["transitions"])}
+        return json.dumps(parts)
+
+
+def variants_of(parameter: Parameter) -> Variants | None:
+    """None for an option that is a single value."""
+    if isinstance(parameter.kind, LawKind):
+        return _Laws(parameter)
+    if isinstance(parameter.kind, Record):
+        return _Records(parameter, parameter.kind)
+    return None

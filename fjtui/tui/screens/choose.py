@@ -1,0 +1,40 @@
+"""Pick one of a few names."""
+
+from collections.abc import Iterable, Mapping
+
+from rich.table import Table
+from rich.text import Text
+from textual.widget import Widget
+from textual.widgets import OptionList, Static
+from textual.widgets.option_list import Option
+
+from fjtui.tui.screens.dialog import Dialog
+
+
+def named_options(choices: Mapping[str, str]) -> list[Option]:
+    """A row for each name, with its explanation in a second column."""
+    width = max(map(len, choices))
+    options = []
+    for name, summary in choices.items():
+        row = Table.grid(padding=(0, 2))
+        row.add_column(width=width, style="bold")
+        row.add_row(Text(name), Text(summary))
+        options.append(Option(row, id=name))
+    return options
+
+
+class ChooseScreen(Dialog[str]):
+    keys = "↑↓ move · Enter chooses · Esc closes"
+
+    def __init__(self, about: str, choices: Mapping[str, str], current: str) -> None:
+        super().__init__("Choose")
+        self._about, self._choices, self._current = about, choices, current
+
+    def body(self) -> Iterable[Widget]:
+        options = OptionList(*named_options(self._choices), compact=True)
+        if self._current in self._choices:
+            options.highlighted = list(self._choices).index(self._current)
+        return [Static(self._about, markup=False, classes="about"), options]
+
+    def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
+        self.dismiss(event.option.id)

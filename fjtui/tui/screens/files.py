@@ -1,0 +1,194 @@
+"""Dialogs that pick a file to read or to write: type a path, or walk the folders."""
+
+import os
+from collections.abc import Callable, Iterable
+from itertools import islice
+from pathlib import Path
+from typing import ClassVar
+
+from textual.binding import Binding, BindingType
+from textual.content import Content
+from textual.widget import Widget
+from textual.widgets import Button, Input, OptionList, Static
+from textual.widgets.option_list import Option
+
+from fjtui.engine.errors import FjError
+from fjtui.tui.screens.dialog import ConfirmScreen, Dialog, buttons
+
+_MOST_ENTRIES = 500
+
+
+def _entries(folder: Path, start: str, suffixes: tuple[str, ...]) -> list[str]:
+    """The names in a folder that begin with `start`: folders first, each with a slash."""
+
+    def wanted(entry: os.DirEntry[str]) -> bool:
+        shown = entry.name.startswith(start) and (bool(start) or not entry.name.startswith("."))
+        return shown and (not suffixes or entry.name.endswith(suffixes) or entry.is_dir())
+
+    try:
+        with os.scandir(folder) as found:
+            names = [
+                e.name + "/" * e.is_dir() for e in islice(filter(wanted, found), _MOST_ENTRIES)
+            ]
+    except (OSError, ValueError):
+        return []
+    names.sort(key=lambda name: (not name.endswith("/"), name.lower()))
+    return names if start else ["../", *names]
+
+
+class _FileScreen(Dialog[Path]):
+    """The list shows what the typed path could go on to."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("down", "move(1)", "Next"),
+        Binding("up", "move(-1)", "Previous"),
+        Binding("tab", "complete", "Complete", priority=True),
+    ]
+    keys = "↑↓ move · Tab completes · Enter takes · Esc closes"
+    verb: ClassVar[str]
+
+    def __init__(self, about: str, start: Path | None, suffixes: tuple[str, ...] = ()) -> None:
+        super().__init__(self.verb)
+        self._about, self._suffixes = about, suffixes
+        self._input = Input(str(start or ""), placeholder="path", compact=True)
+        self._input.cursor_blink = False
+        self._list = OptionList(compact=True)
+        self._list.can_focus = False
+        self._problem = Static(markup=False, classes="problem")
+        self._untouched = self._input.value
+
+    def body(self) -> Iterable[Widget]:
+        about = Static(self._about, markup=False, classes="about")
+        return [about, self._input, self._list, self._problem, buttons(take=self.verb, no="Cancel")]
+
+    def on_mount(self) -> None:
+        self._list_folder()
+
+    def on_input_changed(self) -> None:
+        self.explain("")
+        self._list_folder()
+
+    def _folder(self) -> str:
+        return self._input.value[: self._input.value.rfind("/") + 1]
+
+    def _list_folder(self) -> None:
+        text, folder = self._input.value, self._folder()
+        start = "" if text == self._untouched else text[len(folder) :]
+        names = _entries(_path_of(folder), start, self._suffixes)
+        self._list.set_options(Option(Content(name), id=name) for name in names)
+        self._list.highlighted = None
+
+    def explain(self, problem: str) -> None:
+        self._problem.update(problem)
+
+    def action_move(self, direction: int) -> None:
+        (self._list.action_cursor_down if direction > 0 else self._list.action_cursor_up)()
+
+    def action_complete(self) -> None:
+        option = self._list.highlighted_option
+        names = [str(each.id) for each in ([option] if option else self._list.options)]
+        common = os.path.commonprefix(names)  # noqa: RUF071
+        if common:
+            self._type(common)
+
+    def _type(self, name: str) -> None:
+        path = os.path.normpath(_path_of(self._folder() + name))
+        folder = "" if path == "." else path.rstrip("/") + "/"
+        self._untouched = ""
+        self._input.value = folder if name.endswith("/") else self._folder() + name
+        self._input.cursor_position = len(self._input.value)
+
+    def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
+        name = str(event.option.id)
+        self._type(name)
+        if not name.endswith("/"):
+            self._submit()
+
+    def on_input_submitted(self) -> None:
+        if self._list.highlighted is not None:
+            self._list.action_select()
+        elif os.path.isdir(_path_of(self._input.value)):  # noqa: PTH112 - it never raises
+            self._type(
+                self._input.value[len(self._folder()) :] + "/" if self._input.value else "./"
+            )
+        else:
+            self._submit()
+
+    def on_button_pressed(self, event: Button.Pressed) -> None:
+        if event.button.id == "take":
+            self._submit()
+        else:
+            self.dismiss()
+
+    def _submit(self) -> None:
+        if self._input.value.strip():
+            self.take(_path_of(self._input.value))
+        else:
+            self.explain("Type a file's name, or pick one from the list.")
+
+    def take(self, path: Path) -> None:
+        raise NotImplementedError
+
+    def attempt(self, action: Callable[[Path], object], path: Path) -> None:
+        """Close once the action works; else say why it did not, and let the user try again."""
+        try:
+            action(path)
+        except FjError as error:
+            self.explain(str(error))
+        else:
+            self.dismiss(path)
+
+
+def _path_of(text: str) -> Path:
+    return Path(os.path.expanduser(text))  # noqa: PTH111 - an unknown ~user stays as typed
+
+
+class OpenScreen(_FileScreen):
+    """Its Open button also takes a folder, since a rolling Spark log is one."""
+
+    verb = "Open"
+
+    def __init__(
+        self,
+        about: str,
+        start: Path | None,
+        suffixes: tuple[str, ...] = (),
+        read: Callable[[Path], object] = lambda path: None,
+    ) -> None:
+        super().__init__(about, start, suffixes)
+        self._read = read
+
+    def on_input_submitted(self, event: Input.Submitted) -> None:  # type: ignore[override]
+        if self._list.highlighted is None and self._input.value.endswith("/"):
+            event.prevent_default()
+            self._submit()
+
+    def take(self, path: Path) -> None:
+        if os.path.exists(path):  # noqa: PTH110 - it never raises
+            self.attempt(self._read, path)
+        else:
+            self.explain(f"There is no file {path}; check the path.")
+
+
+class SaveScreen(_FileScreen):
+    verb = "Save"
+
+    def __init__(
+        self, about: str, start: Path, suffixes: tuple[str, ...], write: Callable[[Path], object]
+    ) -> None:
+        """A name without a suffix gets the first of `suffixes`."""
+        super().__init__(about, start, suffixes)
+        self._write = write
+
+    def take(self, path: Path) -> None:
+        if os.path.isdir(path):  # noqa: PTH112 - it never raises
+            self.explain(f"{path} is a folder; add a file's name.")
+            return
+        target = path if path.suffix else path.with_suffix(self._suffixes[0])
+        if not os.path.lexists(target):
+            self.attempt(self._write, target)
+            return
+        self.app.push_screen(
+            ConfirmScreen("Overwrite?", f"{target} exists. Replace it?", "Replace"),
+            lambda agreed: self.attempt(self._write, target) if agreed else None,
+        )

@@ -1,0 +1,71 @@
+"""What the explorer starts from: the command line, a scenario file, or an example."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fjtui.engine.errors import InputError
+from fjtui.engine.options.groups import SIMULATION_EPS
+from fjtui.engine.options.parameter import parameters_of
+from fjtui.engine.systems import system_named
+from fjtui.tui.draft import Draft
+
+EXAMPLE_SERVERS = 8
+_EXAMPLE_SYSTEM = "forkjoin"
+_EXAMPLE_LOAD = 0.5
+
+
+class Start(NamedTuple):
+    draft: Draft
+    stored: Mapping[str, Any]
+    """The options of single commands, such as `over`."""
+    path: Path | None = None
+
+    def check(self) -> None:
+        """Raise `InputError` for an option that is wrong by itself."""
+        self.draft.check()
+        if self.stored:
+            from fjtui.engine.studies.plan import PlanOptions
+            from fjtui.engine.studies.sweep import SweepOptions
+
+            declared = {**parameters_of(SweepOptions), **parameters_of(PlanOptions)}
+            for name in self.stored.keys() & declared:
+                declared[name].parse(self.stored[name])
+
+
+def start_from(system: str | None, options: Mapping[str, Any], config: Path | None = None) -> Start:
+    """`options` already hold the shared ones of `config`. Raises `InputError`."""
+    stored = {}
+    if config is not None and config.is_file():
+        from fjtui.storage.scenario_file import load_scenario
+
+        stored = load_scenario(config).command_options
+    start = Start(_completed(system, options), stored, config)
+    start.check()
+    return start
+
+
+def start_from_file(path: Path) -> Start:
+    """Raises `InputError`."""
+    from fjtui.storage.scenario_file import load_scenario
+
+    if not path.is_file():
+        raise InputError(f"{path} is not a file; pick a scenario file")
+    system, options, _ = load_scenario(path)
+    return start_from(system, options, path)
+
+
+def _completed(system: str | None, options: Mapping[str, Any]) -> Draft:
+    """The draft, with an example's servers and load where they are missing."""
+    declared = system_named(system or _EXAMPLE_SYSTEM)
+    draft = Draft(declared.name, {name: raw for name, raw in options.items() if raw is not None})
+    draft = draft.with_defaults(eps=SIMULATION_EPS)
+    if draft.gives("trace"):
+        return draft
+    if declared.default_k is None:
+        draft = draft.with_defaults(k=EXAMPLE_SERVERS)
+    if draft.files("arrival"):
+        return draft
+    # A rate lets one compare systems; a utilization is stable whatever else was given.
+    plain_example = system is None and not options
+    return draft.with_defaults(**{"lam" if plain_example else "utilization": _EXAMPLE_LOAD})

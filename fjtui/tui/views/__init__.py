@@ -1,0 +1,1 @@
+"""The views beside the form, one module each."""

@@ -1,0 +1,80 @@
+"""The widgets that views are made of."""
+
+from collections.abc import Iterable
+
+from rich.console import RenderableType
+from rich.segment import Segment
+from textual.content import Content
+from textual.reactive import reactive
+from textual.strip import Strip
+from textual.widget import Widget
+from textual.widgets import Static
+
+from fjtui.render.chart import Chart
+from fjtui.render.grid import Grid
+from fjtui.render.quantities import percent
+from fjtui.render.terminal_chart import draw
+
+
+def strip_of(line: Iterable[Segment], widget: Widget) -> Strip:
+    """The line in the widget's own colours and width."""
+    style = widget.rich_style
+    return Strip(Segment.apply_style(line, style)).adjust_cell_length(widget.size.width, style)
+
+
+class ChartPanel(Widget):
+    """A chart that fills its room. It is drawn when painted, so a burst of edits costs one."""
+
+    ALLOW_SELECT = False
+    chart: reactive[Chart | None] = reactive(None)
+    ascii_only = reactive(False)
+    waiting_text = reactive("")
+    """What stands in the middle while there is no chart."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._drawn_for: object = None
+        self._lines: list[list[Segment]] = []
+
+    def render_line(self, y: int) -> Strip:
+        width, height = self.size
+        if self.chart is None:
+            text = self.waiting_text.center(width) if y == height // 2 else ""
+            line = [Segment(text)]
+        else:
+            if self._drawn_for != (wanted := (self.chart, self.size, self.ascii_only)):
+                picture = draw(self.chart, width, height, self.ascii_only)
+                self._lines = list(Segment.split_lines(picture.render(self.app.console)))
+                self._drawn_for = wanted
+            line = self._lines[y] if y < len(self._lines) else []
+        return strip_of(line, self)
+
+
+class GridPanel(Widget):
+    """A few rows of figures. Unlike a `Static`, it changes without a new layout of the screen."""
+
+    grid: reactive[Grid | None] = reactive(None)
+
+    def watch_grid(self, grid: Grid | None) -> None:
+        if grid is not None:
+            self.styles.height = 1 + len(grid.columns[0].cells)
+
+    def render(self) -> RenderableType:
+        return self.grid or ""
+
+
+class StatusLine(Static):
+    """What the view is doing, or why it cannot."""
+
+    def say(
+        self, text: str, fraction: float | None = None, *, hint: str = "", problem: bool = False
+    ) -> None:
+        """`hint` is added where there is room for it."""
+        if fraction is not None:
+            text = f"{text} {percent(round(fraction, 2))}"
+        width = self.size.width
+        if hint and len(text) + len(hint) + 3 <= width:
+            text = f"{text} · {hint}"
+        same_height = len(text) <= width and self.size.height == 1
+        style = "$text-error" if problem else "$text-muted"
+        self.update(Content.styled(text or " ", style), layout=not same_height)

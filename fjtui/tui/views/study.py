@@ -1,0 +1,118 @@
+"""A view that runs one job on the draft and shows its pages: a picture above, details below."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from textual.app import ComposeResult
+from textual.containers import Container, ScrollableContainer
+from textual.widget import Widget
+from textual.widgets import Static
+
+from fjtui.engine.options.parameter import Parameter
+from fjtui.render.chart import Chart
+from fjtui.tui.draft import Draft
+from fjtui.tui.form.fields import Field, field_for
+from fjtui.tui.views.view import Takeaway, View
+from fjtui.tui.work.messages import Done, Failure, Status
+from fjtui.tui.work.page import Page
+from fjtui.tui.work.worker import Worker
+
+
+class StudyView(View):
+    parameters: ClassVar[Mapping[str, Parameter]]
+    """The command's own options, which stand above the picture."""
+    advice: ClassVar[str] = ""
+    """What the status line says once the work is done."""
+
+    def __init__(self, worker: Worker, stored: Mapping[str, Any]) -> None:
+        """`stored` are the commands' options of a scenario file."""
+        super().__init__(worker)
+        self.add_class("study")
+        self.controls = {field.parameter.name: field for field in self.make_controls(stored)}
+        self.details = Static()
+        self.page: Page | None = None
+        self.draft: Draft | None = None
+        self._asked: object = None
+        self._finished = self._failed = False
+
+    def make_controls(self, stored: Mapping[str, Any]) -> list[Field]:
+        return [field_for(p, stored.get(name)) for name, p in self.parameters.items()]
+
+    @property
+    def own(self) -> dict[str, Any]:
+        """The own options that are given, as written."""
+        return {name: field.raw for name, field in self.controls.items() if field.raw is not None}
+
+    def request(self, draft: Draft) -> tuple[Any, ...]:
+        """The job and its arguments."""
+        raise NotImplementedError
+
+    def first_control(self) -> Widget | None:
+        return next(iter(self.controls.values())).editor
+
+    def picture(self) -> Widget:
+        return self.chart
+
+    def compose(self) -> ComposeResult:
+        yield Container(*self.controls.values(), classes="controls")
+        yield self.picture()
+        yield ScrollableContainer(self.details, classes="details")
+        yield self.status
+
+    def on_field_changed(self, event: Field.Changed) -> None:
+        event.stop()
+        self.update()
+
+    def update(self) -> None:
+        if self.draft is not None and self.display:
+            self.follow(self.draft)
+
+    def follow(self, draft: Draft) -> None:
+        self.draft = draft
+        request = self.request(draft)
+        if request == self._asked:
+            return
+        self.stale = self.page is not None
+        self.status.say("working")
+        self.chart.waiting_text = "working"
+        self.after_pause(lambda: self.start(request))
+        self._asked, self._finished, self._failed = request, False, False
+
+    def start(self, request: tuple[Any, ...]) -> None:
+        self.worker.run(self.receive, *request)
+
+    def run_again(self) -> None:
+        self._asked = None
+        self.update()
+
+    def cancel(self) -> None:
+        super().cancel()
+        if not self._finished:
+            self._asked = None
+
+    def receive(self, item: object) -> None:
+        if isinstance(item, Page):
+            self.page, self.stale = item, False
+            self.show(item)
+        elif isinstance(item, Status):
+            self.status.say(item.text, item.fraction, hint="Esc stops")
+        elif isinstance(item, Failure):
+            self._failed, self.stale = True, self.page is not None
+            self.chart.waiting_text = "There is no answer to draw; the reason is below."
+            self.status.say("Stale: " * self.stale + item.message, problem=True)
+        elif isinstance(item, Done):
+            self._finished = True
+            if item.stopped:
+                self.chart.waiting_text = "stopped"
+                self.status.say("Stopped. Ctrl+R starts again.")
+            elif not self._failed and self.page is not None:
+                self.status.say(self.page.remark or self.advice)
+
+    def show(self, page: Page) -> None:
+        if isinstance(page.picture, Chart):
+            self.chart.chart = page.picture
+        self.details.update(page.details)
+
+    def takeaway(self) -> Takeaway | None:
+        page = self.page
+        return page and Takeaway(page.command, page.exports, self.caveat(page.partial))

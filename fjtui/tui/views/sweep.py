@@ -1,0 +1,79 @@
+"""The Sweep view, as `fj sweep`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fjtui.engine.options.catalogue import model_parameters, own_parameters
+from fjtui.engine.options.kinds import Count
+from fjtui.engine.options.parameter import parameters_of
+from fjtui.engine.studies.sweep import SweepOptions
+from fjtui.engine.systems import SYSTEMS
+from fjtui.tui.draft import Draft
+from fjtui.tui.form.editors import TextEditor
+from fjtui.tui.form.fields import Field, field_for
+from fjtui.tui.views.study import StudyView
+from fjtui.tui.work.studies import sweep_job
+
+_USUAL = "utilization=0.1:0.9:0.1"
+
+
+class _RangeEditor(TextEditor):
+    """Up and down step through examples, which teach the notation."""
+
+    examples: tuple[str, ...] = ()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return True
+
+    def action_nudge(self, direction: int, far: bool = False) -> None:
+        ring = ("", *self.examples)
+        place = ring.index(self.value) if self.value in ring else 0
+        self.value = ring[(place - direction) % len(ring)]
+        self.cursor_position = len(self.value)
+
+
+class SweepView(StudyView):
+    title = "Sweep"
+    parameters = parameters_of(SweepOptions)
+    advice = "↑↓ in over and each step through examples."
+
+    def make_controls(self, stored: Mapping[str, Any]) -> list[Field]:
+        over = self.parameters["over"]
+        each = over._replace(name="each", help="One curve for each of these values, as k=2,8,32.")
+        given = over.parse(stored["over"]) if "over" in stored else ()
+        self._ranges = [_RangeEditor(over.kind, raw) for raw in (*given, None, None)[:2]]
+        self._ranges[0].hint(_USUAL)
+        self._ranges[1].hint("one curve")
+        ranges = [Field(p, editor) for p, editor in zip((over, each), self._ranges, strict=True)]
+        for field in ranges:
+            field.add_class("range")
+        others = (p for p in self.parameters.values() if p is not over)
+        return ranges + [field_for(p, stored.get(p.name)) for p in others]
+
+    @property
+    def own(self) -> dict[str, Any]:
+        own = super().own
+        over = [own.pop("over", _USUAL), *filter(None, [own.pop("each", None)])]
+        return {"over": over, **own}
+
+    def request(self, draft: Draft) -> tuple[Any, ...]:
+        sized = SYSTEMS[draft.system].default_k is None
+        declared = model_parameters(draft.system)
+        counts = [n for n in own_parameters(draft.system) if isinstance(declared[n].kind, Count)]
+        self._ranges[0].examples = (
+            *["k=1:64:x2"] * sized,
+            "tasks=1:64:x2",
+            *(f"{name}=1:8" for name in counts),
+            "eps=1e-9:0.1:x10",
+        )
+        self._ranges[1].examples = (
+            *["k=2,8,32"] * sized,
+            "utilization=0.3,0.5,0.7",
+            *(f"{name}=1,2,4" for name in counts),
+            "eps=1e-2,1e-4,1e-6",
+        )
+        return sweep_job, draft, self.own
+
+    def to_store(self) -> dict[str, Any]:
+        own = self.own
+        return {"over": None if own["over"] == [_USUAL] else own["over"], "sim": own.get("sim")}

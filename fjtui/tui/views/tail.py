@@ -1,0 +1,205 @@
+"""The Tail view: bounds as one types, and a simulation that catches up."""
+
+from textual.app import ComposeResult
+from textual.containers import VerticalScroll
+from textual.timer import Timer
+from textual.widgets import Static
+
+from fjtui.tui.draft import Draft
+from fjtui.tui.views.parts import GridPanel
+from fjtui.tui.views.tail_figures import (
+    Answer,
+    chart_of,
+    curve_rows,
+    effort_of,
+    figures_of,
+    remarks_of,
+)
+from fjtui.tui.views.view import Takeaway, View
+from fjtui.tui.work.messages import Done, Failure, Status
+from fjtui.tui.work.page import exports_of
+from fjtui.tui.work.tail import simulate_tail
+from fjtui.tui.work.tail_results import Bounds, Simulated, Sketch
+from fjtui.tui.work.worker import Worker
+
+_MOST_PINS = 3
+_NARROW = 75
+_GROWTH = 4
+_MOST_JOBS = 10**15
+_PATIENCE = 0.15
+"""Seconds for which the old chart stands in for the new one, so that typing does not flicker."""
+
+
+class TailView(View):
+    title = "Tail"
+
+    def __init__(self, worker: Worker) -> None:
+        super().__init__(worker)
+        self.chart.waiting_text = "bounding"
+        self.figures = GridPanel()
+        self.remarks = Static()
+        self.answer: Answer | None = None
+        self.pins: list[Answer] = []
+        self._draft: Draft | None = None
+        self._current = False
+        """Whether `answer` is for the draft as it stands."""
+        self._simulated_to_the_end = False
+        self._sketch: Sketch | None = None
+        self._overdue: Timer | None = None
+        self._problem: str | None = None
+        self._narrow = False
+
+    def compose(self) -> ComposeResult:
+        yield self.chart
+        yield self.figures
+        yield VerticalScroll(self.remarks, classes="details")
+        yield self.status
+
+    def expect(self, draft: Draft) -> None:
+        """Bounds for this draft are on their way. It is called even while the view is hidden."""
+        if draft != self._draft:
+            self._draft, self._current, self._simulated_to_the_end = draft, False, False
+            if self.display:
+                self.cancel()
+        self._sketch = None
+        if self._overdue is None:
+            self._overdue = self.set_timer(_PATIENCE, self._show_overdue)
+
+    def _show_overdue(self) -> None:
+        if self._overdue is None:
+            return
+        self._overdue = None
+        self.stale = self.answer is not None
+        self.status.say("bounding")
+        if self._sketch is not None:
+            self.show_sketch(self._sketch)
+
+    def _settle(self) -> None:
+        if self._overdue is not None:
+            self._overdue.stop()
+            self._overdue = None
+
+    def show_sketch(self, sketch: Sketch) -> None:
+        self._sketch = sketch
+        if self._overdue is None or self.chart.chart is None:
+            self.chart.chart, self.answer, self.stale = sketch.chart, None, False
+            self.figures.grid = None
+            self.remarks.update("The theorem's curve. Tighter bounds are on their way.")
+
+    def show_bounds(self, bounds: Bounds) -> None:
+        self._settle()
+        kept = self.answer.simulated if self.answer and self._current else None
+        self._current = True
+        self._show(Answer(bounds, kept))
+        if self.display and self._draft is not None:
+            self.follow(self._draft)
+
+    def show_failure(self, text: str) -> None:
+        self._settle()
+        self._current, self.stale = False, self.chart.chart is not None
+        self.chart.waiting_text = "There is no chart for this model."
+        self.status.say("Stale: " * self.stale + text, problem=True)
+
+    def follow(self, draft: Draft) -> None:
+        if not self._current or self.pending or self.worker.busy:
+            return
+        if self._simulated_to_the_end:
+            self._report_end(stopped=False)
+        else:
+            self.status.say("simulating")
+            self.after_pause(lambda: self._simulate(draft))
+
+    def run_again(self) -> None:
+        """Simulate four times as long; after a stop, as long as was planned."""
+        if not (self._current and self._draft and self.answer):
+            return
+        draft, done = self._draft, self.answer.simulated
+        if done is not None and not done.partial:
+            jobs = min(done.allowance * _GROWTH, _MOST_JOBS)
+            options = {name: raw for name, raw in draft.options.items() if name != "precision"}
+            draft = Draft(draft.system, options | {"jobs": jobs})
+        self.cancel()
+        self._simulate(draft)
+
+    def _simulate(self, draft: Draft) -> None:
+        self._problem = None
+        self.worker.run(self._receive, simulate_tail, draft)
+
+    def _receive(self, item: object) -> None:
+        if isinstance(item, Simulated) and self.answer is not None:
+            if _improves(item, self.answer.simulated):
+                self._show(self.answer._replace(simulated=item))
+        elif isinstance(item, Status):
+            self.status.say(item.text, item.fraction, hint="Esc stops")
+        elif isinstance(item, Failure):
+            self._problem = item.message
+        elif isinstance(item, Done):
+            self._simulated_to_the_end = True
+            self._report_end(item.stopped)
+
+    def _report_end(self, stopped: bool) -> None:
+        if self._problem is not None:
+            self.chart.waiting_text = "There is neither a bound nor a simulation."
+            self.status.say(f"No simulation: {self._problem}", problem=True)
+        elif self.answer is None or self.answer.simulated is None:
+            self.status.say("Stopped. Ctrl+R simulates.")
+        elif stopped or self.answer.simulated.partial:
+            self.status.say(f"Stopped at {effort_of(self.answer)}", hint="Ctrl+R runs it again")
+        else:
+            self.status.say(effort_of(self.answer), hint=f"Ctrl+R runs {_GROWTH} times as long")
+
+    def _show(self, answer: Answer) -> None:
+        self.answer, self.stale = answer, False
+        pins = self._pins_beside(answer)
+        self._narrow = self.size.width < _NARROW
+        chart = chart_of(answer, pins, narrow=self._narrow)
+        self.chart.chart = chart if chart.series else None
+        self.chart.waiting_text = "There is no bound, so the simulation will draw this."
+        self.figures.grid = figures_of(answer, pins)
+        remarks = remarks_of(answer)
+        if remarks != self.remarks.content:
+            self.remarks.update(remarks)
+
+    def _pins_beside(self, answer: Answer) -> list[Answer]:
+        return [pin for pin in self.pins if pin.bounds.delay == answer.bounds.delay]
+
+    def on_resize(self) -> None:
+        if self._narrow != (self.size.width < _NARROW):
+            self.set_pins(self.pins)
+
+    def toggle_pin(self) -> str:
+        """Pin the curves on screen, or unpin them. Returns what happened."""
+        if self.answer is None:
+            return "There is no curve to pin yet."
+        mine = self.answer.bounds
+        others = [
+            p for p in self.pins if (p.bounds.command, p.bounds.delay) != (mine.command, mine.delay)
+        ]
+        pinned = len(others) == len(self.pins)
+        self.set_pins([*others, self.answer][-_MOST_PINS:] if pinned else others)
+        return "Pinned. Change the model to compare." if pinned else "Unpinned."
+
+    def set_pins(self, pins: list[Answer]) -> None:
+        self.pins, stale = pins, self.stale
+        if self.answer is not None:
+            self._show(self.answer)
+        self.stale = stale
+
+    def takeaway(self) -> Takeaway | None:
+        if self.answer is None or self.chart.chart is None:
+            return None
+        bounds, simulated = self.answer
+        rows = curve_rows(chart_of(self.answer, self._pins_beside(self.answer)))
+        if simulated is None:
+            data, command = dict(bounds.data or {}), bounds.command
+        else:
+            data, command = {**simulated.data, "bound": bounds.data}, simulated.command
+        exports = exports_of(data | {"curves": rows}, rows)
+        return Takeaway(command, exports, self.caveat(simulated is not None and simulated.partial))
+
+
+def _improves(new: Simulated, old: Simulated | None) -> bool:
+    """A longer run starts afresh, so the shorter one stays on screen until it is overtaken."""
+    if old is None or not new.partial:
+        return True
+    return all(new.data[effort] >= old.data[effort] for effort in ("jobs", "runs"))

@@ -1,0 +1,158 @@
+"""What stands below the tail chart, and what is pinned beside it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from textual.content import Content
+
+from fjtui.engine.results import DelayEstimate
+from fjtui.render.bound_table import figure
+from fjtui.render.chart import Chart, Series
+from fjtui.render.grid import Column, Grid
+from fjtui.render.quantities import MISSING, count, duration, interval, quantile_name
+from fjtui.render.report import verdict
+from fjtui.render.terminal_parts import line_of
+from fjtui.tui.work.tail_results import Bounds, Simulated
+
+_DIGITS = 4
+_FIRST_PIN_COLOUR = 4
+_LONGEST_NAME = 26
+
+
+class Answer(NamedTuple):
+    """One model's bounds, and its simulation once there is one."""
+
+    bounds: Bounds
+    simulated: Simulated | None = None
+
+    @property
+    def estimate(self) -> DelayEstimate | None:
+        return self.simulated and self.simulated.estimates[self.bounds.delay]
+
+    @property
+    def simulated_series(self) -> Sequence[Series]:
+        return self.simulated.charts[self.bounds.delay].series if self.simulated else ()
+
+    def differences(self, other: "Answer") -> str:
+        """The settings in which it differs from the other; they name it once it is pinned."""
+        mine, theirs = self.bounds.settings, other.bounds.settings
+        words = [word for word in mine if word not in theirs]
+        words = words or [f"no {word.partition('=')[0]}" for word in theirs if word not in mine]
+        while len(words) > 1 and len(" ".join(words)) > _LONGEST_NAME:
+            words.pop()
+        return " ".join(words)[:_LONGEST_NAME]
+
+
+def chart_of(answer: Answer, pins: Sequence[Answer], *, narrow: bool = False) -> Chart:
+    """A `narrow` chart has fewer simulated points, and leaves the quantile's value to the table."""
+    chart, estimate, simulated = answer.bounds.chart, answer.estimate, answer.simulated_series
+    quantile, *others = chart.marks
+    if answer.simulated and estimate and estimate.quantile is not None:
+        quantile = answer.simulated.charts[answer.bounds.delay].marks[0]
+    if narrow:
+        quantile = replace(quantile, label=quantile_name(answer.bounds.eps))
+        simulated = [_thinned(series) for series in simulated]
+    pinned = [series for place, pin in enumerate(pins) for series in _pinned(pin, place, answer)]
+    return replace(chart, series=[*chart.series, *simulated, *pinned], marks=[quantile, *others])
+
+
+def _thinned(series: Series) -> Series:
+    """Every third point, counted from the last."""
+    kept = slice((len(series.x) - 1) % 3, None, 3)
+    low, high = (None if end is None else end[kept] for end in (series.low, series.high))
+    return replace(series, x=series.x[kept], y=series.y[kept], low=low, high=high)
+
+
+def _pinned(pin: Answer, place: int, beside: Answer) -> Iterator[Series]:
+    """Its best bound and its simulation. They would hide the model that they were taken from."""
+    if pin.bounds.command == beside.bounds.command:
+        return
+    name, colour = _pin_name(pin, beside), _FIRST_PIN_COLOUR + place
+    proven = [series for series in pin.bounds.chart.series if series.label != "exact"]
+    for series in proven[-1:]:
+        yield replace(series, label=f"{name} bound", stroke="dashed", colour=colour)
+    for series in pin.simulated_series:
+        yield replace(_thinned(series), label=f"{name} sim", colour=colour)
+
+
+def _pin_name(pin: Answer, beside: Answer) -> str:
+    return line_of(pin.differences(beside)).plain or "pinned"
+
+
+def figures_of(answer: Answer, pins: Sequence[Answer]) -> Grid:
+    """The sources side by side. A pinned model adds a row with its quantile."""
+    bounds = answer.bounds
+    rows = [(quantile_name(bounds.eps), answer, "quantile"), ("mean", answer, "mean")]
+    if bounds.tau is not None:
+        rows.append((f"P[> {duration(bounds.tau, bounds.in_seconds)}]", answer, "tail"))
+    rows += [
+        (_pin_name(pin, answer).partition(" ")[0], pin, "quantile")
+        for pin in pins
+        if pin.bounds.eps == bounds.eps and pin.bounds.command != bounds.command
+    ]
+
+    def cell(source: Any, of: Answer, field: str) -> str:
+        return figure(field, getattr(source, field, None), of.bounds.in_seconds, _DIGITS)
+
+    columns = [Column(bounds.delay, [label for label, _, _ in rows], left=True)]
+    for title in bounds.figures:
+        cells = [cell(of.bounds.figures.get(title), of, field) for _, of, field in rows]
+        columns.append(Column(title.lower(), cells))
+    columns.append(Column("simulated", [cell(of.estimate, of, field) for _, of, field in rows]))
+    ends = [_interval(of, field) for _, of, field in rows]
+    return Grid([*columns, Column("95% interval", ends, spare=1)])
+
+
+def _interval(answer: Answer, field: str) -> str:
+    ends = getattr(answer.estimate, "ci" if field == "quantile" else f"{field}_ci", None)
+    return interval(ends, answer.bounds.in_seconds and field != "tail") if ends else MISSING
+
+
+def remarks_of(answer: Answer) -> Content:
+    """The target's verdict, and what each source rests on."""
+    entries = dict.fromkeys(answer.bounds.remarks)
+    if answer.simulated is not None:
+        entries |= dict.fromkeys(("Note", note) for note in answer.simulated.data["notes"])
+    lines = [Content.assemble((label, "bold"), " ", line_of(text).plain) for label, text in entries]
+    return Content("\n").join([*_verdict(answer), *lines])
+
+
+def _verdict(answer: Answer) -> Iterator[Content]:
+    bounds, estimate = answer.bounds, answer.estimate
+    if bounds.slo is None or bounds.delay != "sojourn":
+        return
+    met, reason = None, "there is no bound, and no simulated quantile yet"
+    if bounds.data is not None:
+        met, reason = bounds.data["slo_met"], "by the best proven bound"
+    if not met and answer.simulated and estimate and estimate.ci:
+        met, reason = answer.simulated.data["slo_met"], "by the simulated interval"
+        reason += ", with no guarantee" if met else ""
+    text = verdict(bounds.slo, met, reason, bounds.in_seconds)
+    yield Content.styled(str(text), "bold $text-success" if met else "bold $text-error")
+
+
+def effort_of(answer: Answer) -> str:
+    """How much was simulated, and the quantile's interval."""
+    assert answer.simulated is not None
+    data = answer.simulated.data
+    effort = (
+        f"{count(data['runs'])} rare-event runs" if data["runs"] else f"{count(data['jobs'])} jobs"
+    )
+    ends = _interval(answer, "quantile")
+    return effort if ends == MISSING else f"{effort}, 95%: {ends}"
+
+
+def curve_rows(chart: Chart) -> list[dict[str, Any]]:
+    """Every point of every curve."""
+    return [
+        {
+            "curve": series.label,
+            "tau": tau,
+            "probability": series.y[place],
+            "low": None if series.low is None else series.low[place],
+            "high": None if series.high is None else series.high[place],
+        }
+        for series in chart.series
+        for place, tau in enumerate(series.x)
+    ]

@@ -1,0 +1,43 @@
+"""The Timeline view, as `fj sim --path`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from textual.widget import Widget
+
+from fjtui.tui.draft import Draft
+from fjtui.tui.views.gantt import Gantt
+from fjtui.tui.views.study import StudyView
+from fjtui.tui.work.page import Page, Timeline
+from fjtui.tui.work.studies import JOBS_DRAWN, timeline_job
+from fjtui.tui.work.worker import Worker
+
+
+class TimelineView(StudyView):
+    title = "Timeline"
+    parameters = {JOBS_DRAWN.name: JOBS_DRAWN}  # noqa: RUF012
+    advice = "←→ scroll · + - zoom · n p or a click mark a job"
+
+    def __init__(self, worker: Worker, stored: Mapping[str, Any]) -> None:
+        super().__init__(worker, stored)
+        self.gantt = Gantt()
+
+    def picture(self) -> Widget:
+        return self.gantt
+
+    def request(self, draft: Draft) -> tuple[Any, ...]:
+        return timeline_job, draft, self.own
+
+    def show(self, page: Page) -> None:
+        super().show(page)
+        assert isinstance(page.picture, Timeline)
+        self.gantt.show(page.picture)
+
+    def on_gantt_marked(self, event: Gantt.Marked) -> None:
+        self.status.say(event.story or self.advice)
+
+    def first_control(self) -> Widget:
+        return self.gantt
+
+    def use_ascii(self, ascii_only: bool) -> None:
+        self.gantt.ascii_only = ascii_only

@@ -1,0 +1,100 @@
+"""What every view offers the screen."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+from textual.timer import Timer
+from textual.widget import Widget
+
+from fjtui.tui.draft import Draft
+from fjtui.tui.views.parts import ChartPanel, StatusLine
+from fjtui.tui.work.worker import Worker
+
+_PAUSE = 0.25
+"""Seconds without an edit, after which heavy work starts."""
+
+
+class Takeaway(NamedTuple):
+    """What is on screen, in the forms in which it can leave the explorer."""
+
+    command: str
+    exports: Mapping[str, str]
+    caveat: str | None
+
+
+class View(Widget):
+    title: ClassVar[str]
+    needs_width: ClassVar[bool] = False
+    """Whether the form gives way to it in a narrow terminal."""
+    uses_form: ClassVar[bool] = True
+
+    def __init__(self, worker: Worker) -> None:
+        super().__init__()
+        self.worker = worker
+        self.chart = ChartPanel()
+        self.status = StatusLine()
+        self._timer: Timer | None = None
+
+    @property
+    def pending(self) -> bool:
+        """Whether heavy work waits for a pause in the typing."""
+        return self._timer is not None
+
+    @property
+    def stale(self) -> bool:
+        """Whether what is shown belongs to an earlier model."""
+        return self.has_class("stale")
+
+    @stale.setter
+    def stale(self, stale: bool) -> None:
+        self.set_class(stale, "stale")
+
+    def follow(self, draft: Draft) -> None:
+        """Show this draft. It is called when the view comes up, and on each edit while it is up."""
+        raise NotImplementedError
+
+    def takeaway(self) -> Takeaway | None:
+        """None while there is nothing on screen."""
+        raise NotImplementedError
+
+    def run_again(self) -> None:
+        raise NotImplementedError
+
+    def first_control(self) -> Widget | None:
+        """What takes the focus when the view comes up; None leaves it to the form."""
+        return None
+
+    def to_store(self) -> dict[str, Any]:
+        """Its own options that a scenario file keeps."""
+        return {}
+
+    def use_ascii(self, ascii_only: bool) -> None:
+        self.chart.ascii_only = ascii_only
+
+    def stop(self) -> None:
+        """End the work, and keep what it has found."""
+        if self.pending:
+            self.cancel()
+            self.status.say("Stopped. Ctrl+R runs it.")
+        self.worker.stop()
+
+    def cancel(self) -> None:
+        """End the work. Nothing more of it arrives."""
+        if self._timer is not None:
+            self._timer.stop()
+            self._timer = None
+        self.worker.cancel()
+
+    def after_pause(self, start: Callable[[], None]) -> None:
+        def elapsed() -> None:
+            if self._timer is timer:
+                self._timer = None
+                start()
+
+        self.cancel()
+        self._timer = timer = self.set_timer(_PAUSE, elapsed)
+
+    def caveat(self, partial: bool) -> str | None:
+        if self.stale:
+            return "This is for the stale result on screen, not for what the form holds now."
+        return "The result on screen is partial; the command runs to the end." if partial else None

@@ -1,0 +1,1 @@
+"""What runs in the background processes. Nothing here imports Textual."""

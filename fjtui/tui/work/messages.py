@@ -1,0 +1,23 @@
+"""What every job can tell the screen, beside its own results."""
+
+from typing import NamedTuple
+
+
+class Status(NamedTuple):
+    text: str
+    fraction: float | None = None
+    patient: bool = False
+    """Whether killing the process now would waste work that the next job needs too."""
+
+
+class Failure(NamedTuple):
+    message: str
+    option: str | None = None
+    no_answer: bool = False
+    """Whether the input is valid, and the question has no answer."""
+
+
+class Done(NamedTuple):
+    """The job's last message."""
+
+    stopped: bool = False

@@ -1,0 +1,37 @@
+"""What a study's job sends: all that its view shows, exports and copies."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from rich.console import RenderableType
+
+from fjtui.engine.results import TaskRecord
+from fjtui.render.chart import Chart
+from fjtui.render.formats import Row, flatten, to_csv, to_json
+
+SUFFIXES = (".csv", ".json")
+
+
+class Timeline(NamedTuple):
+    records: tuple[TaskRecord, ...]
+    servers: int
+    stages: int
+    """Stages that have servers of their own."""
+    blocking: bool
+    in_seconds: bool
+
+
+class Page(NamedTuple):
+    picture: Chart | Timeline
+    details: RenderableType
+    exports: Mapping[str, str]
+    """The content of a file, by its suffix."""
+    command: str
+    partial: bool = False
+    remark: str = ""
+
+
+def exports_of(data: Mapping[str, Any], rows: Iterable[Row]) -> dict[str, str]:
+    """The text that the command prints with --format csv and with --json."""
+    texts = (to_csv([flatten(row) for row in rows]), to_json(data) + "\n")
+    return dict(zip(SUFFIXES, texts, strict=True))

@@ -1,0 +1,125 @@
+"""The jobs of the Tail view: check the draft and bound it, and simulate it."""
+
+from collections.abc import Iterator, Mapping
+from types import SimpleNamespace
+from typing import Any
+
+from fjtui.engine.bounds.answer import bound, tails
+from fjtui.engine.errors import NoBoundError
+from fjtui.engine.model import Model
+from fjtui.engine.options.catalogue import EFFORT_PARAMETERS
+from fjtui.engine.options.groups import SIMULATION_EPS, Question
+from fjtui.engine.results import DelayBound, Figures, SimResult
+from fjtui.engine.scenario import Scenario
+from fjtui.engine.simulation.sizing import default_jobs
+from fjtui.render.chart import Chart
+from fjtui.render.command import command_line
+from fjtui.render.quantities import duration, number, quantile_name, rate
+from fjtui.render.report import DELAYS, settings
+from fjtui.render.tail_chart import tail_chart
+from fjtui.tui.draft import Draft
+from fjtui.tui.work.link import Link
+from fjtui.tui.work.messages import Status
+from fjtui.tui.work.tail_results import Bounds, Checked, Simulated, Sketch
+
+
+def examine(link: Link, draft: Draft, delay: str) -> None:
+    """Send `Checked`, then `Sketch` where there is a bound, and then `Bounds`."""
+    scenario = link.scenario(draft)
+    model, question = scenario.model(), scenario.question(SIMULATION_EPS)
+    defaults = {name: text.replace(",", "") for name, text in _defaults(scenario, model, question)}
+    link.send(Checked(model.utilization, defaults, scenario.warnings))
+    model.require_stable()
+    seconds = scenario.in_seconds
+    unbounded = Bounds(
+        delay=delay,
+        eps=question.eps,
+        tau=question.tau,
+        slo=question.slo,
+        in_seconds=seconds,
+        settings=(model.name, *settings(model, seconds)),
+        chart=_chart(scenario, None, None, delay),
+        figures={},
+        remarks=(),
+        data=None,
+        command=command_line("bound", scenario, without=EFFORT_PARAMETERS),
+    )
+    try:
+        known = tails(model, question.general, delay)
+        first = SimpleNamespace(theorem=known.theorem, best=known.theorem, refined=None, exact=None)
+        link.send(Sketch(_chart(scenario, first, None, delay)))
+        if link.stop.is_set():
+            return
+        result = bound(model, question)
+        chart = _chart(scenario, known, None, delay)
+    except NoBoundError as reason:
+        link.send(unbounded._replace(remarks=(("No bound", str(reason)),)))
+        return
+    theorem: DelayBound = getattr(result, delay)
+    columns = {"Theorem": theorem, "Refined": theorem.refined, "Exact": theorem.exact}
+    figures = {title: each for title, each in columns.items() if each is not None}
+    link.send(
+        unbounded._replace(
+            chart=chart,
+            figures=figures,
+            remarks=(*_grounds(figures), *(("Note", note) for note in result.notes)),
+            data=result.to_dict(),
+        )
+    )
+
+
+def _grounds(figures: Mapping[str, Figures]) -> Iterator[tuple[str, str]]:
+    """A line on where each column comes from and what it assumes."""
+    before = None
+    for title, each in figures.items():
+        theta = getattr(each, "theta", None)
+        source = each.source if theta is None else f"{each.source}, θ = {number(theta)}"
+        assumes = "the same" if each.assumes == before else each.assumes.rstrip(".")
+        yield title, f"{source}. Assumes {assumes}."
+        before = each.assumes
+
+
+def simulate_tail(link: Link, draft: Draft) -> None:
+    """Send `Simulated` as the run goes, and at its end."""
+    from fjtui.engine.simulation.run import simulate
+
+    link.send(Status("starting the simulator", patient=True))
+    scenario = link.scenario(draft)
+    model, effort = scenario.model(), scenario.effort()
+
+    def shown(result: SimResult) -> Simulated:
+        return Simulated(
+            {delay: _chart(scenario, None, result, delay) for delay in DELAYS},
+            {delay: getattr(result, delay) for delay in DELAYS},
+            result.to_dict(),
+            effort.jobs or max(default_jobs(model), result.jobs),
+            command_line("sim", scenario),
+        )
+
+    question = scenario.question(SIMULATION_EPS)
+    link.send(shown(simulate(model, question, effort, link.watch(shown), with_bound=False)))
+
+
+def _chart(scenario: Scenario, known: Any, result: SimResult | None, delay: str) -> Chart:
+    question = scenario.question(SIMULATION_EPS)
+    return tail_chart(
+        known, result, question.eps, in_seconds=scenario.in_seconds, delay=delay, slo=question.slo
+    )
+
+
+def _defaults(scenario: Scenario, model: Model, question: Question) -> Iterator[tuple[str, str]]:
+    seconds = scenario.in_seconds
+    yield "k", str(model.k)
+    yield "tasks", str(model.tasks) if model.trace is None else "as traced"
+    yield "l", str(model.tasks) if model.trace is None else "all"
+    yield "lam", rate(model.lam, seconds)
+    yield "utilization", number(model.utilization)
+    yield "mu", rate(model.mu, seconds)
+    yield "task_time", duration(1 / model.mu, seconds).replace(" ", "")
+    if model.trace is None:
+        yield "work", duration(model.tasks / model.mu, seconds).replace(" ", "")
+    yield "eps", number(question.eps)
+    if (name := quantile_name(question.eps)).startswith("p"):
+        yield "percentile", name[1:]
+    yield "jobs", number(default_jobs(model))
+    yield "seed", str(scenario.values["seed"])

@@ -1,0 +1,54 @@
+"""What the jobs of the Tail view send. None of it holds a model, whose trace may be huge."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from fjtui.engine.results import DelayEstimate, Figures
+from fjtui.render.chart import Chart
+
+
+class Checked(NamedTuple):
+    """The draft is a valid model, though perhaps not a stable one."""
+
+    utilization: float
+    defaults: Mapping[str, str]
+    """The value that applies for each option that is not given."""
+    warnings: tuple[str, ...]
+
+
+class Sketch(NamedTuple):
+    """The theorem's curve alone, ahead of bounds that take longer."""
+
+    chart: Chart
+
+
+class Bounds(NamedTuple):
+    delay: str
+    eps: float
+    tau: float | None
+    slo: float | None
+    in_seconds: bool
+    settings: tuple[str, ...]
+    """The system and its parameters, by which a pinned curve is named."""
+    chart: Chart
+    figures: Mapping[str, Figures]
+    """By their column's title; empty where there is no bound."""
+    remarks: tuple[tuple[str, str], ...]
+    data: Mapping[str, Any] | None
+    """As `fj bound --json` prints it."""
+    command: str
+
+
+class Simulated(NamedTuple):
+    charts: Mapping[str, Chart]
+    estimates: Mapping[str, DelayEstimate]
+    """By delay, like `charts`."""
+    data: Mapping[str, Any]
+    """As `fj sim --json` prints it, without the bound."""
+    allowance: int
+    """The jobs that the run was allowed."""
+    command: str
+
+    @property
+    def partial(self) -> bool:
+        return bool(self.data["partial"])

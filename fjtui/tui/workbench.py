@@ -1,0 +1,204 @@
+"""The main screen: it carries each edit from the form to the workers and the views."""
+
+import importlib
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.containers import Container, Horizontal
+from textual.screen import Screen
+
+from fjtui.engine.options.groups import SIMULATION_EPS
+from fjtui.render.report import DELAYS
+from fjtui.tui.bars import KeyBar, TabBar
+from fjtui.tui.draft import Draft
+from fjtui.tui.form.fields import Field
+from fjtui.tui.form.panel import Form
+from fjtui.tui.keys import COMMANDS
+from fjtui.tui.views.catalogue import VIEWS
+from fjtui.tui.views.tail import TailView
+from fjtui.tui.views.view import View
+from fjtui.tui.work.messages import Failure, Status
+from fjtui.tui.work.tail import examine
+from fjtui.tui.work.tail_results import Bounds, Checked, Sketch
+from fjtui.tui.work.worker import Workers
+
+_NARROW = 110
+_TAIL_ACTIONS = ("pin", "unpin_all", "switch_delay")
+
+
+class Workbench(Screen[None]):
+    AUTO_FOCUS = "Section TextEditor"
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (_NARROW, "-wide")]  # noqa: RUF012
+    VERTICAL_BREAKPOINTS = [(0, "-short"), (34, "-tall")]  # noqa: RUF012
+    BINDINGS: ClassVar[list[BindingType]] = [command.binding for command in COMMANDS]
+
+    def __init__(self, draft: Draft, stored: Mapping[str, Any], lanes: Workers, seed: int) -> None:
+        """`stored` are a scenario file's options for single commands, such as `over`."""
+        super().__init__()
+        self.lanes, self.seed, self.stored = lanes, seed, stored
+        self.form = Form(draft)
+        self.tail = TailView(lanes.heavy)
+        self.view: View = self.tail
+        self.views: dict[str, View] = {self.tail.title: self.tail}
+        self.delay = next(iter(DELAYS))
+        self.ascii_only = False
+        self._tabs = TabBar()
+        self._keys = KeyBar()
+        self._stage = Container(self.tail, id="stage")
+        self._form_wanted: dict[str, bool] = {}
+        self._warnings: tuple[str, ...] = ()
+
+    @property
+    def draft(self) -> Draft:
+        """The form's model. One seed serves all edits, so that curves differ by the edit alone."""
+        return self.form.draft.with_defaults(eps=SIMULATION_EPS, seed=self.seed)
+
+    @property
+    def busy(self) -> bool:
+        return self.view.pending or any(worker.busy for worker in self.lanes)
+
+    def compose(self) -> ComposeResult:
+        self._label_bars()
+        yield self._tabs
+        yield Horizontal(self.form, self._stage)
+        yield self._keys
+
+    def _label_bars(self) -> None:
+        self._tabs.active = self.view.title
+        self._keys.commands = [c for c in COMMANDS if c.hint and self.check_action(c.action, ())]
+
+    def on_mount(self) -> None:
+        for worker in self.lanes:
+            worker.deliver_through(self.call_later)
+        self.on_form_changed()
+
+    def on_form_changed(self) -> None:
+        draft = self.draft
+        self.lanes.quick.run(self._receive, examine, draft, self.delay)
+        self.tail.expect(draft)
+        self.view.follow(draft)
+
+    def _receive(self, item: object) -> None:
+        if isinstance(item, Checked):
+            self.form.gauge.utilization = item.utilization
+            self.form.show_defaults(item.defaults)
+            self._warn(item.warnings)
+        elif isinstance(item, Sketch):
+            self.form.explain(None)
+            self.tail.show_sketch(item)
+        elif isinstance(item, Bounds):
+            self.form.explain(None)
+            self.tail.show_bounds(item)
+        elif isinstance(item, Failure):
+            if not item.no_answer:
+                self.form.gauge.utilization = None
+            field = self.form.explain(item)
+            beside = field is not None and self.form.display and self.form.is_in_sight(field)
+            self.tail.show_failure(f"see {field} in the form." if beside else item.message)
+        elif isinstance(item, Status) and item.text.startswith("reading"):
+            self.tail.status.say(item.text)
+
+    def _warn(self, warnings: tuple[str, ...]) -> None:
+        if warnings and warnings != self._warnings:
+            self.notify("\n".join(warnings), severity="warning", markup=False, timeout=10)
+        self._warnings = warnings
+
+    async def load(self, draft: Draft, stored: Mapping[str, Any]) -> None:
+        """Start afresh from another model."""
+        self.view.cancel()
+        title = self.view.title if self.view.uses_form else self.tail.title
+        await self.action_show(self.tail.title)
+        for view in [
+            view for view in self.views.values() if view is not self.tail and view.uses_form
+        ]:
+            await self.views.pop(view.title).remove()
+        self.stored = stored
+        await self.form.load(draft)
+        await self.action_show(title)
+        self._focus_view()
+
+    def command_options(self) -> dict[str, Any]:
+        """What a scenario file keeps of the views' own options."""
+        kept = dict(self.stored)
+        for view in self.views.values():
+            kept |= view.to_store()
+        return {name: raw for name, raw in kept.items() if raw is not None}
+
+    async def action_show(self, title: str) -> None:
+        if title == self.view.title:
+            return
+        self.view.cancel()
+        with self.app.batch_update():
+            if title not in self.views:
+                entry = VIEWS[title]
+                module = importlib.import_module(f"fjtui.tui.views.{entry.module}")
+                made = getattr(module, entry.class_name)(self.lanes.heavy, self.stored)
+                await self._stage.mount(made)
+                self.views[title] = made
+            self.view.cancel()
+            self.view.display = False
+            self.view = self.views[title]
+            self.view.display = True
+            self._label_bars()
+            self.view.use_ascii(self.ascii_only)
+            self._place_form()
+        self._focus_view()
+        self.view.follow(self.draft)
+
+    async def action_next_view(self) -> None:
+        titles = list(VIEWS)
+        await self.action_show(titles[(titles.index(self.view.title) + 1) % len(titles)])
+
+    def _focus_view(self) -> None:
+        inside = self.view.first_control()
+        if inside is not None:
+            self.set_focus(inside)
+        elif self.form.display and not self.form.has_focus_within:
+            self.form.focus_first()
+
+    def on_resize(self) -> None:
+        self._place_form()
+
+    def _place_form(self) -> None:
+        view = self.view
+        usual = view.uses_form and not (view.needs_width and self.app.size.width < _NARROW)
+        self.form.display = self._form_wanted.get(view.title, usual)
+
+    def action_toggle_form(self) -> None:
+        self._form_wanted[self.view.title] = not self.form.display
+        self._place_form()
+        if self.form.display:
+            self.form.focus_first()
+        else:
+            self.set_focus(self.view.first_control())
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action not in _TAIL_ACTIONS or self.view is self.tail
+
+    def action_pin(self) -> None:
+        self.notify(self.tail.toggle_pin(), timeout=2)
+
+    def action_unpin_all(self) -> None:
+        self.tail.set_pins([])
+
+    def action_switch_delay(self) -> None:
+        self.delay = next(delay for delay in DELAYS if delay != self.delay)
+        self.on_form_changed()
+
+    def action_run_again(self) -> None:
+        self.view.run_again()
+
+    def action_stop(self) -> None:
+        self.view.stop()
+
+    def action_toggle_ascii(self) -> None:
+        self.ascii_only = not self.ascii_only
+        self.view.use_ascii(self.ascii_only)
+
+    def action_help(self) -> None:
+        from fjtui.tui.screens.help import HelpScreen
+
+        field = self.focused and self.focused.parent
+        self.app.push_screen(HelpScreen(field.parameter if isinstance(field, Field) else None))
