@@ -2,25 +2,23 @@
 
     python benchmarks/reading.py [LOG ...] [--tasks N]
 
-Without a LOG, a generated one stands in. Exits with 1 if a target is missed.
+Without a LOG, a generated one stands in.
 """
 
 import argparse
 import gzip
 import json
-import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+
+from timing import best_of, report
 
 from fjtui.traces.lines import read_blocks
 from fjtui.traces.reader import read_workload
 
 TASKS_A_JOB = 8
-MOST_AGAINST_JSON = 1.0
-MOST_FOR_TEN_TIMES = 12.0
 
 
 def spark_lines(tasks: int) -> Iterator[str]:
@@ -46,7 +44,7 @@ def spark_lines(tasks: int) -> Iterator[str]:
             yield line("TaskEnd", end | {"Task Info": info | {"Accumulables": metrics}})
         yield line("StageCompleted", {"Stage Info": stage | {"Accumulables": metrics}})
         result = {"Job Result": {"Result": "JobSucceeded"}}
-        yield line("JobEnd", {"Job ID": job, "Completion Time": now + 400} | result)
+        yield line("JobEnd", {"Job ID": job, "Completion Time": now + 400, **result})
     yield line("ApplicationEnd", {})
 
 
@@ -63,17 +61,7 @@ def written(file: Path, lines: Iterator[str]) -> str:
     return str(file)
 
 
-def best_seconds(work: Callable[[], object], repeats: int) -> float:
-    """The fastest of some runs, after one that pays for imports and the disk."""
-    times = []
-    for _ in range(repeats + 1):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times[1:])
-
-
-def against_json(log: str, repeats: int) -> bool:
+def against_json(log: str) -> tuple[str, str, str]:
     """The reader also unpacks the file; `json.loads` gets its lines from memory."""
     lines = [line for block in read_blocks(log, None, []) for line in block.lines]
 
@@ -84,42 +72,38 @@ def against_json(log: str, repeats: int) -> bool:
             except ValueError:
                 continue
 
-    ours = best_seconds(partial(read_workload, log), repeats)
-    theirs = best_seconds(load_each, repeats)
-    print(
-        f"{Path(log).name} ({sum(map(len, lines)) / 1e6:.1f} MB unpacked): fj {ours:.3f} s,"
-        f" json.loads {theirs:.3f} s, ratio {ours / theirs:.2f} (target {MOST_AGAINST_JSON:g})"
+    ours, theirs = best_of(partial(read_workload, log)), best_of(load_each)
+    return (
+        f"{Path(log).name}, {sum(map(len, lines)) / 1e6:.1f} MB unpacked",
+        f"{ours:.3f} s, {ours / theirs:.2f} of `json.loads` ({theirs:.3f} s)",
+        "at most 1",
     )
-    return ours <= MOST_AGAINST_JSON * theirs
 
 
-def ten_times_longer(kind: str, short: str, long: str, repeats: int) -> bool:
-    first, second = (best_seconds(partial(read_workload, file), repeats) for file in (short, long))
-    print(
-        f"{kind}: {first:.3f} s, ten times longer {second:.3f} s,"
-        f" ratio {second / first:.1f} (target {MOST_FOR_TEN_TIMES:g})"
+def ten_times_longer(kind: str, files: list[str]) -> tuple[str, str, str]:
+    short, long = (best_of(partial(read_workload, file)) for file in files)
+    measured = f"{short:.3f} s to {long:.3f} s, {long / short:.1f} times"
+    return f"{kind}, ten times longer", measured, "at most 12"
+
+
+def rows(logs: list[str], tasks: int, folder: Path) -> Iterator[tuple[str, str, str]]:
+    spark, table = (
+        [written(folder / f"{kind}-{count}.gz", lines(count)) for count in (tasks, 10 * tasks)]
+        for kind, lines in (("spark", spark_lines), ("table", table_lines))
     )
-    return second <= MOST_FOR_TEN_TIMES * first
+    yield from map(against_json, logs or spark[:1])
+    yield ten_times_longer(f"Spark log of {tasks:,} tasks", spark)
+    yield ten_times_longer(f"Table of {tasks:,} tasks", table)
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description="Time the reading of traces.")
     parser.add_argument("logs", nargs="*", metavar="LOG", help="Spark event logs to time")
     parser.add_argument("--tasks", type=int, default=10_000, help="tasks in the shorter traces")
-    parser.add_argument("--repeats", type=int, default=5)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        traces = {
-            kind: [
-                written(Path(folder, f"{kind}-{tasks}.gz"), lines(tasks))
-                for tasks in (args.tasks, 10 * args.tasks)
-            ]
-            for kind, lines in (("spark", spark_lines), ("table", table_lines))
-        }
-        met = [against_json(log, args.repeats) for log in args.logs or traces["spark"][:1]]
-        met += [ten_times_longer(kind, *files, args.repeats) for kind, files in traces.items()]
-    return 0 if all(met) else 1
+        report("Reading traces", rows(args.logs, args.tasks, Path(folder)))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

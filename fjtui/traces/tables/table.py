@@ -85,7 +85,7 @@ def _readable_tasks(
         keep &= spans >= 0
         times = {"duration": spans} | times
     if not keep.any():
-        cause = "".join(f" ({warning})" for warning in bad.warnings())
+        cause = "".join(f" ({warning})" for warning in (bad.warnings() or warnings)[-1:])
         raise InputError(f"{bad.file} has no rows of task times{cause}; give a table with data")
     if spans is not None:
         stated, spanned = times["duration"][keep].mean(), spans[keep].mean()

@@ -181,6 +181,7 @@ def test_time_unit_leaves_epochs_alone_where_another_column_needs_it(read):
         (CLEAN, {"encoding": "base64"}, "--encoding cannot be"),
         (b"1\n\xff\n", {"encoding": "utf-8"}, "line 2: the text is not valid utf-8"),
         ("job,duration\n", {}, "no rows"),
+        ("job,duration\n#1,5\n", {}, "no rows .*skipped 1 comment"),
         ('{"duration": 1}\n{"duration"\n', {}, "line 2: not a whole JSON object"),
         ('[{"duration": 1}]', {}, "jq -c"),
     ],
