@@ -11,7 +11,7 @@ from fjtui.live.driver import Driver
 from fjtui.live.event_log import keep_log
 from fjtui.live.session import open_session
 
-SETUP_SECONDS = 20
+SETUP_SECONDS = 25
 """About how long Spark takes to start, warm up and stop."""
 
 

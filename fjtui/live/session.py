@@ -121,6 +121,8 @@ def open_session(master: str | None, slots: int, folder: Path) -> Iterator[Sessi
     from py4j.protocol import Py4JError
     from pyspark.errors import PySparkRuntimeError
 
+    # pyspark warns about the versions of packages, such as pandas, that are not used here.
+    warnings.filterwarnings("ignore", category=FutureWarning, module=r"pyspark\.")
     (folder / "events").mkdir()
     output = folder / "output.txt"
     try:
@@ -155,8 +157,7 @@ def _launch(settings: dict[str, str], output: Path) -> Any:
     if pinned:
         os.environ["SPARK_LOCAL_IP"] = _LOOPBACK
     try:
-        # pyspark warns about versions of packages, such as pandas, that are not used here.
-        with output.open("wb") as file, warnings.catch_warnings(action="ignore"):
+        with output.open("wb") as file:
             return launch_gateway(conf, {"stdout": file, "stderr": file, "cwd": output.parent})
     finally:
         if pinned:

@@ -113,6 +113,11 @@ def replay(scenario: Scenario, speedup: float | str | None = None) -> ReplayResu
     question, seed = scenario.question(SIMULATION_EPS), scenario.effort().seed or 0
     measured = jobs.measured[np.isfinite(jobs.measured)]
     utilization = None if jobs.arrival_rate is None else model.utilization
+    notes = _limits(len(jobs), len(measured), utilization, question.eps)
+    slots = scenario.values["trace"].slots
+    if len(measured) and (factor != 1 or slots not in (None, model.k)):
+        where = "" if slots is None else f" on {slots:,} slots"
+        notes.append(f"The measured times are those of the recorded run{where}, at its own load.")
     return ReplayResult(
         system=model.name,
         model=model,
@@ -124,7 +129,7 @@ def replay(scenario: Scenario, speedup: float | str | None = None) -> ReplayResu
         seed=seed,
         measured=Delays.of(measured, question) if len(measured) else None,
         replayed=Delays.of(replay_sojourns(recorded, factor, seed), question),
-        notes=(*_limits(len(jobs), len(measured), utilization, question.eps), NOT_MODELLED),
+        notes=(*notes, NOT_MODELLED),
     )
 
 

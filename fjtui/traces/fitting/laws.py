@@ -17,7 +17,8 @@ from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.studies.replay import tail_of
 from fjtui.traces.fitting.survival import SURVIVAL, quantiles, survival
 
-_CLOSE_DISTANCE = 0.05
+_CLOSE_DISTANCES = (0.05, 0.15)
+"""Between these, a distance is small if chance can explain it."""
 _CLOSE_TAIL = 0.2
 _TIMES_IN_TAIL = 10
 
@@ -33,7 +34,7 @@ class Candidate(Result):
     p99: float
     p999: float
     close: bool
-    """Whether the distance is within 5%, and the furthest tail that the data shows within 20%."""
+    """Whether the distance is small, and the furthest tail that the data shows within 20%."""
     shape: Law = field(repr=False, metadata=NOT_IN_JSON)
 
 
@@ -68,6 +69,7 @@ def rank_laws(times: Floats) -> tuple[Candidate, ...]:
     sample, mean = _Sample(times), float(times.mean())
     tail_eps = min(0.5, _TIMES_IN_TAIL / len(times))
     tail = float(np.quantile(sample.values, 1 - tail_eps))
+    small = float(np.clip(1.5 * sample.noise, *_CLOSE_DISTANCES))
     found: list[Candidate] = []
     for family in SURVIVAL:
         law = _best_shape(family, sample)
@@ -81,7 +83,7 @@ def rank_laws(times: Floats) -> tuple[Candidate, ...]:
                 distance=distance,
                 p99=p99 * mean,
                 p999=p999 * mean,
-                close=distance <= _CLOSE_DISTANCE and abs(own_tail - tail) <= _CLOSE_TAIL * tail,
+                close=distance <= small and abs(own_tail - tail) <= _CLOSE_TAIL * tail,
                 shape=law,
             )
         )
