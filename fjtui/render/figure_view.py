@@ -12,6 +12,7 @@ from fjtui.render.quantities import number
 from fjtui.render.readings import SOURCE_NAMES, footer
 from fjtui.render.report import line_of, page
 
+_FULL_LEGEND = 6
 _STROKES: dict[str, Stroke] = {"exact": "dashed", "sim": "points", "measured": "points"}
 
 
@@ -45,6 +46,7 @@ def figure_chart(result: FigureResult) -> Chart:
     """A curve's bound and simulation share a colour."""
     labels = list(dict.fromkeys(line.label for line in result.lines))
     sources = {line.source for line in result.lines}
+    crowded = len(sources) > 1 and len(result.lines) > _FULL_LEGEND
     series = []
     for line in result.lines:
         place = labels.index(line.label)
@@ -55,12 +57,18 @@ def figure_chart(result: FigureResult) -> Chart:
             stroke = "dashed"
         colour = place % (len(labels) // 2) if len(labels) > len(COLOURS) else place
         label = line.label if len(sources) == 1 else f"{line.label} {SOURCE_NAMES[line.source]}"
+        if crowded and line.source == "sim":
+            label = "points: simulated" if line is result.lines[-1] else ""
         series.append(Series(label, line.x, line.y, line.low, line.high, stroke, colour))
     is_tail = result.y == "tail"
     name = {"tail": "P[sojourn > tau]", "mean": "mean sojourn time"}.get(
         result.y, f"quantile at eps {number(result.eps)}"
     )
-    y = Axis(name, log=True, low=result.eps, high=1.0) if is_tail else Axis(name, low=0.0)
+    y = (
+        Axis(name, log=True, low=result.eps, high=1.0)
+        if is_tail
+        else Axis(name, high=result.highest_y)
+    )
     x = Axis(result.x, log=result.log_x, low=0.0 if is_tail else None)
     return Chart(f"Fig. {result.name}: {result.title}", x, y, series)
 

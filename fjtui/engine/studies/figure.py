@@ -1,5 +1,6 @@
 """How a figure's declaration becomes lines: each of its families is one sweep."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,7 +16,7 @@ from fjtui.engine.results import NOT_IN_JSON, Curve, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.axis import Axis
-from fjtui.engine.studies.point import labelled, setting_text
+from fjtui.engine.studies.point import labelled, paced, setting_text
 from fjtui.engine.studies.sweep import Sweep, SweepOptions, SweepPoint
 from fjtui.engine.workload import Workload
 
@@ -40,6 +41,8 @@ class Family:
     each: str | None = None
     """Written as a second `--over`."""
     delay: Delay = "sojourn"
+    method: str = "rare"
+    """How to simulate without `full`."""
     tied: Callable[[float], Mapping[str, Any]] | None = None
     """Options that follow the value on the horizontal axis."""
 
@@ -62,7 +65,10 @@ class Figure:
     eps: float = BOUND_EPS
     quick_eps: float | None = None
     """Taken without `full`, where rare-event simulation cannot reach the paper's eps."""
-    quick_jobs: int = 10**6
+    pace: float = 0.03
+    """Without `full`, each point simulates about this many seconds' worth of jobs."""
+    ceiling: float | None = None
+    """Where the chart ends, in multiples of ln(1/eps), if some curves run off to infinity."""
     takes_logs: bool = False
     notes: tuple[str, ...] = ()
 
@@ -96,11 +102,13 @@ class FigureResult(Result):
     eps: float
     paper_eps: float
     jobs: int | None
+    """Jobs a point; None where each point has as many as suit its size."""
     seed: int | None
     partial: bool
     notes: tuple[str, ...]
     lines: tuple[Line, ...]
     log_x: bool = field(repr=False, metadata=NOT_IN_JSON)
+    highest_y: float | None = field(repr=False, metadata=NOT_IN_JSON)
 
     def line(self, label: str, source: str) -> Line:
         return next(one for one in self.lines if (one.label, one.source) == (label, source))
@@ -121,14 +129,15 @@ def draw(
     notes = dict.fromkeys(figure.notes)
     measured = list(_measured(logs, eps, figure.scenario.model().utilization, notes))
     simulated = any("sim" in family.sources for family in figure.families)
-    effort = _effort(figure, full, effort or Effort()) if simulated else Effort()
+    effort = _effort(full, effort or Effort()) if simulated else Effort()
     shared = {"eps": eps, **plain_values(effort)}
     lines: list[Line] = []
     for done, family in enumerate(figure.families):
-        scenario = Scenario.parse(family.system, {**family.options, **shared})
+        method = family.method if effort.method == "auto" else effort.method
+        scenario = Scenario.parse(family.system, {**family.options, **shared, "method": method})
         inner = labelled(watch, family.system, done, len(figure.families))
         if figure.over is None:
-            lines += _tail_lines(family, scenario, eps, inner)
+            lines += _tail_lines(figure, family, scenario, inner)
         else:
             lines += _swept_lines(figure, family, scenario, inner, notes)
     axis = None if figure.over is None else Axis.parse(figure.over, figure.scenario)
@@ -146,15 +155,16 @@ def draw(
         notes=tuple(notes),
         lines=tuple(line for line in (*lines, *measured) if line.x),
         log_x=axis is not None and axis.geometric,
+        highest_y=figure.ceiling and -figure.ceiling * math.log(eps),
     )
 
 
-def _effort(figure: Figure, full: bool, given: Effort) -> Effort:
+def _effort(full: bool, given: Effort) -> Effort:
     from fjtui.engine.simulation.run import fresh_seed
 
     return replace(
         given,
-        jobs=given.jobs or (PAPER_JOBS if full else figure.quick_jobs),
+        jobs=given.jobs or (PAPER_JOBS if full else None),
         seed=fresh_seed() if given.seed is None else given.seed,
         method="plain" if full and given.method == "auto" else given.method,
     )
@@ -177,7 +187,7 @@ def _swept_lines(
         assert over is not None
         options = SweepOptions(over=(over,), sim=sim, metric=figure.metric, delay=family.delay)
         axis = replace(Axis.parse(over, member), tied=family.tied)
-        return list(Sweep(member, options, [axis]).points(watch))
+        return list(Sweep(member, options, [axis], figure.pace).points(watch))
 
     members = list(_members(family, scenario))
     for done, (label, member) in enumerate(members):
@@ -207,7 +217,8 @@ def _line(label: str, source: str, points: Sequence[SweepPoint], metric: str) ->
     return replace(line, low=tuple(low for low, _ in ends), high=tuple(high for _, high in ends))
 
 
-def _tail_lines(family: Family, scenario: Scenario, eps: float, watch: Watch) -> Iterator[Line]:
+def _tail_lines(figure: Figure, family: Family, scenario: Scenario, watch: Watch) -> Iterator[Line]:
+    eps = scenario.values["eps"]
     members = list(_members(family, scenario))
     for done, (label, member) in enumerate(members):
         model, question = member.model(), member.question(eps)
@@ -218,7 +229,8 @@ def _tail_lines(family: Family, scenario: Scenario, eps: float, watch: Watch) ->
                 from fjtui.engine.simulation.run import simulate
 
                 inner = labelled(watch, label, done, len(members))
-                result = simulate(model, question, member.effort(), inner, with_bound=False)
+                effort = paced(member.effort(), model, figure.pace)
+                result = simulate(model, question, effort, inner, with_bound=False)
                 curve = getattr(result, family.delay).curve
             else:
                 known = tails(model, question.general, family.delay)

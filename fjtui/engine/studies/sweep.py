@@ -16,7 +16,7 @@ from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.axis import Axis, Ranges, require_few
-from fjtui.engine.studies.point import METRICS, Gauge, Point, labelled, seeded, setting_text
+from fjtui.engine.studies.point import METRICS, Gauge, Point, labelled, paced, seeded, setting_text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,16 +76,21 @@ class Sweep:
     """A checked sweep. `points()` yields each point as it finishes; `result()` gathers them.
 
     A swept parameter replaces the scenario's own value for it, and defaults follow it: over k, a
-    job keeps one task a server unless `tasks` was given.
+    job keeps one task a server unless `tasks` was given. Without `jobs`, each point simulates
+    `pace` times the usual number.
     """
 
     def __init__(
-        self, scenario: Scenario, options: SweepOptions, axes: Iterable[Axis] | None = None
+        self,
+        scenario: Scenario,
+        options: SweepOptions,
+        axes: Iterable[Axis] | None = None,
+        pace: float | None = None,
     ) -> None:
         self.axes = tuple(axes or (Axis.parse(text, scenario) for text in options.over))
         self.names = tuple(axis.name for axis in self.axes)
         self.size = math.prod(len(axis.values) for axis in self.axes)
-        self.options = options
+        self.options, self._pace = options, pace
         self._check_axes()
         self.scenario = seeded(scenario) if options.sim else scenario
         self._default_eps = SIMULATION_EPS if options.sim else BOUND_EPS
@@ -104,7 +109,7 @@ class Sweep:
                 yield SweepPoint(at=at, reason=str(error))
                 continue
             question = scenario.question(self._default_eps)
-            effort = scenario.effort() if simulated else None
+            effort = paced(scenario.effort(), model, self._pace) if simulated else None
             inner = labelled(watch, setting_text(at), done, self.size) if simulated else watch
             found = self._gauge.measure(model, question, effort, inner)
             if watch.stop.is_set():

@@ -1,0 +1,42 @@
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fjtui.engine.studies.search import edge, least_count, rounded
+
+
+@given(st.floats(1e-30, 1e30))
+def test_rounding_never_goes_the_other_way(value):
+    low, high = rounded(value, 4, up=False), rounded(value, 4, up=True)
+    assert low <= value <= high
+    assert high - low <= 1.001e-3 * value
+
+
+@given(st.floats(1e-6, 0.999), st.sampled_from([0.05, 1, 7]))
+def test_the_edge_is_found_from_the_safe_side(root, power):
+    calls = set()
+
+    def cost(x):
+        calls.add(x)
+        return ((1 - root) / (1 - x)) ** power if x < 1 else math.inf
+
+    found = edge(cost, 1e-9, 1.0, 1e-8)
+    assert cost(found) <= 1
+    assert found == pytest.approx(root, rel=1e-7)
+    assert len(calls) < 80
+
+
+def test_the_edge_of_a_cliff_is_found_in_either_direction():
+    assert edge(lambda x: 0.5 if x <= 3 else math.inf, 1, 9, 1e-9) == pytest.approx(3)
+    assert edge(lambda x: 0.5 if x >= 3 else 2, 9, 1, 1e-9) == pytest.approx(3)
+
+
+@given(st.integers(1, 5000), st.integers(-1, 20), st.sampled_from([2, 64]))
+def test_the_least_count_is_found_where_the_cost_rises_again(bottom, reach, in_turn):
+    def cost(n):
+        return 1 + abs(n - bottom) - reach
+
+    expected = None if reach < 0 else max(1, bottom - reach)
+    assert least_count(lambda n: cost(n) if cost(n) > 1 else 1, 1, 10**6, in_turn) == expected
