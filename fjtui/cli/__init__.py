@@ -1,5 +1,7 @@
 """The command line. `app.py` lists the commands; each is a module with a `COMMAND`."""
 
+import atexit
+import gc
 import os
 from collections.abc import Sequence
 
@@ -8,6 +10,10 @@ from fjtui.cli import exits
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run `fj` and return its exit code. Every failure ends as one line on standard error."""
+    if arguments is None:
+        # Searching the imported modules for cycles, at start and at exit, only costs time.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     try:
         from fjtui.cli import terminal
 

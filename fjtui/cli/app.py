@@ -81,8 +81,11 @@ def run(arguments: Sequence[str] | None) -> int:
     """Parse the arguments and run the command. Raises `FjError`."""
     app = typer.Typer(add_help_option=False, rich_markup_mode=None)
     app.callback(cls=_LazyGroup, invoke_without_command=True, add_help_option=False)(_root)
+    root = typer.main.get_command(app)
+    for option in root.params:
+        option.default = False  # With None, Typer would import pydantic to check it.
     try:
-        code = typer.main.get_command(app).main(arguments, "fj", standalone_mode=False)
+        code = root.main(arguments, "fj", standalone_mode=False)
     except NoSuchOption as error:
         mend = suggest(error.option_name, ("--help", "--version"))
         mend = mend if mend.endswith("?") else "options follow a command, as in 'fj bound --help'"

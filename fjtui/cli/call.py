@@ -77,7 +77,9 @@ class Call:
             stored_system, stored, stored_own = load_scenario(self.config)
         self.system = None if command.system == "none" else self._name(positional, stored_system)
         if self.system is None and command.system == "required":
-            raise InputError(f"fj {name} needs a system: {', '.join(SYSTEMS)}", "system")
+            lacking = "" if self.config is None else f", and {self.config} names none"
+            mend = f"choose from {', '.join(SYSTEMS)}"
+            raise InputError(f"fj {name} needs a system{lacking}; {mend}", "system")
         self._saved_system = self.system or stored_system
         if self._saved_system != stored_system:
             stored = _only(stored, parameters_for(self.system))

@@ -34,12 +34,20 @@ def build_parser(name: str, summary: str, command: Command, arguments: Sequence[
 
     class Parser(TyperCommand):
         def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-            try:
+            if ctx.resilient_parsing:
                 return super().parse_args(ctx, args)
+            # The engine checks the values. Typer's own check imports pydantic, which takes
+            # longer than all the rest of `fj bound`.
+            try:
+                ctx.params, ctx.args, _ = self.make_parser(ctx).parse_args(args)
             except NoSuchOption as error:
                 raise _unknown_flag(error.option_name, name, named, declared) from None
+            return list(ctx.args)
 
-    def callback(context: typer.Context, positional: str | None, help: bool, **raw: Any) -> int:
+        def invoke(self, ctx: Any) -> int:
+            return run(ctx.args, **ctx.params)
+
+    def run(extra: list[str], positional: str | None, help: bool = False, **flags: Any) -> int:
         if help or (first is None and command.system == "required"):
             from fjtui.cli.help import command_help
 
@@ -47,29 +55,27 @@ def build_parser(name: str, summary: str, command: Command, arguments: Sequence[
             system = None if shown is None else system_named(shown).name
             terminal.display(command_help(name, summary, command, system), aside=not help)
             return 0 if help else InputError.exit_code
-        flags = {key: value for key, value in raw.items() if value not in (None, [], ())}
         _refuse_flags_as_values(flags)
-        extra = context.args
         if positional is not None and command.system == "none" and command.argument is None:
             extra = [positional, *extra]
         if extra:
             raise _stray_word(extra[0], name, command)
         return execute(name, command, positional, flags)
 
-    _sign(callback, command, declared.values())
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
-    settings = {"allow_extra_args": True}
-    app.command(name, cls=Parser, add_help_option=False, context_settings=settings)(callback)
+    app.command(name, cls=Parser, add_help_option=False)(_signed(command, declared.values()))
     return typer.main.get_command(app)
 
 
-def _sign(callback: Callable[..., int], command: Command, declared: Collection[Parameter]) -> None:
-    """Typer reads options from a signature, so give it one. Values stay text for the engine."""
+def _signed(command: Command, declared: Collection[Parameter]) -> Callable[[], None]:
+    """Typer reads options from a function's signature, so make one that has nothing else."""
+
+    def callback() -> None: ...
+
     choices = list(SYSTEMS) if command.system != "none" else []
     if command.argument is not None:
         choices = _choices(command.argument.kind)
     entries: dict[str, tuple[Any, Any]] = {
-        "context": (typer.Context, None),
         "positional": (str | None, typer.Argument(None, autocompletion=lambda: choices)),
         "help": (bool, typer.Option(False, *_HELP_FLAGS, help="Show the options and examples.")),
     }
@@ -82,6 +88,7 @@ def _sign(callback: Callable[..., int], command: Command, declared: Collection[P
             for key, (kind, info) in entries.items()
         ]
     )
+    return callback
 
 
 def _option(parameter: Parameter, repeated: bool) -> tuple[Any, Any]:

@@ -104,9 +104,7 @@ def _draw_curves(axes: Any, chart: Chart, x: Scale, y: Scale) -> None:
                 draw(value / scale.unit, label=label, **_guide(place))
                 label = ""
     _set_axis(axes, "x", x, 0.0 if chart.x.low is not None else 0.03, 0.03)
-    _set_axis(
-        axes, "y", y, *(0.0 if end is not None else 0.04 for end in (chart.y.low, chart.y.high))
-    )
+    _set_axis(axes, "y", y, 0.0 if chart.y.low is not None else 0.04, 0.03)
     axes.grid()
 
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -95,6 +96,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES >> 20} MB, too large for a scenario", "config")
     text = decode_text(data, str(path)).replace("\r\n", "\n").replace("\r", "\n")
+    # Text pasted from a web page has no-break spaces around its equals signs.
+    text = re.sub(r"(?m)^[\w\xa0 -]+=[\xa0 ]*", lambda key: key[0].replace("\xa0", " "), text)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

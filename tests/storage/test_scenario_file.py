@@ -7,7 +7,7 @@ from fjtui.engine.errors import InputError
 from fjtui.engine.scenario import Scenario
 from fjtui.storage.scenario_file import load_scenario, save_scenario
 
-TEXT = '# Café\nversion = 1\nsystem = "forkjoin"\nk = 8\ntask-time = "40ms"\nsolve = "lam"\n'
+TEXT = '# Café\nversion = 1\nsystem = "forkjoin"\nk =\xa08\ntask-time = "40ms"\nsolve = "lam"\n'
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
