@@ -22,4 +22,4 @@ def replay_sojourns(model: Model, speedup: float = 1.0, seed: int = 0) -> Floats
     if layout.shares is not None:
         groups = np.random.default_rng(seed).choice(layout.groups, len(jobs), p=layout.shares)
     served = Dispatcher(model, jobs, model.trace_scale).through_all_stages(kinds, arrivals, groups)
-    return served.departure - arrivals
+    return np.asarray(served.departure - arrivals, np.float64)

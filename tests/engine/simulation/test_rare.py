@@ -53,7 +53,7 @@ def test_rare_and_plain_agree(name, options):
 
 def test_intervals_cover_the_exact_quantile_at_1e_12():
     system, exact = model("single", lam=0.5), 2 * math.log(1e12)
-    runs = [run(system, 1e-12, "auto", 1000, seed).sojourn for seed in range(40)]
+    runs = [run(system, 1e-12, "auto", 1000, seed).sojourn for seed in range(120)]
     assert np.mean([run.ci[0] <= exact <= run.ci[1] for run in runs]) >= 0.9
     assert max(run.ci[1] - run.ci[0] for run in runs) < 0.01 * exact
 

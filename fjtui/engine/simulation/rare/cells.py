@@ -106,8 +106,9 @@ def tail_of_sum(parts: Sequence[tuple[int, Cells]], high: float) -> LogSurvival:
         # Each cell is shared between its two neighbours on the lattice, which keeps its mean.
         place = np.minimum(cells.means / step, _LATTICE - 1)
         below, masses = place.astype(np.int64), np.exp(cells.log_masses)
-        power = np.bincount(below, masses * (1 - place % 1), _LATTICE + 1)
-        power = (power + np.bincount(below + 1, masses * (place % 1), _LATTICE + 1))[:_LATTICE]
+        power = np.zeros(_LATTICE + 1)
+        np.add.at(power, below, masses * (1 - place % 1))
+        np.add.at(power, below + 1, masses * (place % 1))
         while count:
             total = add(total, power) if count & 1 else total
             count >>= 1

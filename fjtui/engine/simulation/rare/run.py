@@ -18,6 +18,8 @@ from fjtui.engine.simulation.sizing import BATCHES, SECOND, time_unit
 _USUAL_RUNS, _FEWEST_RUNS = 4096, 256
 _WORST_ERROR = 0.2
 """The relative error past which weights are too uneven for their scatter to be trusted."""
+_SMOOTH = 1.1
+"""The factor within which a probability is known well enough to stop."""
 _CELL_ERROR = 1e-4
 """Allowance in the interval for laws as cells, and for levels with gaps between them."""
 _DEEPEST = 700
@@ -50,6 +52,22 @@ class _Ladder:
                 self._batches[number % BATCHES] = Scores(
                     runs_before + scores.runs, sums + scores.sums
                 )
+
+    def settle(self, work: float, eps: float, seed: int, run: Runner) -> None:
+        """Do `work`, and up to a few seconds more while the curve is rough above eps."""
+        while True:
+            before = self.runs
+            self.extend(work, seed, run)
+            work = 3 * self.runs * self.climb.run_cost
+            if self.runs == before or work > 3 * SECOND or self._smooth_to(eps):
+                return
+
+    def _smooth_to(self, eps: float) -> bool:
+        curve = self.curve(1.0)
+        if curve is None or curve.high is None:
+            return False
+        whole = len(curve.tau) == LEVELS or curve.high[-1] <= eps
+        return bool(whole and np.all(curve.high <= np.maximum(_SMOOTH * curve.probability, eps)))
 
     def curve(self, unit: float) -> Curve | None:
         """As far as it is resolved, and to the first level that is never passed."""
@@ -138,9 +156,10 @@ class RareRun:
         return sum(ladder.runs for ladder in self._quantiles + self._tails)
 
     def start(self, work: float, run: Runner) -> None:
-        self.sharpen(work, run)
-        for ladder in self._quantiles[1:] + self._tails:
-            ladder.extend(work / 2, self._seed, run)
+        for ladder, share in zip(self._quantiles, (1, 0.5), strict=True):
+            ladder.settle(work * share, self._question.eps, self._seed, run)
+        for ladder in self._tails:
+            ladder.settle(work / 2, 0.0, self._seed, run)
 
     def sharpen(self, work: float, run: Runner) -> None:
         """More runs for the sojourn time's quantile."""

@@ -1,0 +1,40 @@
+# Each target sets up its own environment in .venv; all it needs is Python 3.11 or later.
+PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench everything
+
+demo: $(VENV)/.has-demo
+	$(BIN)/fj bound forkjoin --k 8 --lam 0.5
+	$(BIN)/fj sim forkjoin --k 8 --lam 0.5 --seed 1 --plot
+	@echo "Next: $(BIN)/fj tui, or $(BIN)/fj --help"
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest -q -n auto --dist loadgroup
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/run.py
+
+# With these extras installed, `make test` also runs the Dask and Spark tests.
+everything: $(VENV)/.has-everything
+
+EXTRAS_test := [test]
+EXTRAS_lint := [lint,plot]
+EXTRAS_bench := [bench]
+EXTRAS_everything := [test,lint,plot,cluster,spark]
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "fj needs Python 3.11 or later; set PYTHON=/path/to/python"; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.$(EXTRAS_$*)'
+	@touch $@

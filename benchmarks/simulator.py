@@ -1,0 +1,170 @@
+"""The simulator's speed and memory, beside NumPy, SimPy and most-queue.
+
+The yardstick Y is the time that NumPy needs just to draw as many exponential variates as the run
+uses. A run's time is all of `simulate` on one core: warm-up, histograms and intervals included.
+"""
+
+import contextlib
+import io
+import os
+import random
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from timing import best_of, report
+
+from fjtui.engine.model import Model
+from fjtui.engine.options.groups import Effort, Question
+from fjtui.engine.processes.empirical import Empirical
+from fjtui.engine.scenario import Scenario
+from fjtui.engine.simulation import sizing
+from fjtui.engine.simulation.run import simulate
+
+Row = tuple[str, str, str]
+RNG = np.random.default_rng(1)
+BUFFER = np.zeros(1 << 14)
+
+
+def model_of(system: str, k: int = 8, **options: Any) -> Model:
+    return Scenario.parse(system, {"k": k, "utilization": 0.5, **options}).model()
+
+
+def seconds_for(model: Model, jobs: float, workers: int = 1, repeats: int = 3) -> float:
+    def run(count: float) -> None:
+        effort = Effort(jobs=int(count), seed=1, workers=workers, method="plain")
+        simulate(model, Question(eps=1e-3), effort, with_bound=False)
+
+    run(32)
+    return best_of(lambda: run(jobs), repeats)
+
+
+def numpy_seconds(draw: Callable[[], object]) -> float:
+    """NumPy's time a variate, into a buffer that stays in the cache."""
+    return best_of(lambda: [draw() for _ in range(200)]) / (200 * len(BUFFER))
+
+
+def yardstick() -> float:
+    return numpy_seconds(lambda: RNG.standard_exponential(out=BUFFER))
+
+
+def variates(model: Model) -> int:
+    return 1 + model.layout.stages * sizing.draws_per_stage(model)
+
+
+def systems() -> Iterator[Row]:
+    targets = dict.fromkeys(["forkjoin", "splitmerge", "replication", "thinning", "hybrid"], 0.5)
+    targets |= {"multistage": 0.5, "sq-forkjoin": 1.0, "sq-multiserver": 1.5}
+    for system, target in targets.items():
+        model = model_of(system, **({"h": 4} if system == "multistage" else {}))
+        jobs = 4e8 // variates(model)
+        a_job = seconds_for(model, jobs) / jobs
+        ratio = a_job / variates(model) / yardstick()
+        yield system, f"{ratio:.2f} Y ({a_job * 1e9:.1f} ns a job)", f"at most {target} Y"
+
+
+def laws() -> Iterator[Row]:
+    data = RNG.lognormal(0, 1, 13_504)
+    size = len(BUFFER)
+    cases: dict[str, tuple[object, Callable[[], object]]] = {
+        "Erlang-3": ("erlang:shape=3", lambda: RNG.standard_gamma(3, out=BUFFER)),
+        "Weibull": ("weibull:shape=1.5", lambda: RNG.weibull(1.5, size)),
+        "empirical": (Empirical("data", data), lambda: RNG.choice(data, size)),
+    }
+    for name, (law, draw) in cases.items():
+        a_task = seconds_for(model_of("forkjoin", service=law), 3e7) / (3e7 * 8)
+        ratio = a_task / numpy_seconds(draw)
+        yield f"forkjoin, {name} service", f"{ratio:.2f} of NumPy's draw", "at most 1.0"
+
+
+def scaling() -> Iterator[Row]:
+    model = model_of("forkjoin")
+    speedup = seconds_for(model, 1e8) / seconds_for(model, 1e8, workers=2)
+    yield "two workers against one", f"{speedup:.2f} times as fast", "at least 1.7"
+    for system, tasks, target in (("forkjoin", 4e9, 1.5), ("sq-forkjoin", 4e8, 4.0)):
+        small, large = (seconds_for(model_of(system, k), tasks / k, repeats=1) for k in (64, 4096))
+        case = f"{system}: time a task, k = 4096 against 64"
+        yield case, f"{large / small:.2f} times", f"at most {target}"
+
+
+def command(arguments: str) -> float:
+    """Run `fj sim forkjoin --k 8 --lam 0.5`; its peak memory in MB."""
+    line = [sys.executable, "-m", "fjtui", "sim", "forkjoin", "--k", "8", "--lam", "0.5"]
+    process = subprocess.Popen([*line, *arguments.split()], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"fj sim {arguments} failed")
+    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def whole_commands() -> Iterator[Row]:
+    command("--eps 1e-12")
+    short, peaks = command("--jobs 1e7"), []
+    seconds = best_of(lambda: peaks.append(command("--jobs 1e9")), 1)
+    measured = f"{peaks[0] / short:.2f} times ({peaks[0]:.0f} MB)"
+    yield "peak memory, 10⁹ jobs against 10⁷", measured, "at most 1.1, under 400 MB"
+    yield "10⁹ fork-join jobs, whole command, all cores", f"{seconds:.1f} s", ""
+    rare, plain = (best_of(lambda a=a: command(a), 3) for a in ("--eps 1e-12", "--jobs 1e8"))
+    measured = f"{rare / plain:.2f} times ({rare:.1f} s)"
+    yield "ε = 10⁻¹² against 10⁸ plain jobs, whole commands", measured, "at most 1.0"
+
+
+def simpy_mean(jobs: int, k: int = 8, lam: float = 0.5) -> float:
+    import simpy
+
+    env, rng, sojourns = simpy.Environment(), random.Random(1), []
+    servers = [simpy.Resource(env) for _ in range(k)]
+
+    def task(server: Any) -> Iterator[Any]:
+        with server.request() as turn:
+            yield turn
+            yield env.timeout(rng.expovariate(1))
+
+    def job() -> Iterator[Any]:
+        arrival = env.now
+        yield env.all_of([env.process(task(server)) for server in servers])
+        sojourns.append(env.now - arrival)
+
+    def source() -> Iterator[Any]:
+        for _ in range(jobs):
+            yield env.timeout(rng.expovariate(lam))
+            env.process(job())
+
+    env.process(source())
+    env.run()
+    return float(np.mean(sojourns))
+
+
+def most_queue_mean(jobs: int, k: int = 8, lam: float = 0.5) -> float:
+    from most_queue.sim.fork_join import ForkJoinSim
+
+    simulator = ForkJoinSim(k, k, False)
+    simulator.set_sources(lam, "M")
+    simulator.set_servers(1.0, "M")
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        return float(simulator.run(jobs).v[0])
+
+
+def others() -> Iterator[Row]:
+    jobs = 30_000
+    for name, run in (("SimPy", simpy_mean), ("most-queue", most_queue_mean)):
+        run(100)
+        means: list[float] = []
+        a_job = best_of(lambda run=run, means=means: means.append(run(jobs)), 1) / jobs
+        measured = f"{a_job / 9 / yardstick():,.0f} Y ({a_job * 1e6:.0f} µs a job)"
+        yield f"forkjoin in {name} (mean sojourn {means[0]:.2f})", measured, ""
+
+
+def main() -> None:
+    def rows() -> Iterator[Row]:
+        yield "Y, for one variate", f"{yardstick() * 1e9:.2f} ns", ""
+        for part in (systems, laws, scaling, whole_commands, others):
+            yield from part()
+
+    report("Simulator", rows())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,89 @@
+"""A real scheduler and real worker processes, on the loopback interface."""
+
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from fjtui.engine.errors import InputError
+from fjtui.engine.options.groups import Effort, Question
+from fjtui.engine.processes.empirical import Empirical
+from fjtui.engine.simulation.run import simulate
+from fjtui.engine.simulation.watch import Watch
+from tests.models import model
+
+distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
+pytestmark = pytest.mark.xdist_group("cluster")
+
+
+def dask(*arguments):
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    command = [sys.executable, "-m", "dask", *arguments, *local]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address = f"tcp://127.0.0.1:{port}"
+    scheduler = dask("scheduler", "--port", str(port))
+    workers = [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+    try:
+        with distributed.Client(address, timeout=90, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=90)
+        yield address, workers
+    finally:
+        for process in (*workers, scheduler):
+            process.kill()
+            process.wait()
+
+
+@pytest.mark.parametrize("method", ["plain", "rare"])
+def test_a_cluster_gives_this_machines_result(cluster, method):
+    data = Empirical("a file that no worker has", np.random.default_rng(1).gamma(2, size=500))
+    system, question = model("forkjoin", k=3, utilization=0.5, service=data), Question(eps=1e-3)
+    here, there = (
+        simulate(system, question, Effort(jobs=500_000, seed=3, method=method, scheduler=address))
+        for address in (None, cluster[0])
+    )
+    assert here.sojourn.quantile is not None
+    assert there == here
+
+
+@pytest.mark.parametrize(
+    "command", ["sim forkjoin --k 2", "sweep forkjoin --over k=1,2 --sim", "compare --k 2"]
+)
+def test_commands_take_a_scheduler(cluster, command):
+    line = [sys.executable, "-m", "fjtui", *command.split()]
+    line += ["--lam", "0.4", "--jobs", "2e5", "--seed", "1", "--json"]
+    here, there = (
+        subprocess.run([*line, *extra], capture_output=True, text=True, check=True)
+        for extra in ([], ["--scheduler", cluster[0]])
+    )
+    assert (there.stdout, there.stderr) == (here.stdout, here.stderr)
+
+
+def test_killing_a_worker_changes_nothing(cluster):
+    address, workers = cluster
+
+    def kill_one(progress):
+        if progress.fraction and progress.fraction < 0.9 and workers[0].poll() is None:
+            workers[0].kill()
+
+    system, question = model("forkjoin", k=8, lam=0.5), Question(eps=1e-3)
+    effort = Effort(jobs=6 * 10**7, seed=4, scheduler=address)
+    there = simulate(system, question, effort, Watch(kill_one))
+    assert workers[0].poll() is not None
+    assert there == simulate(system, question, Effort(jobs=6 * 10**7, seed=4))
+
+
+def test_an_unreachable_scheduler_is_a_clear_error():
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        effort = Effort(scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+        with pytest.raises(InputError, match="does not answer"):
+            simulate(model("single", lam=0.5), Question(eps=0.1), effort)
