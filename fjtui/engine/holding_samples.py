@@ -26,15 +26,20 @@ class _Servers:
         self._slowness, self._overhead = slowness, overhead
         self._free = [(0.0, server) for server in range(len(slowness))]
 
-    def run(self, tasks: Iterable[float], ready: float = 0.0) -> float:
+    @property
+    def next_free(self) -> float:
+        return self._free[0][0]
+
+    def start(self, drawn: float, ready: float = 0.0) -> float:
+        """Give a task to the server that has been free the longest; returns when it ends."""
+        free, server = self._free[0]
+        finish = max(free, ready) + drawn * self._slowness[server] + self._overhead
+        heapq.heapreplace(self._free, (finish, server))
+        return finish
+
+    def clear(self, tasks: Iterable[float]) -> float:
         """When the last of these tasks ends."""
-        end = ready
-        for drawn in tasks:
-            free, server = self._free[0]
-            finish = max(free, ready) + drawn * self._slowness[server] + self._overhead
-            heapq.heapreplace(self._free, (finish, server))
-            end = max(end, finish)
-        return end
+        return max(map(self.start, tasks))
 
 
 def recorded_holding_times(model: Model) -> Floats:
@@ -52,26 +57,37 @@ def recorded_holding_times(model: Model) -> Floats:
 
 
 def _span(jobs: Jobs, job: int, servers: _Servers) -> float:
-    """A job's time on idle servers. Stages join the queue as their parents finish."""
+    """A job's time on idle servers. Of the stages whose parents are done, the first goes first."""
     stages = range(jobs.first_stage[job], jobs.first_stage[job + 1])
+    tasks = {
+        s: jobs.durations[jobs.first_task[s] : jobs.first_task[s + 1]].tolist() for s in stages
+    }
+    if len(stages) == 1:
+        return servers.clear(tasks[stages[0]])
     children: dict[int, list[int]] = {stage: [] for stage in stages}
     missing = dict.fromkeys(stages, 0)
     for stage in stages:
-        for parent in jobs.parents[jobs.first_parent[stage] : jobs.first_parent[stage + 1]]:
+        tasks[stage].reverse()
+        for parent in jobs.parents[
+            jobs.first_parent[stage] : jobs.first_parent[stage + 1]
+        ].tolist():
             children[parent].append(stage)
             missing[stage] += 1
-    ready_at = dict.fromkeys(stages, 0.0)
-    queue, span = [(0.0, stage) for stage in stages if not missing[stage]], 0.0
-    while queue:
-        ready, stage = heapq.heappop(queue)
-        tasks = jobs.durations[jobs.first_task[stage] : jobs.first_task[stage + 1]]
-        end = servers.run(tasks.tolist(), ready)
-        span = max(span, end)
-        for child in children[stage]:
-            ready_at[child], missing[child] = max(ready_at[child], end), missing[child] - 1
+    ready_at, done_at = dict.fromkeys(stages, 0.0), dict.fromkeys(stages, 0.0)
+    ready, now = [stage for stage in stages if not missing[stage]], 0.0
+    coming: list[tuple[float, int]] = []
+    while ready or coming:
+        now = max(now, servers.next_free, 0 if ready else coming[0][0])
+        while coming and coming[0][0] <= now:
+            heapq.heappush(ready, heapq.heappop(coming)[1])
+        stage = ready[0]
+        done_at[stage] = max(done_at[stage], servers.start(tasks[stage].pop(), now))
+        for child in children[heapq.heappop(ready)] if not tasks[stage] else ():
+            ready_at[child] = max(ready_at[child], done_at[stage])
+            missing[child] -= 1
             if not missing[child]:
-                heapq.heappush(queue, (ready_at[child], child))
-    return span
+                heapq.heappush(coming, (ready_at[child], child))
+    return max(done_at.values())
 
 
 def estimated_holding_time(model: Model) -> float:
@@ -91,7 +107,7 @@ def estimated_holding_time(model: Model) -> float:
     jobs = max(1, 300_000 // tasks)
     drawn, slowness = _draws(model, rng, jobs), _slowness(model, rng, jobs, k)
     rows = zip(drawn.tolist(), slowness.tolist(), strict=True)
-    sampled = float(np.mean([_Servers(slow, overhead).run(job) for job, slow in rows]))
+    sampled = float(np.mean([_Servers(slow, overhead).clear(job) for job, slow in rows]))
     if model.service_bucket is not None or model.slowdowns is not None or model.speeds is not None:
         return sampled
     # Graham's span has a known mean and follows the holding time closely, heavy tails too.

@@ -13,7 +13,7 @@ from fjtui.engine.errors import NoBoundError
 from fjtui.engine.holding_samples import estimated_holding_time, recorded_holding_times
 from fjtui.engine.layout import Placement
 from fjtui.engine.load import Load
-from fjtui.engine.processes.basic_times import Countdown, GammaTime
+from fjtui.engine.processes.basic_times import Countdown, Discrete, GammaTime
 from fjtui.engine.processes.compound_times import (
     GrahamSpan,
     Sum,
@@ -39,6 +39,14 @@ class Holding(NamedTuple):
     """Whether the first is the holding time itself."""
 
 
+def drawn_time(model: Model) -> RandomTime:
+    """A task's time as drawn. A service bucket cuts it to σ + ρ, which gives any law an MGF."""
+    time, bucket = model.service.time, model.service_bucket
+    if bucket is None or time.theta_max > 0:
+        return time
+    return shortest([(1, time), (1, Discrete.at((bucket.sigma + bucket.rho) * model.mu))])
+
+
 def replicates(model: Model) -> bool:
     return model.layout.placement is Placement.REPLICATED
 
@@ -62,7 +70,7 @@ def holding_at(model: Model, paces: Paces) -> Holding:
 def _share(model: Model, pace: float) -> RandomTime:
     """One server's part of a job, where that is fixed in advance."""
     count = model.tasks if replicates(model) or model.k == 1 else 1
-    return repeated(model.service.time, count).scaled(1 / pace, count * model.overhead * model.mu)
+    return repeated(drawn_time(model), count).scaled(1 / pace, count * model.overhead * model.mu)
 
 
 def _joined(model: Model, times: list[tuple[int, RandomTime]]) -> RandomTime:
@@ -75,11 +83,11 @@ def _has_exact_tail(model: Model) -> bool:
 
 def _with_a_queue(model: Model, paces: Paces) -> Holding:
     """Split-merge with more tasks than servers, each task going to the next free one."""
-    drawn, overhead, tasks, k = model.service.time, model.overhead * model.mu, model.tasks, model.k
+    drawn, overhead, tasks, k = drawn_time(model), model.overhead * model.mu, model.tasks, model.k
     slowest, fastest = min(pace for _, pace in paces), max(pace for _, pace in paces)
     capacity, alike = sum(count * pace for count, pace in paces), len(paces) == 1
     task = drawn.scaled(1 / slowest, overhead)
-    if task.memoryless:
+    if task.memoryless and (alike or model.service_bucket is None):
         # Tasks start at the servers' joint rate until the queue is empty; k fresh ones remain.
         rate = drawn.theta_max
         ends = [(count, GammaTime(1, rate * pace)) for count, pace in paces]

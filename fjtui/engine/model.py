@@ -130,7 +130,7 @@ class Model:
         raise NotImplementedError
 
     def refinements(self, setting: Setting) -> list[Claim]:
-        """Proven bounds, of which the least is reported; none if the theorem is the best."""
+        """Further proven bounds. The least of them and of a proven theorem is reported."""
         return joined(setting)
 
     def exact(self, setting: Setting) -> Claim | None:

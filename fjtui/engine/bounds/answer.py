@@ -84,7 +84,8 @@ class Tails:
     @cached_property
     def refined(self) -> Tail:
         """The best proven bound."""
-        return Tail(self._model.refinements(self._setting) or [self._theorem], self._model.mu)
+        theorem = [self._theorem] if self._theorem.proven else []
+        return Tail(self._model.refinements(self._setting) + theorem, self._model.mu)
 
     @cached_property
     def exact(self) -> Tail | None:

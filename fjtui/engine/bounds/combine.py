@@ -9,7 +9,7 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds.survival import Decay, Survival
-from fjtui.engine.processes.special import log_any, log_of
+from fjtui.engine.processes.special import log_any
 
 Weighted = Sequence[tuple[float, Survival]]
 
@@ -41,6 +41,9 @@ class _Least(Survival):
     def quantile(self, log_eps: float) -> float:
         return min(bound.quantile(log_eps) for bound in self._bounds)
 
+    def reach(self, log_eps: float) -> float:
+        return min(bound.reach(log_eps) for bound in self._bounds)
+
     def mean(self) -> float:
         return min(bound.mean() for bound in self._bounds)
 
@@ -54,28 +57,39 @@ class _Least(Survival):
 class _Union(Survival):
     def __init__(self, parts: Weighted) -> None:
         self._parts = parts
+        self._quantiles: dict[float, float] = {}
 
     def log_at(self, taus: Floats) -> Floats:
         logs = [math.log(weight) + part.log_at(taus) for weight, part in self._parts]
         return np.asarray(np.minimum(np.logaddexp.reduce(logs), 0))
 
     def quantile(self, log_eps: float) -> float:
-        # Searching each part's θ at every trial τ is slow, so a few grids close in on the root.
-        log_total = math.log(max(1, sum(weight for weight, _ in self._parts)))
-        early, late = 0.0, max(part.quantile(log_eps - log_total) for _, part in self._parts)
-        for _ in range(5 if 0 < late < math.inf else 0):
-            taus = np.linspace(early, late, 129)
+        if log_eps not in self._quantiles:
+            self._quantiles[log_eps] = self._close_in(log_eps)
+        return self._quantiles[log_eps]
+
+    def _close_in(self, log_eps: float) -> float:
+        """Searching each part's θ at every trial τ is slow, so a few grids close in on the root."""
+        early, late = 0.0, self.reach(log_eps)
+        for _ in range(3 if 0 < late < math.inf else 0):
+            taus = np.linspace(early, late, 257)
             met = np.flatnonzero(self.log_at(taus) <= log_eps)
             if not met.size:
                 break
             early, late = float(taus[max(met[0] - 1, 0)]), float(taus[met[0]])
         return late
 
+    def reach(self, log_eps: float) -> float:
+        log_total = math.log(max(1, sum(weight for weight, _ in self._parts)))
+        return max(part.reach(log_eps - log_total) for _, part in self._parts)
+
     def mean(self) -> float:
-        return min(super().mean(), sum(weight * part.mean() for weight, part in self._parts))
+        if sum(weight for weight, _ in self._parts) > 1 + 1e-9:
+            return super().mean()
+        return sum(weight * part.mean() for weight, part in self._parts)
 
     def theta(self, log_eps: float) -> float | None:
-        worst = max((part for _, part in self._parts), key=lambda part: part.quantile(log_eps))
+        worst = max((part for _, part in self._parts), key=lambda part: part.reach(log_eps))
         return worst.theta(log_eps)
 
 
@@ -114,18 +128,3 @@ class MaximumOfAlike(Survival):
             i = np.arange(1, round(math.exp(self._log_count)) + 1)
             return float(np.sum((1 - (-math.expm1(part.log_c)) ** i) / i)) / part.rate
         return super().mean()
-
-
-class SeveralOf(Survival):
-    """The binomial tail: at least `late` of `count` independent delays exceed τ."""
-
-    def __init__(self, late: int, count: int, part: Survival) -> None:
-        self._late, self._count, self._part = late, count, part
-
-    def log_at(self, taus: Floats) -> Floats:
-        from scipy.special import betainc, betaln
-
-        logs, late, rest = self._part.log_at(taus), self._late, self._count - self._late + 1
-        exact = log_of(betainc(late, rest, np.exp(logs)))
-        union = late * logs - math.log(late) - betaln(late, rest)  # C(count, late)·p^late
-        return np.where(exact > -700, exact, np.minimum(union, -700))

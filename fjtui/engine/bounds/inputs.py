@@ -5,16 +5,15 @@ Each function gives a list of envelopes that all hold, so that a bound can take 
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.holding_samples import recorded_holding_times
-from fjtui.engine.holding_time import holding_at, replicates, working_speeds
+from fjtui.engine.holding_time import drawn_time, holding_at, replicates, working_speeds
 from fjtui.engine.processes.basic_times import Discrete
 from fjtui.engine.processes.compound_times import repeated
 from fjtui.engine.processes.custom import Process
@@ -26,12 +25,12 @@ from fjtui.engine.processes.envelopes import (
     Modulated,
     Released,
 )
+from fjtui.engine.processes.joint_chain import jointly_modulated
 from fjtui.engine.processes.modulation import Modulation
+from fjtui.engine.processes.random_time import RandomTime
 
 if TYPE_CHECKING:
     from fjtui.engine.model import Model
-
-_MOST_JOINT_STATES = 45
 
 
 def arrivals_of(model: Model) -> list[Envelope]:
@@ -74,9 +73,9 @@ def service_of(
     if isinstance(law, Process):
         drawn = Declared(law, worst_slowdown(model) / speed, overhead).every(tasks)
     elif chain is None:
-        drawn = Independent(repeated(law.time, tasks).scaled(1 / speed, tasks * overhead))
+        drawn = Independent(repeated(drawn_time(model), tasks).scaled(1 / speed, tasks * overhead))
     else:
-        job = repeated(law.time, tasks)
+        job = repeated(drawn_time(model), tasks)
         times = [job.scaled(factor / speed, tasks * overhead) for factor in chain.factors.tolist()]
         moves = np.linalg.matrix_power(chain.moves, every)
         drawn = Modulated(times, moves, chain.stationary, share)
@@ -120,29 +119,7 @@ def holding_of(model: Model) -> list[Envelope]:
 
 
 def _jointly_modulated(model: Model, chain: Modulation, count: int, speed: float) -> list[Envelope]:
-    """The servers' chains as one, whose state is how many servers are in each of theirs."""
-    size = len(chain.factors)
-    if math.comb(count + size - 1, size - 1) > _MOST_JOINT_STATES:
-        return []
-    if count * math.log(chain.stationary.min()) < -500:
-        return []
-    states = list(itertools.combinations_with_replacement(range(size), count))
+    def holding(factors: Counter[float]) -> RandomTime:
+        return holding_at(model, [(n, speed / factor) for factor, n in factors.items()]).times[0]
 
-    def spread(rows: list[Floats]) -> list[float]:
-        """The chance of each joint state, if server i draws its state from rows[i]."""
-        chances: dict[tuple[int, ...], float] = {(): 1.0}
-        for row in rows:
-            grown: dict[tuple[int, ...], float] = defaultdict(float)
-            for (state, chance), (new, step) in itertools.product(chances.items(), enumerate(row)):
-                grown[tuple(sorted((*state, new)))] += chance * step
-            chances = grown
-        return [chances[state] for state in states]
-
-    moves = np.array([spread([chain.moves[own] for own in state]) for state in states])
-    stationary = np.array(spread([chain.stationary] * count))
-    paces = (speed / chain.factors).tolist()
-    times = [
-        holding_at(model, [(n, paces[own]) for own, n in Counter(state).items()]).times[0]
-        for state in states
-    ]
-    return [Modulated(times, moves, stationary)]
+    return jointly_modulated(chain, count, holding)

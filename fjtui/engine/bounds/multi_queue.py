@@ -19,7 +19,8 @@ def chance_of(group: Group) -> float:
 
 def summed(setting: Setting, source: str, weight: Weight = chance_of, over: float = 1) -> Claim:
     """Th. 1 for each server at its own θ, summed over the servers, and divided by `over`."""
-    waiting, general, groups = setting.waiting, setting.general, setting.parts.groups
+    waiting, groups, model = setting.waiting, setting.parts.groups, setting.parts.model
+    general = setting.general or model.service_bucket is not None or model.slowdowns is not None
     terms = [
         (weight(group) * server.number / over, server.best(lambda q: q.theorem(waiting, general)))
         for group in groups
@@ -31,7 +32,7 @@ def summed(setting: Setting, source: str, weight: Weight = chance_of, over: floa
 
 
 def refined_server(server: Server, waiting: bool) -> tuple[Survival, str]:
-    bounds = [queue.refined(waiting) for queue in server.queues]
+    bounds = [queue.refined(waiting, server.thorough) for queue in server.queues]
     return least([bound for bound, _ in bounds]), bounds[0][1]
 
 
@@ -59,7 +60,7 @@ def joined(setting: Setting) -> list[Claim]:
         terms.append((chance_of(group), associated(parts) if together else union(parts)))
         if sum(number for number, _ in parts) > 1:
             method += ", with association" if together else ", with the union bound"
-    return [Claim(union(terms), method, setting.assumptions(True))]
+    return [Claim(union(terms), method, setting.assumptions())]
 
 
 def exact_queues(setting: Setting) -> Claim | None:
@@ -67,13 +68,14 @@ def exact_queues(setting: Setting) -> Claim | None:
     model, groups = setting.parts.model, setting.parts.groups
     if model.service_bucket is not None or model.slowdowns is not None or model.load.caveat:
         return None
-    if len(groups) > 1 or len(groups[0].servers) > 1 or groups[0].servers[0].number > 1:
+    (server, *others), rounded = groups[0].servers, not groups[0].servers[0].thorough
+    if len(groups) > 1 or others or server.number > 1 or rounded:
         return None
-    queue = groups[0].servers[0].queues[0]
+    queue = server.queues[0]
     gap, time = queue.arrivals.time, queue.service.time
     if gap is None or time is None or not (time.memoryless or time.phases() is not None):
         return None
     if (tail := queue.exact(setting.waiting)) is None:
         return None
     name = f"{'M' if gap.memoryless else 'GI'}|{'M' if time.memoryless else 'PH'}|1"
-    return Claim(tail, name, setting.assumptions(True))
+    return Claim(tail, name, setting.assumptions())

@@ -7,10 +7,11 @@ import math
 import numpy as np
 
 from fjtui.engine.arrays import Floats
+from fjtui.engine.bounds.family import Chernoff, Family
 from fjtui.engine.bounds.queue import Queue
 from fjtui.engine.bounds.setting import Claim
 from fjtui.engine.bounds.single_queue import Pool
-from fjtui.engine.bounds.survival import Chernoff, Family, Survival, log_exponential_sum
+from fjtui.engine.bounds.survival import Survival, log_exponential_sum
 from fjtui.engine.processes.special import log_geometric_sum
 
 

@@ -7,10 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from fjtui.engine.bounds import lattice
 from fjtui.engine.bounds.combine import least
+from fjtui.engine.bounds.family import Chernoff, convolved
 from fjtui.engine.bounds.phase_type import Ladder, PhaseTail
 from fjtui.engine.bounds.solvers import last_where_negative
-from fjtui.engine.bounds.survival import Chernoff, Decay, Lasting, Survival, convolved
+from fjtui.engine.bounds.survival import Decay, Lasting, Survival
 from fjtui.engine.processes.basic_times import Discrete
 from fjtui.engine.processes.envelopes import Envelope
 from fjtui.engine.processes.special import log_geometric_sum
@@ -119,18 +121,25 @@ class Queue:
             return None
         return PhaseTail(ladder, ladder.waits if waiting else ladder.start)
 
-    def refined(self, waiting: bool) -> tuple[Survival, str]:
-        """The best proven bound, and the name of its method."""
+    @cached_property
+    def _lattice(self) -> tuple[Survival, Survival] | None:
+        gap, time = self.arrivals.time, self.service.time
+        return None if gap is None or time is None else lattice.solve(gap, time, self.theta_max)
+
+    def refined(self, waiting: bool, thorough: bool = True) -> tuple[Survival, str]:
+        """The best proven bound and the name of its method. `thorough` takes milliseconds."""
         if (exact := self.exact(waiting)) is not None:
             return exact, "each queue's exact tail"
         method = "overshoot" if self.renewal else "martingale" if self.martingale else "G|G form"
-        if waiting:
-            return Chernoff(self.log_least_alpha, self.theta_max), method
-        bound, own = Chernoff(self._log_least_sojourn, self.theta_max), self.service.time
-        if own is None:
-            return bound, method
-        convolution = convolved(self.log_least_alpha, self.theta_max, own)
-        return least([bound, convolution]), f"{method} and convolution"
+        log_c = self.log_least_alpha if waiting else self._log_least_sojourn
+        bounds: list[Survival] = [Chernoff(log_c, self.theta_max)]
+        if not waiting and (own := self.service.time) is not None:
+            bounds.append(convolved(self.log_least_alpha, self.theta_max, own))
+            method += " and convolution"
+        if thorough and self._lattice is not None:
+            bounds.append(self._lattice[waiting])
+            method = "each queue's tail on a lattice, or by overshoot"
+        return least(bounds), method
 
     def resequenced(self, servers: int) -> Survival:
         """max over j < k of T(n − j) − A(n − j, n): the factor k becomes Σ e^(−θρ_A·j)."""

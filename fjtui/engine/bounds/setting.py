@@ -13,6 +13,7 @@ from fjtui.engine.bounds.inputs import arrivals_of, holding_of, recorded_shares,
 from fjtui.engine.bounds.queue import Queue
 from fjtui.engine.bounds.survival import Survival
 from fjtui.engine.errors import NoBoundError
+from fjtui.engine.holding_time import drawn_time
 from fjtui.engine.layout import Layout
 from fjtui.engine.processes.basic_times import Discrete
 from fjtui.engine.processes.custom import Process
@@ -30,6 +31,7 @@ class Claim(NamedTuple):
     survival: Survival
     source: str
     assumes: str
+    proven: bool = True
 
 
 class Server(NamedTuple):
@@ -37,6 +39,8 @@ class Server(NamedTuple):
 
     number: int
     queues: list[Queue]
+    thorough: bool
+    """False where there are so many kinds of server that only quick methods are used."""
 
     def best(self, bound: Callable[[Queue], Survival]) -> Survival:
         return least([bound(queue) for queue in self.queues])
@@ -78,7 +82,7 @@ class Parts:
             return NoBoundError(
                 "no θ gives rho of the service below rho of the arrivals; check both"
             )
-        if law.time.theta_max == 0:
+        if drawn_time(self.model).theta_max == 0:
             return NoBoundError(
                 f"{law} task times have a heavy tail and no moment generating function, so no"
                 " bound exists; use fj sim",
@@ -90,11 +94,20 @@ class Parts:
             "lam",
         )
 
+    @cached_property
+    def _kinds(self) -> int:
+        """About how many different servers there are."""
+        model, layout = self.model, self.layout
+        if layout.blocking:
+            return 1
+        places = 1 if model.recorded_jobs is None else min(layout.width, model.tasks)
+        return max(places, len(set(model.speeds or ())), len(set(layout.shares or ())))
+
     def _server(self, number: int, services: list[Envelope], every: int, share: float) -> Server:
         queues = self.stable(services, every, share)
         if not queues:
             raise self.no_bound()
-        return Server(number, queues)
+        return Server(number, queues, self._kinds <= _MOST_KINDS)
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -172,21 +185,27 @@ class Setting(NamedTuple):
     general: bool
     """Whether to do without independence."""
 
-    def assumptions(self, independent: bool) -> str:
-        """What a bound takes the input to be."""
+    @property
+    def gaps(self) -> str:
+        """What a bound takes the arrivals to be."""
         model = self.parts.model
-        if not independent:
-            return (
-                "gaps and task times within their (σ, ρ) envelopes, and independent of each other"
-            )
-        gaps = "independent gaps" if model.bursts is None else "Markov-modulated gaps"
-        if model.arrival_bucket is not None or isinstance(model.arrival, Process):
-            gaps = "gaps within their (σ, ρ) envelope"
-        tasks = "independent task times"
+        if self.general or model.arrival_bucket is not None or isinstance(model.arrival, Process):
+            return "gaps within their (σ, ρ) envelope"
+        return "independent gaps" if model.bursts is None else "Markov-modulated gaps"
+
+    @property
+    def tasks(self) -> str:
+        """What a bound that uses their law takes the task times to be."""
+        model = self.parts.model
         if model.recorded_jobs is not None:
-            tasks = "independent jobs"
-        elif isinstance(model.service, Process):
-            tasks = "task times within their (σ, ρ) envelope"
-        elif model.slowdowns is not None:
-            tasks = "Markov-modulated task times"
-        return f"{gaps} and {tasks}"
+            return "independent jobs"
+        if isinstance(model.service, Process):
+            return "task times within their (σ, ρ) envelope"
+        return (
+            "independent task times" if model.slowdowns is None else "Markov-modulated task times"
+        )
+
+    def assumptions(self, of_laws: bool = True) -> str:
+        if of_laws:
+            return f"{self.gaps} and {self.tasks}"
+        return "gaps and task times within their (σ, ρ) envelopes, and independent of each other"

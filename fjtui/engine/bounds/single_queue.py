@@ -7,21 +7,25 @@ they ran on the slowest server. Both are exact for equal servers without slowdow
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from fjtui.engine.bounds.combine import associated, least
+from fjtui.engine.bounds.family import Chernoff, Family, convolved
 from fjtui.engine.bounds.inputs import capped, recorded_shares, worst_slowdown
 from fjtui.engine.bounds.queue import Queue
 from fjtui.engine.bounds.setting import Claim, Setting
-from fjtui.engine.bounds.survival import Chernoff, Convolved, Family, Survival, convolved
+from fjtui.engine.bounds.survival import Convolved, Survival
 from fjtui.engine.errors import NoBoundError
+from fjtui.engine.holding_time import drawn_time
 from fjtui.engine.processes.basic_times import Countdown, Discrete
 from fjtui.engine.processes.compound_times import repeated
 from fjtui.engine.processes.custom import Process
 from fjtui.engine.processes.envelopes import Independent
+from fjtui.engine.processes.joint_chain import jointly_modulated
 from fjtui.engine.processes.random_time import RandomTime
 
 _MOST_TERMS = 16
@@ -42,15 +46,18 @@ class Pool:
         self.s, self.t, self.length = model.k, pieces, length
         self.needed = self.parts.layout.needed or pieces
         speeds, worst = model.speeds or (1.0,), worst_slowdown(model)
+        if model.service_bucket is not None:
+            # Only on equal servers does cutting a task short never delay another.
+            speeds = (min(speeds),)
         self.slowest, fastest = min(speeds) / worst, max(speeds) / worst
-        self.capacity = (model.k if model.speeds is None else sum(speeds)) / worst
+        self.capacity = sum(speeds) * (model.k / len(speeds)) / worst
         self._overhead, self._fastest = model.overhead * model.mu, fastest
         self.own: RandomTime
         """A piece's time on the slowest server."""
         self.z: RandomTime
         """A piece's work over the servers' joint pace."""
         if model.recorded_jobs is None:
-            piece, overhead = repeated(model.service.time, length), length * self._overhead
+            piece, overhead = repeated(drawn_time(model), length), length * self._overhead
             self.own = piece.scaled(1 / self.slowest, overhead)
             self.z = piece.scaled(1 / self.capacity, overhead * fastest / self.capacity)
         else:
@@ -63,17 +70,17 @@ class Pool:
         """One server with the joint pace of all."""
         return self.parts.stable([Independent(repeated(self.z, self.t))])
 
-    def claim(self, bounds: list[Survival], source: str, tasks: str) -> list[Claim]:
-        if not bounds:
-            return []
-        gaps = self.setting.assumptions(True).partition(" and ")[0]
-        gaps = "gaps within their (σ, ρ) envelope" if self.setting.general else gaps
-        return [Claim(least(bounds), source, f"{gaps} and {tasks}")]
+    def claim(self, bounds: list[Survival], source: str, tasks: str | None = None) -> list[Claim]:
+        """The least of the bounds, if there are any. `tasks` is what they take tasks to be."""
+        assumes = f"{self.setting.gaps} and {tasks or self.setting.tasks}"
+        return [Claim(least(bounds), source, assumes)] if bounds else []
 
     def proven(self) -> list[Claim]:
         """Every bound that applies; the first stands in for a theorem. Raises if there is none."""
-        claims = self._memoryless() if self.own.memoryless else self._busy_period()
-        claims += self._in_turn() + self._within_bucket()
+        claims = self._memoryless() if self.own.memoryless else self._busy_period(self.queues)
+        claims += (
+            self._busy_period(self._in_slow_spells()) + self._in_turn() + self._within_bucket()
+        )
         if not claims:
             raise self.parts.no_bound()
         return claims
@@ -124,10 +131,23 @@ class Pool:
         rest = Countdown(min(self.s, j), self.own.theta_max, j - self.needed)
         return convolved(lambda t: log_c(t) + (j - 1) * self.z.log_mgf(t), theta_max, rest)
 
-    def _busy_period(self) -> list[Claim]:
+    def _in_slow_spells(self) -> list[Queue]:
+        """The joint server, with a job's tasks all as slow as the slowest server is just then."""
+        model = self.parts.model
+        if model.slowdowns is None or self.slowest != self._fastest:
+            return []
+        tasks, speed = self.t * self.length, self.slowest * worst_slowdown(model)
+        job, overhead = repeated(drawn_time(model), tasks), tasks * self._overhead
+
+        def work(factors: Counter[float]) -> RandomTime:
+            return job.scaled(max(factors) / (speed * self.s), overhead / self.s)
+
+        return self.parts.stable(jointly_modulated(model.slowdowns, self.s, work))
+
+    def _busy_period(self, queues: list[Queue]) -> list[Claim]:
         """All servers have been busy since some arrival, at which at most s − 1 tasks ran."""
         bounds, others, longest = [], self.s - 1, self.z.support[1]
-        for queue in self.queues:
+        for queue in queues:
 
             def log_c(theta: float, queue: Queue = queue) -> float:
                 return queue.log_alpha(theta, True) + others * self.z.most_residual(theta)
@@ -137,9 +157,7 @@ class Pool:
             if not others or (longest < math.inf and not self.setting.general):
                 log_bounded = self._behind(queue, longest if others else 0)
                 bounds.append(self._task_by_task(log_bounded, queue.theta_max))
-        recorded = self.parts.model.recorded_jobs is not None
-        tasks = "independent jobs" if recorded else "independent task times"
-        return self.claim(bounds, "busy-period bound", tasks)
+        return self.claim(bounds, "busy-period bound")
 
     def _behind(self, queue: Queue, longest: float) -> LogFactor:
         """The factor of the wait for work that the joint server has, and s − 1 longest tasks."""
@@ -159,7 +177,7 @@ class Pool:
             else:
                 one = queue.refined(False)[0] if groups == 1 else queue.resequenced(groups)
             bounds.append(associated([(width, one)]) if groups == 1 else one.times(width))
-        return self.claim(bounds, "no worse than a queue at each server", "independent task times")
+        return self.claim(bounds, "no worse than a queue at each server")
 
     def _within_bucket(self) -> list[Claim]:
         model, overhead = self.parts.model, self._overhead * self._fastest / self.capacity
@@ -194,7 +212,7 @@ class Pool:
         ]
         if not bounds:
             raise self.parts.no_bound()
-        return self.claim(bounds, "busy-period bound", "independent jobs")[0]
+        return self.claim(bounds, "busy-period bound")[0]
 
     @property
     def plain(self) -> bool:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.bounds.solvers import best_theta, last_where_negative
+from fjtui.engine.bounds.solvers import last_where_negative
 from fjtui.engine.processes.random_time import RandomTime
-from fjtui.engine.processes.special import log_sum
 
 
 class Survival:
@@ -39,15 +38,24 @@ class Survival:
                 return math.inf
         return last_where_negative(excess, late, at_late, early, at_early, 1e-11)
 
+    def reach(self, log_eps: float) -> float:
+        """A τ at which the bound is at most ε: the quantile, or a quick estimate above it."""
+        return self.quantile(log_eps)
+
     def _first_guess(self, log_eps: float) -> float:
         return 4 - 2 * log_eps
 
     def mean(self) -> float:
+        return self._area
+
+    @cached_property
+    def _area(self) -> float:
         """The area under the bound, by an upper Riemann sum."""
-        start, knee, end = (self.quantile(log_eps) for log_eps in (-1e-6, -5, -30))
-        if not start < end < math.inf:
+        knee, end = self.reach(-5), self.reach(-30)
+        if not 0 < end < math.inf:
             return end
-        knee = max(knee, start)
+        scan = np.linspace(0, knee, 256)
+        start = float(scan[max(0, np.count_nonzero(self.log_at(scan) > -1e-6) - 1)])
         far = knee + (end - knee) * np.linspace(0, 1, 512) ** 2
         taus = np.concatenate((np.linspace(start, knee, 1536), far))
         # Past `end` the bound decays at least as fast as it has on average before.
@@ -71,6 +79,9 @@ class _Times(Survival):
 
     def quantile(self, log_eps: float) -> float:
         return self._base.quantile(log_eps - self._log_factor)
+
+    def reach(self, log_eps: float) -> float:
+        return self._base.reach(log_eps - self._log_factor)
 
     def theta(self, log_eps: float) -> float | None:
         return self._base.theta(log_eps - self._log_factor)
@@ -161,104 +172,3 @@ def log_exponential_sum(log_c: float | Floats, theta: float, mu: float, x: Float
     with np.errstate(divide="ignore"):
         overlap = np.log(mu * (-np.expm1(-gap * x) / gap if gap else x))
     return np.asarray(np.logaddexp(log_c + overlap - min(mu, theta) * x, -mu * x))
-
-
-class Family(Survival):
-    """The least of a bound over its free parameter θ in (0, theta_max], for each question."""
-
-    _tolerance, _grid = 1e-2, 20
-
-    def __init__(
-        self, member: Callable[[float], Survival | None], theta_max: float, cheap_mean: bool = True
-    ) -> None:
-        self._member, self.theta_max, self._cheap_mean = member, theta_max, cheap_mean
-        self._quantiles: dict[float, tuple[float, float]] = {}
-
-    def _least(self, cost: Callable[[Survival], float]) -> tuple[float, float]:
-        def at(theta: float) -> float:
-            member = self._member(theta)
-            return math.inf if member is None else cost(member)
-
-        return best_theta(at, self.theta_max, self._tolerance)
-
-    def _least_quantile(self, log_eps: float) -> tuple[float, float]:
-        return self._least(lambda member: member.quantile(log_eps))
-
-    def _least_probability(self, tau: float) -> tuple[float, float]:
-        theta, log = self._least(lambda member: member.log_probability(tau))
-        if log < 0:
-            return theta, log
-        # A bound that is cut off at 1 is flat in θ, which can hide the optimum from the search.
-        theta = self.theta(-0.1)
-        member = self._member(theta)
-        return theta, 0.0 if member is None else member.log_probability(tau)
-
-    def _solved(self, log_eps: float) -> tuple[float, float]:
-        if log_eps not in self._quantiles:
-            self._quantiles[log_eps] = self._least_quantile(log_eps)
-        return self._quantiles[log_eps]
-
-    def quantile(self, log_eps: float) -> float:
-        return self._solved(log_eps)[1]
-
-    def theta(self, log_eps: float) -> float:
-        return self._solved(log_eps)[0]
-
-    def log_probability(self, tau: float) -> float:
-        return min(self._least_probability(tau)[1], 0.0)
-
-    def log_at(self, taus: Floats) -> Floats:
-        if len(taus) == 1:
-            return np.array([self.log_probability(float(taus[0]))])
-        # The best θ rises with τ, so a few values between those of the two ends serve all τ.
-        high = self._least_probability(float(taus.max()))[0]
-        low = min(high, self.theta(-0.5))
-        thetas = {high}
-        if low < high:
-            room = self.theta_max * (1 + 1e-3)
-            odds = np.geomspace(low / (room - low), high / (room - high), self._grid)[:-1]
-            thetas.update((room * odds / (1 + odds)).tolist())
-        members = (self._member(theta) for theta in thetas)
-        logs = [member.log_at(taus) for member in members if member is not None]
-        return np.asarray(np.min([np.zeros_like(taus), *logs], axis=0))
-
-    def mean(self) -> float:
-        return self._least(lambda member: member.mean())[1] if self._cheap_mean else super().mean()
-
-
-class Chernoff(Family):
-    """P[delay > τ] ≤ c(θ)·e^(−θτ), the form of the paper's theorems."""
-
-    _tolerance, _grid = 1e-5, 60
-
-    def __init__(self, log_c: Callable[[float], float], theta_max: float) -> None:
-        super().__init__(lambda theta: Decay(log_c(theta), theta), theta_max)
-        self._log_c = log_c
-
-    def _least_quantile(self, log_eps: float) -> tuple[float, float]:
-        theta, tau = best_theta(lambda t: (self._log_c(t) - log_eps) / t, self.theta_max)
-        return theta, max(tau, 0.0)
-
-    def _least_probability(self, tau: float) -> tuple[float, float]:
-        return best_theta(lambda theta: self._log_c(theta) - theta * tau, self.theta_max)
-
-    def times(self, factor: float) -> Survival:
-        log_c, log_factor = self._log_c, math.log(factor)
-        return Chernoff(lambda theta: log_c(theta) + log_factor, self.theta_max)
-
-
-def convolved(log_c: Callable[[float], float], theta_max: float, own: RandomTime) -> Survival:
-    """The bound on W + S, for S independent of W and P[W > x] ≤ c(θ)·e^(−θx)."""
-
-    def member(theta: float) -> Survival | None:
-        log = log_c(theta)
-        return Convolved(log, theta, own) if log < math.inf else None
-
-    return Family(member, theta_max)
-
-
-def log_weighted_sum(parts: list[tuple[float, float]]) -> float:
-    """ln Σ weight·e^x from pairs of weight and x."""
-    if len(parts) == 1:
-        return math.log(parts[0][0]) + parts[0][1]
-    return log_sum(np.array([math.log(weight) + log for weight, log in parts]))

@@ -6,11 +6,13 @@ import math
 from collections.abc import Callable
 
 from fjtui.engine.bounds.combine import MaximumOfAlike, least
+from fjtui.engine.bounds.family import Chernoff
 from fjtui.engine.bounds.multi_queue import are_associated
 from fjtui.engine.bounds.queue import Queue
 from fjtui.engine.bounds.setting import Setting
-from fjtui.engine.bounds.survival import Chernoff, Lasting, Survival, log_weighted_sum
+from fjtui.engine.bounds.survival import Lasting, Survival
 from fjtui.engine.processes.basic_times import GammaTime
+from fjtui.engine.processes.special import log_weighted_sum
 
 Stage = list[tuple[int, Queue]]
 """How many of a stage's servers each queue describes. All have the same arrivals."""

@@ -18,6 +18,7 @@ from fjtui.engine.processes.random_time import (
     Integrated,
     Phases,
     RandomTime,
+    Spectrum,
 )
 from fjtui.engine.processes.special import log_any
 
@@ -151,6 +152,10 @@ class Sum(RandomTime):
             product = product @ np.linalg.matrix_power(factor, count)
         return product
 
+    def floor_spectrum(self, width: float, tilt: float, size: int) -> Spectrum:
+        spectra = [time.floor_spectrum(width, tilt, size) ** count for count, time in self.parts]
+        return np.asarray(np.prod(spectra, axis=0))
+
 
 class GeometricSum(RandomTime):
     """The gap between the jobs that a coin with chance `share` picks. Only θ ≤ 0 is asked of it."""
@@ -175,6 +180,10 @@ class GeometricSum(RandomTime):
             return None
         missed = np.eye(len(one)) - (1 - self.share) * one
         return np.asarray(np.linalg.solve(missed, self.share * one), np.float64)
+
+    def floor_spectrum(self, width: float, tilt: float, size: int) -> Spectrum:
+        one = self.gap.floor_spectrum(width, tilt, size)
+        return self.share * one / (1 - (1 - self.share) * one)
 
 
 def thinned_log_mgf(log_mgf: float, share: float) -> float:

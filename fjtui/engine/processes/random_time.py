@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.processes.quadrature import Panels, Staircase
@@ -44,6 +45,8 @@ class Phases(NamedTuple):
 
 MAX_PHASES = 200
 
+Spectrum = NDArray[np.complex128]
+
 
 class RandomTime:
     """A non-negative random variable X."""
@@ -77,13 +80,15 @@ class RandomTime:
     def log_survival(self, x: Floats) -> Floats:
         """ln P[X > x], or an upper bound on it: by default, Chernoff's."""
         thetas, log_mgfs = self._chernoff_lines
-        return np.asarray(np.min(log_mgfs - thetas * x[:, None], axis=1, initial=0.0))
+        best = np.searchsorted(np.diff(log_mgfs) / np.diff(thetas), x)
+        return np.minimum(log_mgfs[best] - thetas[best] * x, 0)
 
     @cached_property
     def _chernoff_lines(self) -> tuple[Floats, Floats]:
         top = min(self.theta_max, 1e4 / self.mean)
-        thetas = top / (1 + np.exp(np.linspace(-12, 12, 96)))
-        return thetas, np.array([self.log_mgf(theta) for theta in thetas.tolist()])
+        thetas = top / (1 + np.exp(np.linspace(14, -10, 96)))
+        log_mgfs = np.array([self.log_mgf(theta) for theta in thetas.tolist()])
+        return thetas[log_mgfs < np.inf], log_mgfs[log_mgfs < np.inf]
 
     @cached_property
     def staircase(self) -> Staircase:
@@ -111,6 +116,13 @@ class RandomTime:
     def matrix_mgf(self, matrix: Floats) -> Floats | None:
         """E[e^(matrix·X)] for a matrix of phase moves, where it has a closed form."""
         return None
+
+    def floor_spectrum(self, width: float, tilt: float, size: int) -> Spectrum:
+        """The Fourier transform of P[N = n]·e^(−tilt·n), for an N with N·width ≤ X."""
+        cells = np.arange(size // 3)
+        survival = np.exp(self.log_survival(width * cells[1:]))
+        masses = -np.diff(survival, prepend=1, append=0)
+        return np.fft.rfft(masses * np.exp(-tilt * cells), size)
 
     def scaled(self, factor: float, shift: float = 0.0) -> RandomTime:
         """factor·X + shift."""
@@ -182,6 +194,9 @@ class Affine(RandomTime):
 
     def matrix_mgf(self, matrix: Floats) -> Floats | None:
         return None if self.shift else self.base.matrix_mgf(matrix * self.factor)
+
+    def floor_spectrum(self, width: float, tilt: float, size: int) -> Spectrum:
+        return self.base.floor_spectrum(width / self.factor, tilt, size)
 
     def scaled(self, factor: float, shift: float = 0.0) -> RandomTime:
         return self.base.scaled(factor * self.factor, factor * self.shift + shift)

@@ -64,3 +64,10 @@ def log_normal_survival(z: Floats) -> Floats:
     from scipy.special import log_ndtr
 
     return np.asarray(log_ndtr(-z), np.float64)
+
+
+def log_weighted_sum(parts: list[tuple[float, float]]) -> float:
+    """ln Σ weight·e^x from pairs of weight and x."""
+    if len(parts) == 1:
+        return math.log(parts[0][0]) + parts[0][1]
+    return log_sum(np.array([math.log(weight) + log for weight, log in parts]))

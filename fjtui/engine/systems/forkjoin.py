@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from fjtui.engine.bounds.combine import SeveralOf, union
 from fjtui.engine.bounds.exact import two_server_mean
-from fjtui.engine.bounds.multi_queue import are_associated, joined, refined_server, summed
+from fjtui.engine.bounds.multi_queue import joined, summed
+from fjtui.engine.bounds.partial_join import several_late
 from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.systems.shared import PartialJoin
@@ -38,20 +38,8 @@ class ForkJoin(PartialJoin):
         return summed(setting, source, over=late)
 
     def refinements(self, setting: Setting) -> list[Claim]:
-        """With `l` and constant gaps the servers are independent: a binomial tail applies."""
-        claims, late = joined(setting), self._late_servers(setting)
-        if late == 1 or setting.general:
-            return claims
-        servers, assumes = setting.parts.groups[0].servers, setting.assumptions(True)
-        bounds = [(server.number, *refined_server(server, False)) for server in servers]
-        counted = union([(number / late, bound) for number, bound, _ in bounds])
-        (number, bound, method), gap = bounds[0], setting.parts.arrivals[0].time
-        claims.append(Claim(counted, f"{method}, over k − l + 1", assumes))
-        steady = gap is not None and gap.support[0] == gap.support[1]
-        if steady and len(servers) == 1 and are_associated(setting, servers):
-            source = f"{method}, with the binomial tail"
-            claims.append(Claim(SeveralOf(late, number, bound), source, assumes))
-        return claims
+        late = self._late_servers(setting)
+        return joined(setting) if late == 1 or setting.general else several_late(setting, late)
 
     def exact_mean(self, setting: Setting) -> float | None:
         return two_server_mean(setting) if self.needed is None else None

@@ -84,7 +84,7 @@ class Multistage(Model):
             return joined(setting)
         if setting.general or self.same_times:
             return []
-        assumes = f"{setting.assumptions(True)}; independent stages"
+        assumes = f"{setting.assumptions()}; independent stages"
         claims = [Claim(independent_stages(setting, self.h, True), "martingale on paths", assumes)]
         if (paths := markovian_paths(setting, self.h)) is not None:
             claims.append(Claim(paths, "each path's exact tail, with association", assumes))

@@ -37,7 +37,7 @@ class SingleQueueForkJoin(PartialJoin):
         if self.trace is not None:
             return beyond_the_paper(pool.recorded())
         if self._is_printed(pool):
-            return printed_theorem(pool, "Theorem 4 as printed")
+            return printed_theorem(pool, "Theorem 4 as printed")._replace(proven=self.k == 1)
         return beyond_the_paper(pool.proven()[0])
 
     def refinements(self, setting: Setting) -> list[Claim]:

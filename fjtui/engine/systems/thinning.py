@@ -91,7 +91,7 @@ class Thinning(Model):
                     terms.append(
                         (group.number * (1 - group.share), refined_server(server, True)[0])
                     )
-        return [Claim(union(terms), "resequencing by each job's age", setting.assumptions(True))]
+        return [Claim(union(terms), "resequencing by each job's age", setting.assumptions())]
 
     def exact(self, setting: Setting) -> Claim | None:
         return None if self._waits_for_others(setting) else exact_queues(setting)

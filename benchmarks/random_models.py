@@ -1,0 +1,127 @@
+"""Seeded random models that cover every system, law and option."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fjtui.engine.model import Model
+from fjtui.engine.options.catalogue import parameters_for
+from fjtui.engine.scenario import Scenario
+from fjtui.engine.systems import SYSTEMS
+from fjtui.engine.workload import Jobs, Workload
+
+LIGHT_LAWS = (
+    "exp",
+    "const",
+    "erlang:shape=3",
+    "gamma:cv=0.7",
+    "gamma:cv=1.5",
+    "hyperexp:cv=2",
+    "uniform:spread=0.8",
+    "normal:cv=0.5",
+    "weibull:shape=1.5",
+    "empirical:file=times",
+)
+HEAVY_LAWS = ("lognormal:cv=1", "pareto:shape=2.5", "weibull:shape=0.7")
+
+
+def read_synthetic(path: str, table: object = None) -> Workload:
+    """Stands in for a file: `times` is a column, `jobs` has correlated tasks, `stages` stages."""
+    rng = np.random.default_rng(7)
+    if path == "times":
+        return Workload(path=path, description="", durations=rng.lognormal(0, 0.9, 300))
+    count = 200
+    stages = rng.integers(1, 4, count) if path == "stages" else np.ones(count, np.int64)
+    sizes = rng.integers(2, 8, stages.sum())
+    first_stage = np.concatenate(([0], np.cumsum(stages)))
+    # A third stage waits for the two before it, which run side by side.
+    parents = [
+        [first, first + 1] if rank == 2 else []
+        for first, size in zip(first_stage, stages, strict=False)
+        for rank in range(size)
+    ]
+    durations = np.repeat(rng.lognormal(0, 0.5, len(sizes)), sizes) * rng.gamma(3, 1, sizes.sum())
+    jobs = Jobs(
+        arrivals=np.cumsum(np.append(0, rng.gamma(0.8, 50, count - 1))),
+        measured=np.full(count, np.nan),
+        first_stage=first_stage,
+        first_task=np.concatenate(([0], np.cumsum(sizes))),
+        first_parent=np.concatenate(([0], np.cumsum([len(own) for own in parents]))),
+        parents=np.array([parent for own in parents for parent in own], np.int64),
+        durations=durations,
+    )
+    return Workload(path=path, description="", durations=durations, jobs=jobs)
+
+
+class _Dice:
+    def __init__(self, seed: int, number: int) -> None:
+        self.rng = np.random.default_rng([seed, number])
+
+    def pick(self, *choices: Any) -> Any:
+        return choices[self.rng.integers(len(choices))]
+
+    def sometimes(self, chance: float, *choices: Any) -> Any:
+        return self.pick(*choices) if self.rng.random() < chance else None
+
+    def several(self, count: int, *choices: float) -> list[float]:
+        return [self.pick(*choices) for _ in range(count)]
+
+
+def _own_options(k: int, fewest_tasks: int, dice: _Dice) -> dict[str, Any]:
+    """A value for each option that some system has; a system takes those that it knows."""
+    policy = dice.pick("roundrobin", "random")
+    return {
+        "l": dice.sometimes(0.35, *range(1, fewest_tasks + 1)),
+        "h": dice.pick(1, 2, 3, 5),
+        "stage": dice.pick("forkjoin", "forkjoin", "splitmerge", "replication"),
+        "same_times": dice.pick(True, False),
+        "policy": policy,
+        "weights": dice.sometimes(0.5 * (policy == "random"), dice.several(k, 1, 2, 3)),
+        "resequence": dice.pick(True, False),
+        "groups": dice.pick(*(a for a in range(1, k + 1) if k % a == 0)),
+    }
+
+
+def random_scenario(seed: int, number: int) -> Scenario:
+    """Systems take turns by `number`; all else is drawn."""
+    dice, system = _Dice(seed, number), list(SYSTEMS)[number % len(SYSTEMS)]
+    k = SYSTEMS[system].default_k or dice.pick(1, 2, 2, 3, 4, 4, 6, 8)
+    tasks, mu = dice.pick(k, k, k, 1, 2, k + 1, 3 * k), dice.pick(1, 1, 40, 0.01)
+    chain = {"speeds": [1, 2, 0.6], "transitions": [[0.8, 0.2, 0], [0, 0.7, 0.3], [0.5, 0, 0.5]]}
+    options = {
+        "k": k,
+        "mu": mu,
+        "utilization": dice.pick(0.1, 0.3, 0.5, 0.6, 0.7, 0.85),
+        "arrival": dice.sometimes(0.6, *LIGHT_LAWS, *HEAVY_LAWS),
+        "overhead": dice.sometimes(0.15, 0.05 / mu, 0.5 / mu),
+        "speeds": dice.sometimes(0.2, dice.several(k, 0.5, 1, 1, 1.5)),
+        "bursts": dice.sometimes(0.2, "faster=3,length=5,every=40", chain),
+    }
+    if trace := dice.sometimes(0.15, "jobs", "jobs", "stages"):
+        options |= _own_options(k, 2, dice) | {"trace": trace, "same_times": True}
+        options |= {"l": None} if trace == "stages" else {}
+    else:
+        options |= _own_options(k, tasks, dice) | {
+            "tasks": tasks,
+            "service": dice.sometimes(0.75, *LIGHT_LAWS),
+            "slowdowns": dice.sometimes(0.2, "slower=1.6,length=5,every=50", chain),
+            "service_bucket": dice.sometimes(
+                0.15, *({"sigma": s / mu, "rho": r / mu} for s, r in ((3, 1.3), (1, 0.9), (0, 2)))
+            ),
+        }
+        if options["service_bucket"] is not None:
+            options["service"] = dice.sometimes(0.3, *HEAVY_LAWS) or options["service"]
+    known = {name: value for name, value in options.items() if name in parameters_for(system)}
+    scenario = Scenario.parse(system, known, read_synthetic)
+    if headroom := dice.sometimes(0.15, 1.2, 2, 5):
+        rate = headroom * scenario.model().lam
+        scenario = scenario.changed(arrival_bucket={"rate": rate, "burst": dice.pick(1, 2.5, 6)})
+    return scenario
+
+
+def random_models(seed: int, count: int) -> Iterator[tuple[str, Model]]:
+    """Each model, with a line that tells it from the others."""
+    for number in range(count):
+        scenario = random_scenario(seed, number)
+        yield f"#{number} {scenario.system} {dict(scenario.written)}", scenario.model()

@@ -1,0 +1,116 @@
+"""Looks for a bound that simulation beats, over seeded random models.
+
+    python benchmarks/soundness.py [MODELS [SEED]]
+
+Each model's theorem, refined and `--general` bounds on sojourn and waiting time are held against
+the simulated mean and tail, from ε = 10⁻¹ down to 10⁻⁹ where rare-event simulation applies. An
+exact result is held against both ends of the interval. The exit code is 1 if any check fails.
+"""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from random_models import random_models
+from scipy.special import stdtrit
+from timing import report
+
+from fjtui.engine.bounds.answer import Delay, Tail, tails
+from fjtui.engine.errors import NoAnswerError, NoBoundError
+from fjtui.engine.model import Model
+from fjtui.engine.options.groups import Effort, Question
+from fjtui.engine.results import DelayEstimate
+from fjtui.engine.simulation.run import default_jobs, simulate
+from fjtui.engine.simulation.sizing import BATCHES
+
+LEVELS = 10.0 ** -np.arange(1, 10)
+MOST_CHECKS = 20_000
+"""Comparisons that can fail by chance in a full run."""
+WIDENING = float(stdtrit(BATCHES - 1, 1 - 0.01 / MOST_CHECKS) / stdtrit(BATCHES - 1, 0.975))
+"""Turns 95% intervals into ones that all hold at once with chance 99% (Bonferroni)."""
+BIN = 2e-3
+"""Simulated delays are binned to within this share."""
+
+
+class Check(NamedTuple):
+    what: str
+    level: float | None
+    """The ε nearest to the simulated probability; None for a mean."""
+    holds: bool
+
+
+def _widened(value: float, low: float, high: float) -> tuple[float, float]:
+    if value <= 0:
+        return low, high
+    return value * (low / value) ** WIDENING, value * (high / value) ** WIDENING
+
+
+def _against(name: str, tail: Tail, estimate: DelayEstimate, with_mean: bool) -> Iterator[Check]:
+    exact = name.endswith("exact")
+    if with_mean and estimate.mean and estimate.mean_ci and estimate.curve is not None:
+        (low, high), mean = _widened(estimate.mean, *estimate.mean_ci), tail.mean()
+        holds = mean >= low * (1 - 1e-9) and not (exact and mean > high * (1 + 1e-9))
+        yield Check(f"{name} mean {mean:.5g}, simulated {estimate.mean:.5g}", None, holds)
+    if (curve := estimate.curve) is None or curve.low is None or curve.high is None:
+        return
+    for level in LEVELS:
+        at = int(np.argmin(np.abs(np.log(curve.probability / level))))
+        tau, simulated = float(curve.tau[at]), float(curve.probability[at])
+        if abs(np.log10(simulated / level)) > 0.5:
+            continue
+        low, high = _widened(simulated, curve.low[at], curve.high[at])
+        bound = tail.probability(tau * (1 - BIN))
+        holds = bound >= low and not (exact and tail.probability(tau * (1 + BIN)) > high)
+        yield Check(f"{name} P[>{tau:.5g}] {bound:.4g}, simulated {simulated:.4g}", level, holds)
+
+
+def checks(model: Model, seed: int, effort: float) -> Iterator[Check]:
+    """`effort` is roughly each run's share of a second. Raises `NoBoundError`."""
+    bounds: list[tuple[Delay, str, Tail]] = []
+    for delay in ("sojourn", "waiting"):
+        known = tails(model, delay=delay)
+        named = {"theorem": known.theorem, "refined": known.refined, "exact": known.exact}
+        named["general"] = tails(model, True, delay).refined
+        bounds += [(delay, name, tail) for name, tail in named.items() if tail is not None]
+    jobs = max(10_000, round(effort * default_jobs(model)))
+    for method, eps in (("plain", 1e-2), ("rare", 1e-9)):
+        try:
+            run = Effort(jobs=jobs, seed=seed, method=method)
+            result = simulate(model, Question(eps=eps), run, with_bound=False)
+        except NoAnswerError:  # Rare-event simulation does not reach every model.
+            continue
+        for delay, name, tail in bounds:
+            label = f"{method} {delay} {name}"
+            yield from _against(label, tail, getattr(result, delay), method == "plain")
+
+
+def main(models: int = 400, seed: int = 1, effort: float = 0.1) -> int:
+    counts: Counter[str] = Counter()
+    for number, (name, model) in enumerate(random_models(seed, models)):
+        try:
+            found = list(checks(model, number, effort))
+        except NoBoundError:
+            counts["without"] += 1
+            continue
+        counts["models"] += bool(found)
+        counts["far"] += any(check.level == LEVELS[-1] for check in found)
+        counts["checks"] += len(found)
+        for check in found:
+            if not check.holds:
+                counts["failed"] += 1
+                print(f"{name}: {check.what}", file=sys.stderr)
+    rows = [
+        ("Models with a bound and a simulation", f"{counts['models']}", "at least 300"),
+        ("Of them, checked down to ε = 1e-9", f"{counts['far']}", ""),
+        ("Models that have no bound", f"{counts['without']}", ""),
+        ("Comparisons", f"{counts['checks']:,}", ""),
+        ("Bounds below the simulation's interval", f"{counts['failed']}", "0"),
+    ]
+    report("Soundness of the bounds", rows)
+    return int(counts["failed"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:3])))

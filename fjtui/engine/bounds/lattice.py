@@ -1,0 +1,80 @@
+"""Any GI|GI|1 queue, with service rounded up and gaps rounded down to a lattice, solved exactly.
+
+Delays only grow under that rounding. For the steps U = S − A of the lattice queue, Spitzer's
+identity gives ln E[e^(sW)] as the part on x > 0 of −ln(1 − E[e^(sU)]), which is a few Fourier
+transforms (Grübel's method). All masses are tilted by e^(ηx), η = 0.7·θ, so that the far tail
+keeps its digits and nothing of weight wraps round the transform.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.bounds.survival import Survival
+from fjtui.engine.processes.random_time import RandomTime, Spectrum
+
+_SIZE = 1 << 16
+_AHEAD = _SIZE * 2 // 3
+"""The cells that stand for x ≥ 0; the rest stand for x < 0."""
+_SPAN = 120
+"""The least length of the lattice, in units of 1/θ."""
+_TILT = 0.7
+_ROUNDING = 1e-10
+"""Added to every tilted tail: far above the error of the transforms."""
+
+
+class Lattice(Survival):
+    """The lattice queue's tail as far as it is computed, and c·e^(−θτ) wherever that is lower."""
+
+    def __init__(self, logs: Floats, width: float, log_c: float, theta: float) -> None:
+        self._logs, self._width = np.minimum.accumulate(np.minimum(logs, 0)), width
+        self._log_c, self._theta = log_c, theta
+
+    def log_at(self, taus: Floats) -> Floats:
+        cells = np.minimum(taus / self._width, len(self._logs) - 1).astype(np.int64)
+        return np.minimum(self._logs[cells], self._log_c - self._theta * taus)
+
+    def quantile(self, log_eps: float) -> float:
+        cell = int(np.searchsorted(-self._logs, -log_eps))
+        tau = cell * self._width if cell < len(self._logs) else math.inf
+        return min(tau, (self._log_c - log_eps) / self._theta)
+
+    def mean(self) -> float:
+        beyond = math.exp(self._log_c - self._theta * self._width * len(self._logs)) / self._theta
+        return float(np.exp(self._logs).sum()) * self._width + beyond
+
+
+def solve(gap: RandomTime, service: RandomTime, theta: float) -> tuple[Lattice, Lattice] | None:
+    """The sojourn and the waiting time; None where the rounding would cost more than it gains."""
+    log_mgf = service.log_mgf(theta)
+    if log_mgf > 30:
+        return None
+    # Powers of two nest, which keeps the bound monotone in the load.
+    width = 2.0 ** math.ceil(math.log2(_SPAN / (theta * _SIZE)))
+    tilt, cells = _TILT * theta * width, np.arange(_AHEAD)
+    survival = np.exp(service.log_survival(width * cells))
+    masses = np.maximum(-np.diff(survival, prepend=1), 0)
+    # The lattice queue must decay almost as fast as the true one, or its tail would wrap round.
+    near = 0.95 * theta * width
+    if masses @ np.exp(near * cells) * gap.floor_spectrum(width, near, _SIZE)[0].real >= 1:
+        return None
+    own = np.fft.rfft(masses * np.exp(tilt * cells), _SIZE)
+    step = own * gap.floor_spectrum(width, tilt, _SIZE).conj()
+    ladder = np.fft.irfft(-np.log(1 - step))[:_AHEAD]
+    ladder[0] = -float(ladder[1:] @ np.exp(-tilt * cells[1:]))
+    waits = np.exp(np.fft.rfft(ladder, _SIZE))
+    # Service times past the lattice were left out; this is the most that they can add.
+    left_out = math.exp(log_mgf - (1 - _TILT) * theta * width * (_AHEAD - 1))
+    slack = (_ROUNDING + left_out / (1 - step[0].real) ** 2) * (waits[0] * own[0]).real
+
+    def tail(spectrum: Spectrum, log_c: float) -> Lattice:
+        kept = cells[: _SIZE // 2]
+        masses = np.fft.irfft(spectrum)[1:_AHEAD] * np.exp(-tilt * cells[1:])
+        beyond = np.cumsum(masses[::-1])[::-1][: len(kept)]
+        logs = np.log(np.maximum(beyond, 0) + slack * np.exp(-tilt * kept))
+        return Lattice(logs, width, log_c, theta)
+
+    return tail(waits * own, log_mgf), tail(waits, 0.0)

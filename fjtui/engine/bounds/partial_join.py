@@ -1,0 +1,89 @@
+"""Bounds for a fork-join job that is late only if several of its servers are."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.bounds.combine import least, union
+from fjtui.engine.bounds.family import convolved
+from fjtui.engine.bounds.multi_queue import are_associated, refined_server
+from fjtui.engine.bounds.queue import Queue
+from fjtui.engine.bounds.setting import Claim, Setting
+from fjtui.engine.bounds.survival import Survival
+from fjtui.engine.processes.basic_times import Discrete
+from fjtui.engine.processes.envelopes import Independent
+from fjtui.engine.processes.quadrature import Staircase
+from fjtui.engine.processes.random_time import RandomTime
+from fjtui.engine.processes.special import log_of
+
+_SPLITS = (0.1, 0.2, 0.35, 0.6)
+"""The shares of the slack between mean service time and mean gap that go to the servers."""
+
+
+class _SeveralOf(Survival):
+    """The binomial tail: at least `late` of `count` independent delays exceed τ."""
+
+    def __init__(self, late: int, count: int, each: Survival) -> None:
+        self._late, self._count, self._each = late, count, each
+
+    def log_at(self, taus: Floats) -> Floats:
+        from scipy.special import betainc, betaln
+
+        logs, late, rest = self._each.log_at(taus), self._late, self._count - self._late + 1
+        exact = log_of(betainc(late, rest, np.exp(logs)))
+        union = late * logs - math.log(late) - betaln(late, rest)  # C(count, late)·p^late
+        return np.where(exact > -700, exact, np.minimum(union, -700))
+
+
+def several_late(setting: Setting, late: int) -> list[Claim]:
+    """Markov's inequality on the number of late servers, and the split into independent parts."""
+    servers, assumes = setting.parts.groups[0].servers, setting.assumptions()
+    bounds = [(server.number, *refined_server(server, False)) for server in servers]
+    counted = union([(number / late, bound) for number, bound, _ in bounds])
+    claims = [Claim(counted, f"{bounds[0][2]}, over k − l + 1", assumes)]
+    if len(servers) > 1 or not are_associated(setting, servers):
+        return claims
+    (number, each, method), gap = bounds[0], setting.parts.arrivals[0].time
+    if gap is not None and gap.support[0] == gap.support[1]:
+        return [Claim(_SeveralOf(late, number, each), f"{method}, with the binomial tail", assumes)]
+    splits = [
+        bound
+        for queue in servers[0].queues
+        for share in _SPLITS
+        if (bound := _split(queue, share, late, number)) is not None
+    ]
+    source = "binomial tail at a constant pace, plus the arrivals' lead"
+    return [*claims, Claim(least(splits), source, assumes)] if splits else claims
+
+
+def _split(queue: Queue, share: float, late: int, count: int) -> Survival | None:
+    """T_i ≤ X_i + Y: X_i is server i's delay under constant gaps c, Y the wait in G|D|1 with c."""
+    pace = queue.service.mean + share * (queue.arrivals.mean - queue.service.mean)
+    steady = Independent(Discrete.at(pace))
+    own, lead = Queue(steady, steady, queue.service), Queue(queue.jobs, queue.arrivals, steady)
+    if not (own.theta_max > 0 and lead.theta_max > 0):
+        return None
+    order = _SeveralOf(late, count, own.refined(False, thorough=False)[0])
+    return convolved(lead.log_least_alpha, lead.theta_max, _Distributed(order))
+
+
+class _Distributed(RandomTime):
+    """The time whose survival function is a bound."""
+
+    def __init__(self, bound: Survival) -> None:
+        self._bound = bound
+
+    @cached_property
+    def mean(self) -> float:
+        points, _, log_masses = self.staircase
+        return float(np.exp(log_masses) @ points)
+
+    @cached_property
+    def staircase(self) -> Staircase:
+        start, knee, end = (self._bound.quantile(log) for log in (-1e-4, -30, -800))
+        points = np.concatenate((np.linspace(start, knee, 600), np.linspace(knee, end, 600)[1:]))
+        return Staircase.of(points, self._bound.log_at(points))
