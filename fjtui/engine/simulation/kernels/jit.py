@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba import types
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
@@ -57,15 +58,23 @@ unsigned: Callable[[Any], int] = numba.uint64
 signed: Callable[[Any], int] = numba.int64
 
 
-@inline
-def larger(a: float, b: float) -> float:
-    """`max` as one instruction; the built-in also looks for NaN."""
-    return a if a > b else b
+def _extreme(name: str) -> Any:
+    def choose(_typing: Any, a: Any, b: Any) -> Any:
+        def generate(_context: Any, builder: Any, _signature: Any, pair: Any) -> Any:
+            real = pair[0].type
+            function = builder.module.declare_intrinsic(
+                name, [real], ir.FunctionType(real, [real] * 2)
+            )
+            return builder.call(function, pair, fastmath=("nnan", "nsz"))
+
+        return types.float64(types.float64, types.float64), generate
+
+    return intrinsic(choose)
 
 
-@inline
-def smaller(a: float, b: float) -> float:
-    return a if a < b else b
+# One instruction each. The built-ins look for NaN, and a comparison becomes a slow masked store.
+larger: Callable[[float, float], float] = _extreme("llvm.maxnum")
+smaller: Callable[[float, float], float] = _extreme("llvm.minnum")
 
 
 @contextmanager
