@@ -51,20 +51,21 @@ def _answer(result: SimResult, in_seconds: bool) -> Text:
     return text.append(" from arrival to departure.")
 
 
-def _best(delay: DelayBound | None, field: str) -> float | None:
-    proven = (getattr(each, field, None) for each in (delay, delay and delay.refined))
-    return min((value for value in proven if value is not None), default=None)
+def _proven(delay: DelayBound) -> Figures:
+    """The refined bound even where the theorem is lower, since that one is then not proven."""
+    return delay.refined or delay
 
 
 def _figures(result: SimResult, in_seconds: bool) -> Table:
     bounds: dict[str, DelayBound | None] = {d: getattr(result.bound, d, None) for d in DELAYS}
+    proven = {name: delay and _proven(delay) for name, delay in bounds.items()}
     exact: dict[str, Figures | None] = {d: getattr(bounds[d], "exact", None) for d in DELAYS}
     extra = ["Bound"] * (result.bound is not None) + ["Exact"] * any(exact.values())
     table = figures_table("", "Simulated", "95% interval", *extra)
     for name, title in DELAYS.items():
         estimate = getattr(result, name)
         for label, field in figure_rows(title, result.eps, result.tau, in_seconds):
-            known = (_best(bounds[name], field), getattr(exact[name], field, None))
+            known = [getattr(each[name], field, None) for each in (proven, exact)]
             table.add_row(
                 label,
                 figure(field, getattr(estimate, field), in_seconds, _DIGITS),
@@ -79,8 +80,7 @@ def _sources(result: SimResult) -> list[tuple[str, str]]:
     effort += [f"{count(result.jobs)} jobs"] if result.jobs or not result.runs else []
     entries = [("Run", f"{' and '.join(effort)}; method {result.method}, seed {result.seed}.")]
     if result.bound is not None:
-        delay = result.bound.sojourn
-        best = delay if delay.guaranteed == delay.quantile else delay.refined or delay
+        best = _proven(result.bound.sojourn)
         entries.append(("Bound", f"{best.source}. Assumes {best.assumes.rstrip('.')}."))
     return entries
 

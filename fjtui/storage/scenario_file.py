@@ -65,7 +65,7 @@ def save_scenario(
             return name
         return Path(os.path.relpath(target, folder)).as_posix()
 
-    given = {key: raw for key, raw in options.items() if raw is not None}
+    given = {key: options[key] for key in all_parameters() if options.get(key) is not None}
     document = {
         "version": VERSION,
         "system": system,

@@ -1,10 +1,15 @@
 import csv
 import io
 import signal
+from dataclasses import replace
 from types import SimpleNamespace
 
+from rich.console import Console
+
+import fjtui
 from fjtui.cli.progress import ProgressBar
 from fjtui.engine.simulation.watch import Progress
+from fjtui.render.sim_table import sim_table
 from tests.cli.running import fj
 
 SIM = "sim forkjoin --k 8 --lam 0.5 --seed 1"
@@ -74,3 +79,12 @@ def test_the_bar_shows_the_time_left_on_a_terminal(monkeypatch):
     bar.update(Progress("simulating", 0.25, lambda: None))
     bar.hide()
     assert "0:01:30 left" in screen.getvalue()
+
+
+def test_an_unproven_theorem_is_not_shown_as_the_bound():
+    result = fjtui.simulate("forkjoin", k=8, lam=0.5, jobs=1e5, seed=1)
+    lower = replace(result.bound.sojourn, quantile=1.234)
+    console = Console(file=io.StringIO(), width=80)
+    console.print(sim_table(replace(result, bound=replace(result.bound, sojourn=lower)), False))
+    row = next(line for line in console.file.getvalue().splitlines() if "Sojourn" in line)
+    assert row.split()[-1] == f"{lower.refined.quantile:.4g}"
