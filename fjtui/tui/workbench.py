@@ -10,6 +10,7 @@ from textual.containers import Container, Horizontal
 from textual.screen import Screen
 
 from fjtui.engine.options.groups import SIMULATION_EPS
+from fjtui.engine.options.parameter import Parameter
 from fjtui.render.report import DELAYS
 from fjtui.tui.bars import KeyBar, TabBar
 from fjtui.tui.draft import Draft
@@ -24,7 +25,7 @@ from fjtui.tui.work.tail import examine
 from fjtui.tui.work.tail_results import Bounds, Checked, Sketch
 from fjtui.tui.work.worker import Workers
 
-_NARROW = 110
+_NARROW, _VAST = 110, 180
 _TAIL_ACTIONS = ("pin", "unpin_all", "switch_delay")
 
 
@@ -158,7 +159,15 @@ class Workbench(Screen[None]):
         elif self.form.display and not self.form.has_focus_within:
             self.form.focus_first()
 
+    def _focused_parameter(self) -> Parameter | None:
+        field = self.focused and self.focused.parent
+        return field.parameter if isinstance(field, Field) else None
+
+    def on_descendant_focus(self) -> None:
+        self.form.describe(self._focused_parameter())
+
     def on_resize(self) -> None:
+        self.set_class(self.app.size.width >= _VAST, "-vast")
         self._place_form()
 
     def _place_form(self) -> None:
@@ -200,5 +209,4 @@ class Workbench(Screen[None]):
     def action_help(self) -> None:
         from fjtui.tui.screens.help import HelpScreen
 
-        field = self.focused and self.focused.parent
-        self.app.push_screen(HelpScreen(field.parameter if isinstance(field, Field) else None))
+        self.app.push_screen(HelpScreen(self._focused_parameter()))

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from textual import events
 from textual.app import ComposeResult
 from textual.containers import VerticalScroll
 from textual.message import Message
@@ -31,11 +30,14 @@ from fjtui.tui.work.messages import Failure
 
 _SYSTEM = Parameter("system", Choice(*SYSTEMS), "How jobs are spread over the servers.")
 _QUESTION, _FILES = "Question", "File format"
-_BROUGHT_BY_TRACE = ("tasks", "service", "arrival", "lam", "mu")
+_BROUGHT_BY_TRACE = ("tasks", "arrival", "lam", "mu")
 
 
-def _sections_of(system: str) -> dict[str, Mapping[str, Parameter]]:
+def _sections_of(system: str, options: Mapping[str, Any]) -> dict[str, Mapping[str, Parameter]]:
     model = dict(model_parameters(system))
+    if "trace" in options:
+        del model["service"]
+        model["arrival"] = model["arrival"]._replace(default=None)
     if SYSTEMS[system].default_k is not None:
         del model["k"]
     first = [name for name in ("k", "tasks", *own_parameters(system)) if name in model]
@@ -67,7 +69,7 @@ class Form(Widget):
         self._summary = Static(markup=False, id="summary")
         self._help = Static(markup=False, id="field-help")
         self.gauge = Gauge()
-        self._declared = _sections_of(draft.system)
+        self._declared = _sections_of(draft.system, draft.options)
         self._sections = {
             title: Section(title, parameters, self._options, folded=self._starts_folded(title))
             for title, parameters in self._declared.items()
@@ -118,7 +120,7 @@ class Form(Widget):
         self._options.update(draft.options)
         self._picker.raw = draft.system
         self._picker.refresh()
-        self._declared = _sections_of(draft.system)
+        self._declared = _sections_of(draft.system, draft.options)
         for title, section in self._sections.items():
             section.folded = self._starts_folded(title)
             await section.show(self._declared[title])
@@ -128,16 +130,17 @@ class Form(Widget):
     async def on_field_changed(self, event: Field.Changed) -> None:
         event.stop()
         name, raw = event.field.parameter.name, event.field.raw
-        if event.field is self._system:
-            await self._follow_system()
-        elif raw is None:
+        if name == "trace" and name not in self._options:
+            self._make_way_for_trace()
+        if raw is None:
             self._options.pop(name, None)
-        else:
-            is_new_trace = name == "trace" and name not in self._options
+        elif event.field is not self._system:
             self._options[name] = raw
             self._drop(rivals_of(name))
-            if is_new_trace:
-                await self._make_way_for_trace()
+        if name in ("system", "trace"):
+            await self._show_what_applies()
+        if name == "trace":
+            self.field(name).editor.focus()
         self._announce()
 
     def _drop(self, names: tuple[str, ...]) -> None:
@@ -147,17 +150,14 @@ class Form(Widget):
             if name in names and isinstance(field.editor, TextEditor):
                 field.editor.clear_quietly()
 
-    async def _make_way_for_trace(self) -> None:
+    def _make_way_for_trace(self) -> None:
         brought = (key for name in _BROUGHT_BY_TRACE for key in (name, *rivals_of(name)))
-        cleared = tuple(name for name in brought if name in self._options)
-        if cleared:
+        if cleared := tuple(name for name in brought if name in self._options):
             self._drop(cleared)
-            await self._sections[""].show(self._declared[""])
-            self.field("trace").editor.focus()
             self.notify(f"Cleared {', '.join(cleared)}, so that the trace's own values apply.")
 
-    async def _follow_system(self) -> None:
-        self._declared = _sections_of(self._picker.chosen)
+    async def _show_what_applies(self) -> None:
+        self._declared = _sections_of(self._picker.chosen, self._options)
         self._describe_system()
         if "k" in self._declared[""] and "trace" not in self._options:
             self._options.setdefault("k", EXAMPLE_SERVERS)
@@ -197,6 +197,6 @@ class Form(Widget):
         self.show_defaults(self._hints)
         self.explain(self._failure)
 
-    def on_descendant_focus(self, event: events.DescendantFocus) -> None:
-        field = event.widget.parent
-        self._help.update(field.parameter.help if isinstance(field, Field) else "", layout=False)
+    def describe(self, parameter: Parameter | None) -> None:
+        """Show an option's help at the foot of the form."""
+        self._help.update(parameter.help if parameter else "", layout=False)

@@ -12,6 +12,8 @@ from textual.widget import Widget
 from fjtui.engine.options.parameter import Parameter
 from fjtui.tui.form.fields import Field, field_for
 
+_SHORT_LABEL = 11
+
 
 class Heading(Widget, can_focus=True):
     ALLOW_SELECT = False
@@ -61,6 +63,7 @@ class Section(Widget):
 
     def _make_fields(self) -> list[Field]:
         shown = {} if self.folded else self.parameters
+        self.set_class(any(len(name) > _SHORT_LABEL for name in shown), "long-labels")
         self.fields = {name: field_for(p, self.options.get(name)) for name, p in shown.items()}
         return list(self.fields.values())
 

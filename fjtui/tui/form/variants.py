@@ -36,8 +36,9 @@ class Variants:
 
 class _Laws(Variants):
     def __init__(self, parameter: Parameter) -> None:
-        self.default = parameter.default.name
-        self.by_name = {
+        self.default = "auto" if parameter.default is None else parameter.default.name
+        unset = {"auto": Variant("the trace's own, where it has them; else exp", {}, {})}
+        self.by_name = (unset if parameter.default is None else {}) | {
             name: Variant(law.summary, parameters_of(law), {}) for name, law in LAWS.items()
         }
 

@@ -6,7 +6,10 @@ from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.studies.compare import CompareOptions
 from fjtui.tui.draft import Draft
 from fjtui.tui.views.study import StudyView
+from fjtui.tui.work.page import Page
 from fjtui.tui.work.studies import compare_job
+
+_TITLE_AND_LEGEND = 2
 
 
 class CompareView(StudyView):
@@ -17,3 +20,14 @@ class CompareView(StudyView):
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
         return compare_job, draft, self.own
+
+    def show(self, page: Page) -> None:
+        super().show(page)
+        self.on_resize()
+
+    def on_resize(self) -> None:
+        """The bars get the lines that they need, and the table the rest."""
+        if (chart := self.chart.chart) is not None:
+            apart = len(chart.categories) * len(chart.series) + _TITLE_AND_LEGEND
+            overlaid = len(chart.categories) + _TITLE_AND_LEGEND
+            self.chart.styles.height = apart if apart <= self.size.height // 2 else overlaid

@@ -5,7 +5,7 @@ from typing import Any
 
 from textual import events
 from textual.app import ComposeResult
-from textual.containers import Container, ScrollableContainer, Vertical
+from textual.containers import Container, Vertical
 from textual.message import Message
 from textual.widgets import Button, OptionList
 
@@ -47,7 +47,7 @@ class GalleryView(StudyView):
             opener = Button("Open as a model", compact=True)
             yield Container(*self.controls.values(), opener, classes="controls")
             yield self.chart
-            yield ScrollableContainer(self.details, classes="details")
+            yield self.details
             yield self.status
 
     def on_resize(self, event: events.Resize) -> None:

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from rich.console import RenderableType
 from rich.segment import Segment
 from textual.content import Content
+from textual.geometry import Size
 from textual.reactive import reactive
+from textual.scroll_view import ScrollView
 from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Static
@@ -14,6 +16,7 @@ from fjtui.render.chart import Chart
 from fjtui.render.grid import Grid
 from fjtui.render.quantities import percent
 from fjtui.render.terminal_chart import draw
+from fjtui.render.terminal_parts import line_of
 
 
 def strip_of(line: Iterable[Segment], widget: Widget) -> Strip:
@@ -63,6 +66,35 @@ class GridPanel(Widget):
         return self.grid or ""
 
 
+class Details(ScrollView, can_focus=True):
+    """A command's table. One that is too wide scrolls sideways, since a cut number misleads."""
+
+    def __init__(self) -> None:
+        super().__init__(classes="details")
+        self._table: RenderableType = ""
+        self._lines: list[Strip] = []
+        self._width = 0
+
+    def show(self, table: RenderableType) -> None:
+        self._table, self._width = table, 0
+        self.on_resize()
+
+    def on_resize(self) -> None:
+        width = max(self.size.width - self.styles.scrollbar_size_vertical, 20)
+        if width != self._width:
+            console, self._width = self.app.console, width
+            segments = console.render(self._table, console.options.update_width(width))
+            self._lines = [Strip(line) for line in Segment.split_lines(segments)]
+            widest = max((line.cell_length for line in self._lines), default=0)
+            self.virtual_size = Size(widest, len(self._lines) + (widest > width))
+            self.refresh(layout=True)
+
+    def render_line(self, y: int) -> Strip:
+        left, top = self.scroll_offset
+        shown = self._lines[top + y].crop(left) if top + y < len(self._lines) else ()
+        return strip_of(shown, self)
+
+
 class StatusLine(Static):
     """What the view is doing, or why it cannot."""
 
@@ -76,5 +108,5 @@ class StatusLine(Static):
         if hint and len(text) + len(hint) + 3 <= width:
             text = f"{text} · {hint}"
         same_height = len(text) <= width and self.size.height == 1
-        style = "$text-error" if problem else "$text-muted"
-        self.update(Content.styled(text or " ", style), layout=not same_height)
+        self.set_class(problem, "problem")
+        self.update(Content(line_of(text).plain or " "), layout=not same_height)

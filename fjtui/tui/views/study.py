@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from textual.app import ComposeResult
-from textual.containers import Container, ScrollableContainer
+from textual.containers import Container
 from textual.widget import Widget
-from textual.widgets import Static
 
 from fjtui.engine.options.parameter import Parameter
 from fjtui.render.chart import Chart
 from fjtui.tui.draft import Draft
 from fjtui.tui.form.fields import Field, field_for
+from fjtui.tui.views.parts import Details
 from fjtui.tui.views.view import Takeaway, View
 from fjtui.tui.work.messages import Done, Failure, Status
 from fjtui.tui.work.page import Page
@@ -29,7 +29,7 @@ class StudyView(View):
         super().__init__(worker)
         self.add_class("study")
         self.controls = {field.parameter.name: field for field in self.make_controls(stored)}
-        self.details = Static()
+        self.details = Details()
         self.page: Page | None = None
         self.draft: Draft | None = None
         self._asked: object = None
@@ -56,7 +56,7 @@ class StudyView(View):
     def compose(self) -> ComposeResult:
         yield Container(*self.controls.values(), classes="controls")
         yield self.picture()
-        yield ScrollableContainer(self.details, classes="details")
+        yield self.details
         yield self.status
 
     def on_field_changed(self, event: Field.Changed) -> None:
@@ -111,7 +111,7 @@ class StudyView(View):
     def show(self, page: Page) -> None:
         if isinstance(page.picture, Chart):
             self.chart.chart = page.picture
-        self.details.update(page.details)
+        self.details.show(page.details)
 
     def takeaway(self) -> Takeaway | None:
         page = self.page

@@ -155,7 +155,7 @@ class TailView(View):
         chart = chart_of(answer, pins, narrow=self._narrow)
         self.chart.chart = chart if chart.series else None
         self.chart.waiting_text = "There is no bound, so the simulation will draw this."
-        self.figures.grid = figures_of(answer, pins)
+        self.figures.grid = figures_of(answer, pins, narrow=self._narrow)
         remarks = remarks_of(answer)
         if remarks != self.remarks.content:
             self.remarks.update(remarks)

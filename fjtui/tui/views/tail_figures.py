@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 from textual.content import Content
 
+from fjtui.engine.options.catalogue import all_parameters
 from fjtui.engine.results import DelayEstimate
 from fjtui.render.bound_table import figure
 from fjtui.render.chart import Chart, Series
@@ -38,14 +40,21 @@ class Answer(NamedTuple):
         """The settings in which it differs from the other; they name it once it is pinned."""
         mine, theirs = self.bounds.settings, other.bounds.settings
         words = [word for word in mine if word not in theirs]
-        words = words or [f"no {word.partition('=')[0]}" for word in theirs if word not in mine]
+        words = words or [_at_default(word) for word in theirs if word not in mine]
         while len(words) > 1 and len(" ".join(words)) > _LONGEST_NAME:
             words.pop()
         return " ".join(words)[:_LONGEST_NAME]
 
 
+def _at_default(setting: str) -> str:
+    """`service=exp` for `service=const`, and `no bursts` for any bursts."""
+    name = setting.partition("=")[0]
+    default = all_parameters()[name.replace("-", "_")].default
+    return f"{name}={default}" if default else f"no {name}"
+
+
 def chart_of(answer: Answer, pins: Sequence[Answer], *, narrow: bool = False) -> Chart:
-    """A `narrow` chart has fewer simulated points, and leaves the quantile's value to the table."""
+    """A `narrow` chart has fewer simulated points, one curve a pin, and a shorter legend."""
     chart, estimate, simulated = answer.bounds.chart, answer.estimate, answer.simulated_series
     quantile, *others = chart.marks
     if answer.simulated and estimate and estimate.quantile is not None:
@@ -53,7 +62,11 @@ def chart_of(answer: Answer, pins: Sequence[Answer], *, narrow: bool = False) ->
     if narrow:
         quantile = replace(quantile, label=quantile_name(answer.bounds.eps))
         simulated = [_thinned(series) for series in simulated]
-    pinned = [series for place, pin in enumerate(pins) for series in _pinned(pin, place, answer)]
+    pinned = [
+        series
+        for place, pin in enumerate(pins)
+        for series in islice(_pinned(pin, place, answer), 1 if narrow else None)
+    ]
     return replace(chart, series=[*chart.series, *simulated, *pinned], marks=[quantile, *others])
 
 
@@ -80,17 +93,17 @@ def _pin_name(pin: Answer, beside: Answer) -> str:
     return line_of(pin.differences(beside)).plain or "pinned"
 
 
-def figures_of(answer: Answer, pins: Sequence[Answer]) -> Grid:
-    """The sources side by side. A pinned model adds a row with its quantile."""
+def figures_of(answer: Answer, pins: Sequence[Answer], *, narrow: bool = False) -> Grid:
+    """The sources side by side. A pinned model's quantile stands below this one's."""
     bounds = answer.bounds
-    rows = [(quantile_name(bounds.eps), answer, "quantile"), ("mean", answer, "mean")]
+    rows = [(quantile_name(bounds.eps), answer, "quantile")]
+    for pin in pins:
+        if pin.bounds.eps == bounds.eps and pin.bounds.command != bounds.command:
+            name = _pin_name(pin, answer)
+            rows.append((" " + ("pinned" if narrow and len(name) > 10 else name), pin, "quantile"))
+    rows.append(("mean", answer, "mean"))
     if bounds.tau is not None:
-        rows.append((f"P[> {duration(bounds.tau, bounds.in_seconds)}]", answer, "tail"))
-    rows += [
-        (_pin_name(pin, answer).partition(" ")[0], pin, "quantile")
-        for pin in pins
-        if pin.bounds.eps == bounds.eps and pin.bounds.command != bounds.command
-    ]
+        rows.append((f"P[>{duration(bounds.tau, bounds.in_seconds)}]", answer, "tail"))
 
     def cell(source: Any, of: Answer, field: str) -> str:
         return figure(field, getattr(source, field, None), of.bounds.in_seconds, _DIGITS)
@@ -98,10 +111,10 @@ def figures_of(answer: Answer, pins: Sequence[Answer]) -> Grid:
     columns = [Column(bounds.delay, [label for label, _, _ in rows], left=True)]
     for title in bounds.figures:
         cells = [cell(of.bounds.figures.get(title), of, field) for _, of, field in rows]
-        columns.append(Column(title.lower(), cells))
+        columns.append(Column(title.lower(), cells, spare=title == "Exact"))
     columns.append(Column("simulated", [cell(of.estimate, of, field) for _, of, field in rows]))
     ends = [_interval(of, field) for _, of, field in rows]
-    return Grid([*columns, Column("95% interval", ends, spare=1)])
+    return Grid([*columns, Column("95% interval", ends, spare=2)])
 
 
 def _interval(answer: Answer, field: str) -> str:
@@ -140,7 +153,7 @@ def effort_of(answer: Answer) -> str:
         f"{count(data['runs'])} rare-event runs" if data["runs"] else f"{count(data['jobs'])} jobs"
     )
     ends = _interval(answer, "quantile")
-    return effort if ends == MISSING else f"{effort}, 95%: {ends}"
+    return f"{effort}, too few for the quantile" if ends == MISSING else f"{effort}, 95%: {ends}"
 
 
 def curve_rows(chart: Chart) -> list[dict[str, Any]]:

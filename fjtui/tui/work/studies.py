@@ -85,8 +85,13 @@ def compare_job(link: Link, draft: Draft, own: Own) -> None:
     run, seconds = Comparison(scenario, _parsed(CompareOptions, own)), scenario.in_seconds
     without = () if run.simulated else EFFORT_PARAMETERS
 
+    # The bounds of all rows come at once, and stand in for the rows that are not yet simulated.
+    ahead = Comparison(scenario.changed(eps=run.question.eps), CompareOptions(by="bound"))
+    bounded = list(ahead.rows(link.watch())) if run.simulated else []
+
     def page(rows: list[Contender]) -> Page:
-        result = run.result(rows)
+        result = run.result([*rows, *bounded[len(rows) :]])
+        result = replace(result, partial=run.result(rows).partial)
         return Page(
             compare_chart(result, seconds),
             compare_table(replace(result, partial=link.stop.is_set()), seconds),
@@ -95,6 +100,8 @@ def compare_job(link: Link, draft: Draft, own: Own) -> None:
             result.partial,
         )
 
+    if bounded:
+        link.send(page([]))
     _stream(link, run.rows(link.watch()), page)
 
 
