@@ -46,7 +46,8 @@ def _facts(result: FitResult) -> Iterator[tuple[str, str]]:
         read += f"; see the {counted(len(result.warnings), 'warning')} above"
     yield "Read", read if result.tasks_other or result.warnings else f"{read}; nothing skipped"
     if result.gaps is not None:
-        yield "Arrivals", f"{rate(result.arrival_rate, True)}, CV {number(result.gaps.cv, 3)}"
+        spread = f", gaps with CV {number(result.gaps.cv, 3)}" * (result.gaps.count > 1)
+        yield "Arrivals", rate(result.arrival_rate, True) + spread
     if (sizes := result.tasks_per_job) is not None:
         spread = f" on average, from {count(sizes.fewest)} to {count(sizes.most)}"
         yield "Tasks a job", number(sizes.mean) + spread * (sizes.fewest < sizes.most)
@@ -78,7 +79,13 @@ def _laws(times: Times) -> Table:
 
 def _advice(result: FitResult) -> Iterator[tuple[str, str]]:
     if result.task_times.laws:
-        yield "Distance", "How far the times must move to follow the law, over their mean."
+        yield (
+            "Distance",
+            (
+                "How far the times must move to follow the law, over their mean. Where chance could"
+                " explain a difference, the simpler law ranks first."
+            ),
+        )
     options = result.scenario_options()
     if "trace" in options:
         yield "Use", "--trace with this file: laws alone would not stand for it."

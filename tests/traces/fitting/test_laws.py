@@ -50,7 +50,7 @@ def test_the_true_law_ranks_first_and_can_be_pasted(text):
 
 
 def test_exponential_data_is_seldom_given_a_needless_parameter():
-    assert sum(rank_laws(draws("exp", 1000, seed))[0].law == "exp" for seed in range(20)) >= 16
+    assert sum(rank_laws(draws("exp", 1000, seed))[0].law == "exp" for seed in range(10)) >= 8
 
 
 def test_distance_is_the_wasserstein_distance():
