@@ -42,7 +42,8 @@ class Family:
     """Written as a second `--over`."""
     delay: Delay = "sojourn"
     method: str = "rare"
-    """How to simulate without `full`."""
+    quick_over: str | None = None
+    """Without `full`: the method of simulation, and fewer values for it than the bounds have."""
     tied: Callable[[float], Mapping[str, Any]] | None = None
     """Options that follow the value on the horizontal axis."""
 
@@ -59,14 +60,14 @@ class Figure:
     """With the first family's options, one whole model of the figure."""
     over: str | None = None
     """The horizontal axis, written as `--over`; None for P[delay > tau] down to eps."""
-    simulated_over: str | None = None
-    """Fewer values for the simulation, where the bounds have many."""
     metric: str = "quantile"
     eps: float = BOUND_EPS
     quick_eps: float | None = None
     """Taken without `full`, where rare-event simulation cannot reach the paper's eps."""
     pace: float = 0.03
     """Without `full`, each point simulates about this many seconds' worth of jobs."""
+    quick_jobs: int | None = None
+    """A count instead of `pace`, where the largest system needs it."""
     ceiling: float | None = None
     """Where the chart ends, in multiples of ln(1/eps), if some curves run off to infinity."""
     takes_logs: bool = False
@@ -129,10 +130,11 @@ def draw(
     notes = dict.fromkeys(figure.notes)
     measured = list(_measured(logs, eps, figure.scenario.model().utilization, notes))
     simulated = any("sim" in family.sources for family in figure.families)
-    effort = _effort(full, effort or Effort()) if simulated else Effort()
+    effort = _effort(figure, full, effort or Effort()) if simulated else Effort()
     shared = {"eps": eps, **plain_values(effort)}
     lines: list[Line] = []
     for done, family in enumerate(figure.families):
+        family = replace(family, quick_over=None) if full else family
         method = family.method if effort.method == "auto" else effort.method
         scenario = Scenario.parse(family.system, {**family.options, **shared, "method": method})
         inner = labelled(watch, family.system, done, len(figure.families))
@@ -159,12 +161,12 @@ def draw(
     )
 
 
-def _effort(full: bool, given: Effort) -> Effort:
+def _effort(figure: Figure, full: bool, given: Effort) -> Effort:
     from fjtui.engine.simulation.run import fresh_seed
 
     return replace(
         given,
-        jobs=given.jobs or (PAPER_JOBS if full else None),
+        jobs=given.jobs or (PAPER_JOBS if full else figure.quick_jobs),
         seed=fresh_seed() if given.seed is None else given.seed,
         method="plain" if full and given.method == "auto" else given.method,
     )
@@ -196,7 +198,7 @@ def _swept_lines(
             yield from (_line(label, source, points, figure.metric) for source in computed)
         if "sim" in family.sources:
             inner = labelled(watch, label, done, len(members))
-            points = swept(member, figure.simulated_over or figure.over, True, inner)
+            points = swept(member, family.quick_over or figure.over, True, inner)
             yield (line := _line(label, "sim", points, figure.metric))
             if len(line.x) < len(points):
                 notes["Points that the simulation could not resolve are left out."] = None

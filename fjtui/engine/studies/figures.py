@@ -5,6 +5,7 @@ Unless a family says otherwise, gaps and task times are exponential, mu is 1, an
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 from fjtui.engine.errors import InputError
 from fjtui.engine.studies.figure import Family, Figure
@@ -12,6 +13,7 @@ from fjtui.engine.systems.hybrid import divisor_near
 
 _SERVERS = "k=1,2,4,8,16"
 _WIDE = "k=1:64:x2"
+_FEW_LOADS = "utilization=0.2:0.8:0.2"
 _RATES = "lam=0.5,0.7,0.8"
 _REFINED = (
     "The paper convolves waiting and service time for both systems. Plotted instead is the best"
@@ -23,8 +25,10 @@ def _logarithmic_groups(k: float) -> dict[str, int]:
     return {"groups": divisor_near(int(k), math.log2(k))}
 
 
-_FORKJOIN = Family("forkjoin", "forkjoin", {}, each=_RATES)
-_THINNING = Family("thinning", "thinning", {}, each=_RATES)
+_FORKJOIN = Family("forkjoin", "forkjoin", {}, each=_RATES, quick_over="k=2,4,9,16")
+_THINNING = Family("thinning", "thinning", {}, each=_RATES, quick_over="k=1,4,8,16,32")
+_ONE_QUEUE = Family("one queue", "sq-forkjoin", {}, ("refined", "sim"), method="plain")
+_K_QUEUES = replace(_ONE_QUEUE, label="k queues", system="forkjoin")
 
 _FIGURES = (
     Figure(
@@ -43,7 +47,7 @@ _FIGURES = (
         name="3a",
         title="Fork-join: quantile over k",
         claim="The sojourn time's quantile grows with ln k.",
-        families=(Family("", "forkjoin", {}, each="lam=0.3,0.5,0.7"),),
+        families=(Family("", "forkjoin", {}, each="lam=0.3,0.5,0.7", quick_over="k=1:32:x2"),),
         start={"k": 8, "lam": 0.5},
         over=_WIDE,
     ),
@@ -70,9 +74,9 @@ _FIGURES = (
         claim="The simulated end-to-end delay grows as h ln k too.",
         families=(Family("", "multistage", {"lam": 0.5}, ("sim",), _SERVERS, method="plain"),),
         start={"k": 8, "h": 4},
-        over="h=1,8,16:64:16",
+        over="h=1,8:64:x2",
         quick_eps=1e-2,
-        pace=0.1,
+        quick_jobs=200_000,
     ),
     Figure(
         name="7",
@@ -93,14 +97,16 @@ _FIGURES = (
         " load and small k.",
         families=(_THINNING, _FORKJOIN),
         start={"k": 8, "lam": 0.7},
-        over="k=1,2,4,8:64:8",
-        simulated_over="k=1,4,16,32,64",
+        over="k=1,2,4:32:4",
     ),
     Figure(
         name="8b",
         title="Fork-join against the hybrid",
         claim="The hybrid also grows with ln k, and beats fork-join at high load.",
-        families=(Family("hybrid", "hybrid", {}, each=_RATES, tied=_logarithmic_groups), _FORKJOIN),
+        families=(
+            replace(_FORKJOIN, label="hybrid", system="hybrid", tied=_logarithmic_groups),
+            _FORKJOIN,
+        ),
         start={"k": 16, "lam": 0.8, "groups": 4},
         over="k=2,4,9,16,30,60",
         notes=(
@@ -112,10 +118,18 @@ _FIGURES = (
         name="8c",
         title="Thinning with resequencing",
         claim="Resequencing adds a delay that grows with ln k.",
-        families=(Family("resequenced", "thinning", {"resequence": True}, each=_RATES), _THINNING),
+        families=(
+            Family(
+                "resequenced",
+                "thinning",
+                {"resequence": True},
+                each=_RATES,
+                quick_over="k=1,4,8,16",
+            ),
+            _THINNING,
+        ),
         start={"k": 8, "lam": 0.7},
         over="k=1,2,4,8:32:4",
-        simulated_over="k=1,4,8,16,32",
     ),
     Figure(
         name="10a",
@@ -157,14 +171,14 @@ _FIGURES = (
         title="Fork-join: one queue against k queues, over load",
         claim="More servers make k queues slower, and the loaded single queue faster.",
         families=(
-            Family("one queue", "sq-forkjoin", {}, ("refined", "sim"), _SERVERS, method="plain"),
-            Family("k queues", "forkjoin", {}, ("refined", "sim"), _SERVERS),
+            replace(_ONE_QUEUE, each=_SERVERS, quick_over=_FEW_LOADS),
+            replace(_K_QUEUES, each=_SERVERS, quick_over=_FEW_LOADS),
         ),
         start={"k": 8, "utilization": 0.7},
         over="utilization=0.1:0.95:0.05",
         ceiling=6,
-        simulated_over="utilization=0.2:0.8:0.2",
         quick_eps=1e-3,
+        pace=0.1,
         notes=(_REFINED,),
     ),
     Figure(
@@ -173,15 +187,13 @@ _FIGURES = (
         claim="The single queue first improves with k by balancing load, until the join consumes"
         " the gain.",
         families=(
-            Family(
-                "one queue", "sq-forkjoin", {}, ("refined", "sim"), "lam=0.3,0.7", method="plain"
-            ),
-            Family("k queues", "forkjoin", {}, ("refined", "sim"), "lam=0.3,0.7"),
+            replace(_ONE_QUEUE, each="lam=0.3,0.7"),
+            replace(_K_QUEUES, each="lam=0.3,0.7"),
         ),
         start={"k": 8, "lam": 0.7},
         over="k=1:128:x2",
         quick_eps=1e-3,
-        pace=0.1,
+        pace=0.15,
         notes=(_REFINED,),
     ),
     Figure(

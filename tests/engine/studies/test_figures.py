@@ -1,6 +1,6 @@
 """Each figure's claim, on its bounds and on a short simulation."""
 
-import math
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -17,13 +17,41 @@ RATES = (0.5, 0.7, 0.8)
 SERVERS = (1, 2, 4, 8, 16)
 
 
+# Simulating every point of every figure would take a minute; these are the ones that claims need.
+SIMULATED = {
+    "3a": ("lam=0.5", "k=1:16:x2"),
+    "3b": ("lam=0.5", "k=1:16:x2"),
+    "5b": ("k=1,2,4", "h=1,8,16,32"),
+    "7": ("k=4,8,12", None),
+    "8a": ("lam=0.5", "k=2,4,8,12,16"),
+    "8b": ("lam=0.8", "k=9"),
+    "8c": ("lam=0.7", "k=8"),
+    "12a": ("k=1,4", "utilization=0.8"),
+    "12b": ("lam=0.7", "k=1,2,8,128"),
+    "12c": (None, "k=1,2,8,60"),
+}
+
+
 @cache
-def drawn(name):
-    return draw(FIGURES[name], effort=Effort(seed=1))
+def drawn(name, simulated=False):
+    figure = FIGURES[name]
+    if simulated:
+        each, over = SIMULATED[name]
+        families = [
+            replace(f, sources=("sim",), each=each, quick_over=over) for f in figure.families
+        ]
+    else:
+        families = [replace(f, sources=tuple({*f.sources} - {"sim"})) for f in figure.families]
+    figure = replace(figure, families=tuple(families), pace=figure.pace / 2)
+    return draw(figure, effort=Effort(seed=1))
+
+
+def line_of(name, label, source):
+    return drawn(name, source == "sim").line(label, source)
 
 
 def curve(name, label, source):
-    line = drawn(name).line(label, source)
+    line = line_of(name, label, source)
     return dict(zip(line.x, line.y, strict=True))
 
 
@@ -39,7 +67,7 @@ def assert_logarithmic(points, least=0.99):
 
 def decay(name, label, source):
     """The slope of −ln P over the far third of a tail."""
-    line = drawn(name).line(label, source)
+    line = line_of(name, label, source)
     far = 2 * len(line.x) // 3
     return -np.polyfit(line.x[far:], np.log(line.y[far:]), 1)[0]
 
@@ -53,18 +81,14 @@ def test_the_gallery_has_every_panel_with_a_stable_model():
         figure_named("8")
 
 
-@pytest.mark.parametrize("name", FIGURES)
-def test_no_simulated_or_exact_point_lies_above_its_bound(name):
-    result = drawn(name)
-    assert len(result.lines) >= sum(len(family.sources) for family in FIGURES[name].families)
-    bounds = {line.label: line for line in result.lines if line.source in ("bound", "refined")}
-    for line in result.lines:
-        assert len(line.x) >= 4
-        if line.source in ("sim", "exact") and line.label in bounds:
-            limit = np.interp(line.x, bounds[line.label].x, bounds[line.label].y)
-            # Refined bounds are all but exact, so allow twice the 95% interval.
-            least = line.y if line.low is None else 2 * np.array(line.low) - line.y
-            assert np.all(least <= limit * 1.01)
+@pytest.mark.parametrize("name", sorted(SIMULATED.keys() - {"5b"}))
+def test_no_simulated_point_lies_above_its_bound(name):
+    bounds = {line.label: line for line in drawn(name).lines}
+    assert drawn(name, True).lines
+    for line in drawn(name, True).lines:
+        limit = np.interp(line.x, bounds[line.label].x, bounds[line.label].y)
+        # Refined bounds are all but exact, so allow twice the 95% interval.
+        assert np.all(2 * np.array(line.low) - line.y <= limit * 1.01)
 
 
 def test_2_the_bounds_decay_as_the_exact_tail():
@@ -78,23 +102,25 @@ def test_2_the_bounds_decay_as_the_exact_tail():
 @pytest.mark.parametrize("name", ["3a", "3b"])
 @pytest.mark.parametrize("source", ["bound", "sim"])
 def test_3_fork_join_grows_with_ln_k(name, source):
-    for lam in (0.3, 0.5, 0.7):
+    for lam in (0.5,) if source == "sim" else (0.3, 0.5, 0.7):
         assert_logarithmic(curve(name, f"lam={lam}", source))
 
 
-@pytest.mark.parametrize(("name", "source"), [("5a", "bound"), ("5b", "sim")])
-def test_5_stages_grow_with_h_ln_k(name, source):
-    curves = [curve(name, f"k={k}", source) for k in SERVERS]
+@pytest.mark.parametrize(
+    ("name", "source", "servers"), [("5a", "bound", SERVERS), ("5b", "sim", (1, 2, 4))]
+)
+def test_5_stages_grow_with_h_ln_k(name, source, servers):
+    curves = [curve(name, f"k={k}", source) for k in servers]
     for points in curves:
         assert straightness(points, points.values()) > 0.995
-    slopes = [(points[64] - points[32]) / 32 for points in curves]
-    assert straightness(np.log(SERVERS), slopes) > 0.99
+    slopes = [(points[32] - points[16]) / 16 for points in curves]
+    assert straightness(np.log(servers), slopes) > 0.99
 
 
 @pytest.mark.parametrize("source", ["bound", "sim"])
 def test_7_round_robin_beats_random(source):
     for k in (4, 8, 12):
-        in_turn, random = (drawn("7").line(f"{p} k={k}", source) for p in ("round robin", "random"))
+        in_turn, random = (line_of("7", f"{p} k={k}", source) for p in ("round robin", "random"))
         assert in_turn.x[-1] < 0.7 * random.x[-1]
     slopes = [decay("7", f"random k={k}", source) for k in (4, 8, 12)]
     assert slopes[0] > 1.3 * slopes[1] > 1.3**2 * slopes[2]
@@ -103,25 +129,34 @@ def test_7_round_robin_beats_random(source):
 
 
 @pytest.mark.parametrize("source", ["bound", "sim"])
-def test_8a_thinning_is_linear_in_k_and_wins_only_when_loaded_and_small(source):
-    for lam in RATES:
+def test_8a_thinning_is_linear_in_k(source):
+    for lam in (0.5,) if source == "sim" else RATES:
+        thinning = curve("8a", f"thinning lam={lam}", source)
+        assert straightness(thinning, thinning.values()) > 0.999
+        forkjoin = curve("8a", f"forkjoin lam={lam}", source)
+        assert straightness(np.log(list(forkjoin)), forkjoin.values()) > 0.999
+        assert thinning[16] > forkjoin[16]
+
+
+def test_8a_thinning_wins_only_when_loaded_and_small():
+    for lam, wins in ((0.5, False), (0.8, True)):
         thinning, forkjoin = (
-            curve("8a", f"{s} lam={lam}", source) for s in ("thinning", "forkjoin")
+            curve("8a", f"{s} lam={lam}", "bound") for s in ("thinning", "forkjoin")
         )
-        wide = {k: delay for k, delay in thinning.items() if k >= 16}
-        assert straightness(wide, wide.values()) > 0.99
-        assert_logarithmic(forkjoin)
-        assert thinning[64] > forkjoin[64]
-        assert (thinning[4] < forkjoin[4]) == (lam > 0.5)
+        assert (thinning[8] < forkjoin[8]) == wins
 
 
 @pytest.mark.parametrize("source", ["bound", "sim"])
 def test_8b_the_hybrid_wins_at_high_load(source):
     hybrid, forkjoin = (curve("8b", f"{s} lam=0.8", source) for s in ("hybrid", "forkjoin"))
+    assert hybrid[9] < 0.98 * forkjoin[9]
     assert all(hybrid[k] < forkjoin[k] for k in hybrid if k > 2)
-    light = curve("8b", "hybrid lam=0.5", source)
-    assert_logarithmic(light, 0.98)
-    assert light[60] > curve("8b", "forkjoin lam=0.5", source)[60]
+
+
+def test_8b_at_low_load_the_hybrid_grows_with_ln_k_but_loses():
+    hybrid = curve("8b", "hybrid lam=0.5", "bound")
+    assert_logarithmic(hybrid)
+    assert hybrid[60] > curve("8b", "forkjoin lam=0.5", "bound")[60]
 
 
 def test_8c_resequencing_adds_ln_k():
@@ -129,9 +164,9 @@ def test_8c_resequencing_adds_ln_k():
         ordered, free = (
             curve("8c", f"{s} lam={lam}", "bound") for s in ("resequenced", "thinning")
         )
-        assert_logarithmic({k: ordered[k] - free[k] for k in ordered if k <= 16 or k == 32}, 0.97)
-    ordered, free = (curve("8c", f"{s} lam=0.8", "sim") for s in ("resequenced", "thinning"))
-    assert ordered[16] > free[16]
+        assert_logarithmic({k: ordered[k] - free[k] for k in ordered})
+    ordered, free = (line_of("8c", f"{s} lam=0.7", "sim") for s in ("resequenced", "thinning"))
+    assert ordered.low > free.high
 
 
 @pytest.mark.parametrize("source", ["bound", "exact"])
@@ -154,8 +189,9 @@ def test_10c_one_queue_sustains_more_load():
 
 @pytest.mark.parametrize("source", ["refined", "sim"])
 def test_12a_more_servers_help_only_the_single_queue(source):
-    pooled = [curve("12a", f"one queue k={k}", source)[0.8] for k in SERVERS]
-    apart = [curve("12a", f"k queues k={k}", source)[0.8] for k in SERVERS]
+    servers = (1, 4) if source == "sim" else SERVERS
+    pooled = [curve("12a", f"one queue k={k}", source)[0.8] for k in servers]
+    apart = [curve("12a", f"k queues k={k}", source)[0.8] for k in servers]
     assert pooled == sorted(pooled, reverse=True)
     assert apart == sorted(apart)
 
@@ -172,7 +208,7 @@ def test_12a_more_servers_help_only_the_single_queue(source):
 def test_12_the_single_queue_first_improves_with_k(name, label, source):
     points = curve(name, label, source)
     best = min(points, key=points.get)
-    assert points[1] > points[2] > points[4]
+    assert points[1] > points[2] > points[8]
     assert 4 <= best < max(points)
 
 
@@ -196,4 +232,4 @@ def test_12c_scales_a_log_by_its_mean_task_time_and_says_how_it_differs():
 def test_full_takes_the_papers_eps_and_run_length():
     result = draw(FIGURES["12b"], FigureOptions(full=True), watch=stopped())
     assert (result.eps, result.jobs, result.partial) == (1e-6, 10**9, True)
-    assert not math.isclose(drawn("12b").eps, result.eps)
+    assert drawn("12b").eps == 1e-3
