@@ -94,6 +94,22 @@ def _variance(law: Law, modulation: Modulation | None) -> float:
     return variance * second_moment + modulation.long_run_variance
 
 
+def _job_spread(model: Model) -> tuple[float, float]:
+    """The variance, at mean 1, of the work that a job brings a queue; and how long one may run."""
+    layout, jobs = model.layout, model.recorded_jobs
+    task_variance = _variance(model.service, model.slowdowns)
+    longest = model.service.longest(_RARITY) / model.mu + model.overhead
+    spread_over = 1 if layout.whole_jobs else layout.width
+    if jobs is None:
+        one_queue = layout.pooled and not layout.blocking
+        in_a_row = max(1, model.tasks if one_queue else model.tasks // spread_over)
+        return task_variance / in_a_row, longest + model.tasks / spread_over * time_unit(model)
+    work = jobs.work * model.trace_scale + jobs.sizes * model.overhead
+    variance = max(float(np.var(work / work.mean())), task_variance / model.tasks)
+    chain = longest * np.diff(jobs.first_stage) + work / spread_over
+    return variance, float(np.minimum(work, chain).max())
+
+
 def warmup_jobs(model: Model) -> int:
     """Jobs that each stream discards, since it starts empty.
 
@@ -102,17 +118,7 @@ def warmup_jobs(model: Model) -> int:
     must have had the time to arrive and to drain.
     """
     layout, load = model.layout, model.utilization
-    task_variance = _variance(model.service, model.slowdowns)
-    longest = model.service.longest(_RARITY) / model.mu + model.overhead
-    if (jobs := model.recorded_jobs) is not None:
-        share_variance = max(
-            float(np.var(jobs.work / jobs.work.mean())), task_variance / model.tasks
-        )
-        longest = float(jobs.work.max()) * model.trace_scale + model.tasks * model.overhead
-    else:
-        in_a_row = model.tasks if layout.pooled and not layout.blocking else model.tasks // model.k
-        share_variance = task_variance / max(1, in_a_row * layout.groups)
-        longest += (model.tasks - 1) * time_unit(model) * (layout.placement is Placement.WHOLE_JOB)
+    share_variance, longest = _job_spread(model)
     gap_variance = _variance(model.arrival, model.bursts)
     jobs_a_visit = float(layout.groups)
     if layout.shares is None:
@@ -162,12 +168,11 @@ def cut(model: Model, jobs: int) -> Cut:
     footprint = model.k * model.layout.stages + draws_per_stage(model)
 
     def slowdown(lanes: int) -> float:
+        if model.recorded_jobs is not None:
+            return 1
         return (1 + 4 / lanes) * (1.3 if lanes * footprint > 1 << 16 and lanes > 16 else 1)
 
-    if model.recorded_jobs is not None:
-        choices = [1]
-    else:
-        choices = [n for n in (64, 32, 16, 8, 4, 2, 1) if n == 1 or n * footprint <= 1 << 22]
+    choices = [n for n in (1, 2, 4, 8, 16, 32, 64) if n == 1 or n * footprint <= 1 << 22]
     lanes = min(choices, key=lambda n: (jobs + BATCHES * n * warmup) * slowdown(n))
     unit_jobs = max(0.2 * SECOND / cost, 100 * lanes * warmup)
     units = min(jobs, BATCHES * max(1, round(jobs / BATCHES / unit_jobs)))
