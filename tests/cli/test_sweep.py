@@ -41,7 +41,7 @@ def test_the_table_names_the_best_task_size_in_units():
     out = fj("sweep sq-forkjoin --k 8 --lam 4 --work 1s --overhead 6ms --over tasks=8:256:x2").out
     assert "Lowest at tasks=" in out
     assert "unstable" in out
-    assert " ms" in out
+    assert "overhead=6ms" in out
 
 
 def test_a_second_parameter_makes_one_curve_for_each_value():

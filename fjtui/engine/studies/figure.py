@@ -9,6 +9,7 @@ import numpy as np
 
 from fjtui.engine.bounds.answer import Delay, tails
 from fjtui.engine.errors import InputError
+from fjtui.engine.model import Model
 from fjtui.engine.options.groups import BOUND_EPS, Effort
 from fjtui.engine.options.kinds import Flag
 from fjtui.engine.options.parameter import option, plain_values
@@ -16,7 +17,7 @@ from fjtui.engine.results import NOT_IN_JSON, Curve, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.axis import Axis
-from fjtui.engine.studies.point import labelled, paced, setting_text
+from fjtui.engine.studies.point import labelled, setting_text
 from fjtui.engine.studies.sweep import Sweep, SweepOptions, SweepPoint
 from fjtui.engine.workload import Workload
 
@@ -66,12 +67,20 @@ class Figure:
     """Taken without `full`, where rare-event simulation cannot reach the paper's eps."""
     pace: float = 0.03
     """Without `full`, each point simulates about this many seconds' worth of jobs."""
-    quick_jobs: int | None = None
-    """A count instead of `pace`, where the largest system needs it."""
+    fewest_jobs: int = 1
+    """What the largest system needs, whatever the pace."""
     ceiling: float | None = None
     """Where the chart ends, in multiples of ln(1/eps), if some curves run off to infinity."""
     takes_logs: bool = False
     notes: tuple[str, ...] = ()
+
+    def paced(self, effort: Effort, model: Model) -> Effort:
+        """The effort for one point, unless it says itself how long to run."""
+        from fjtui.engine.simulation.run import default_jobs
+
+        if effort.jobs or effort.precision:
+            return effort
+        return replace(effort, jobs=max(self.fewest_jobs, round(self.pace * default_jobs(model))))
 
     @property
     def scenario(self) -> Scenario:
@@ -130,7 +139,7 @@ def draw(
     notes = dict.fromkeys(figure.notes)
     measured = list(_measured(logs, eps, figure.scenario.model().utilization, notes))
     simulated = any("sim" in family.sources for family in figure.families)
-    effort = _effort(figure, full, effort or Effort()) if simulated else Effort()
+    effort = _effort(full, effort or Effort()) if simulated else Effort()
     shared = {"eps": eps, **plain_values(effort)}
     lines: list[Line] = []
     for done, family in enumerate(figure.families):
@@ -161,12 +170,12 @@ def draw(
     )
 
 
-def _effort(figure: Figure, full: bool, given: Effort) -> Effort:
+def _effort(full: bool, given: Effort) -> Effort:
     from fjtui.engine.simulation.run import fresh_seed
 
     return replace(
         given,
-        jobs=given.jobs or (PAPER_JOBS if full else figure.quick_jobs),
+        jobs=given.jobs or (PAPER_JOBS if full else None),
         seed=fresh_seed() if given.seed is None else given.seed,
         method="plain" if full and given.method == "auto" else given.method,
     )
@@ -189,7 +198,7 @@ def _swept_lines(
         assert over is not None
         options = SweepOptions(over=(over,), sim=sim, metric=figure.metric, delay=family.delay)
         axis = replace(Axis.parse(over, member), tied=family.tied)
-        return list(Sweep(member, options, [axis], figure.pace).points(watch))
+        return list(Sweep(member, options, [axis], figure.paced).points(watch))
 
     members = list(_members(family, scenario))
     for done, (label, member) in enumerate(members):
@@ -231,7 +240,7 @@ def _tail_lines(figure: Figure, family: Family, scenario: Scenario, watch: Watch
                 from fjtui.engine.simulation.run import simulate
 
                 inner = labelled(watch, label, done, len(members))
-                effort = paced(member.effort(), model, figure.pace)
+                effort = figure.paced(member.effort(), model)
                 result = simulate(model, question, effort, inner, with_bound=False)
                 curve = getattr(result, family.delay).curve
             else:

@@ -76,7 +76,7 @@ _FIGURES = (
         start={"k": 8, "h": 4},
         over="h=1,8:64:x2",
         quick_eps=1e-2,
-        quick_jobs=200_000,
+        fewest_jobs=200_000,
     ),
     Figure(
         name="7",
@@ -193,7 +193,8 @@ _FIGURES = (
         start={"k": 8, "lam": 0.7},
         over="k=1:128:x2",
         quick_eps=1e-3,
-        pace=0.15,
+        pace=0.1,
+        fewest_jobs=400_000,
         notes=(_REFINED,),
     ),
     Figure(
@@ -205,6 +206,7 @@ _FIGURES = (
         over="k=1,2,3,4,6,8,12,16,24,32,48,60",
         eps=1e-3,
         pace=0.25,
+        fewest_jobs=400_000,
         takes_logs=True,
     ),
 )

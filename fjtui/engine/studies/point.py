@@ -156,15 +156,6 @@ def seeded(scenario: Scenario) -> Scenario:
     return scenario if "seed" in scenario.values else scenario.changed(seed=fresh_seed())
 
 
-def paced(effort: Effort, model: Model, pace: float | None) -> Effort:
-    """The effort with `pace` times the usual jobs, unless it says itself how long to run."""
-    from fjtui.engine.simulation.run import default_jobs
-
-    if pace is None or effort.jobs or effort.precision:
-        return effort
-    return replace(effort, jobs=max(1, round(pace * default_jobs(model))))
-
-
 def labelled(watch: Watch, label: str, done: int = 0, total: int = 1) -> Watch:
     """The watch for one of `total` runs: it names the run, and reports the whole's progress."""
 

@@ -1,7 +1,7 @@
 """One model at many values of one or two of its parameters."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -9,14 +9,14 @@ from fjtui.engine.bounds.answer import Delay
 from fjtui.engine.errors import InputError
 from fjtui.engine.model import Model
 from fjtui.engine.options.catalogue import EFFORT_PARAMETERS, rivals_of
-from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS
+from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS, Effort
 from fjtui.engine.options.kinds import Choice, Flag
 from fjtui.engine.options.parameter import option, parameters_of
 from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.axis import Axis, Ranges, require_few
-from fjtui.engine.studies.point import METRICS, Gauge, Point, labelled, paced, seeded, setting_text
+from fjtui.engine.studies.point import METRICS, Gauge, Point, labelled, seeded, setting_text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,8 +76,8 @@ class Sweep:
     """A checked sweep. `points()` yields each point as it finishes; `result()` gathers them.
 
     A swept parameter replaces the scenario's own value for it, and defaults follow it: over k, a
-    job keeps one task a server unless `tasks` was given. Without `jobs`, each point simulates
-    `pace` times the usual number.
+    job keeps one task a server unless `tasks` was given. `effort` may fit each point's
+    simulation to its model.
     """
 
     def __init__(
@@ -85,12 +85,12 @@ class Sweep:
         scenario: Scenario,
         options: SweepOptions,
         axes: Iterable[Axis] | None = None,
-        pace: float | None = None,
+        effort: Callable[[Effort, Model], Effort] = lambda given, model: given,
     ) -> None:
         self.axes = tuple(axes or (Axis.parse(text, scenario) for text in options.over))
         self.names = tuple(axis.name for axis in self.axes)
         self.size = math.prod(len(axis.values) for axis in self.axes)
-        self.options, self._pace = options, pace
+        self.options, self._effort = options, effort
         self._check_axes()
         self.scenario = seeded(scenario) if options.sim else scenario
         self._default_eps = SIMULATION_EPS if options.sim else BOUND_EPS
@@ -109,7 +109,7 @@ class Sweep:
                 yield SweepPoint(at=at, reason=str(error))
                 continue
             question = scenario.question(self._default_eps)
-            effort = paced(scenario.effort(), model, self._pace) if simulated else None
+            effort = self._effort(scenario.effort(), model) if simulated else None
             inner = labelled(watch, setting_text(at), done, self.size) if simulated else watch
             found = self._gauge.measure(model, question, effort, inner)
             if watch.stop.is_set():

@@ -81,10 +81,12 @@ def test_a_simulated_plan_is_met_by_the_upper_end_of_its_own_run():
 
 
 def test_without_a_bound_the_default_is_simulation():
-    arguments = "sq-multiserver --service lognormal --lam 3 --slo 7 --eps 0.01 --jobs 1e5 --seed 1"
+    arguments = (
+        "sq-multiserver --service lognormal --lam 3 --slo 5.5 --eps 0.01 --jobs 1e5 --seed 1"
+    )
     result = planned(arguments, "k")
     assert result.by == "sim"
-    assert result.quantile <= 7 < dict(result.tried)[result.value - 1]
+    assert result.quantile <= 5.5 < dict(result.tried)[result.value - 1]
     with pytest.raises(NoBoundError, match="--by sim"):
         planned(arguments, "k", "bound")
 

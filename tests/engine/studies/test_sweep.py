@@ -35,13 +35,13 @@ def test_eps_tau_and_the_mean_follow_the_exact_queue():
     (waiting,) = swept("single --lam 0.5", "tau=4", delay="waiting").points
     assert waiting.quantile is None
     assert waiting.tail.exact == pytest.approx(0.5 * math.exp(-2))
-    (mean,) = swept("single", "lam=0.75", metric="mean").points
+    (mean,) = swept("single --mu 1", "lam=0.75", metric="mean").points
     assert mean.mean.exact == pytest.approx(4)
 
 
 def test_a_point_with_no_answer_keeps_its_row():
     odd, even, unstable = (
-        swept("hybrid --lam 0.5 --slo 99", "k=3,4").points + swept("single", "lam=1").points
+        swept("hybrid --lam 0.5 --slo 99", "k=3,4").points + swept("single --mu 1", "lam=1").points
     )
     assert "does not divide" in odd.reason
     assert (even.reason, even.slo_met) == (None, True)
@@ -72,7 +72,10 @@ def test_overhead_gives_a_best_task_size():
 
 
 def test_a_stop_keeps_the_finished_points():
-    run, watch = Sweep(scenario_of("single"), SweepOptions(over=("lam=0.1:0.9:0.1",))), Watch()
+    run, watch = (
+        Sweep(scenario_of("single --mu 1"), SweepOptions(over=("lam=0.1:0.9:0.1",))),
+        Watch(),
+    )
     points = []
     for point in run.points(watch):
         points.append(point)
