@@ -2,7 +2,7 @@
 
 from fjtui.cli.call import Call
 from fjtui.cli.command import SHARED, Command
-from fjtui.engine.errors import InputError
+from fjtui.engine.errors import InputError, NoAnswerError
 from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.studies.plan import PlanOptions, freed, plan, require_free
 from fjtui.render.plan_view import plan_chart, plan_table
@@ -15,8 +15,14 @@ def run(call: Call) -> None:
     # A scenario file may well hold a whole model; only a flag contradicts the question.
     require_free(call.flags, options.solve)
     scenario = freed(call.scenario, options.solve)
+    charted = call.output.plot or call.output.save is not None
     with call.watch() as watch:
-        result = plan(scenario, options, watch)
+        try:
+            result = plan(scenario, options, watch, survey=charted)
+        except NoAnswerError:
+            if watch.stop.is_set():
+                raise KeyboardInterrupt from None
+            raise
     seconds = scenario.in_seconds
     call.show(
         result, lambda: plan_table(result, seconds), chart=lambda: plan_chart(result, seconds)

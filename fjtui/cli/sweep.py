@@ -27,7 +27,9 @@ def run(call: Call) -> None:
             if call.output.streams:
                 call.stream(sweep_row(settings, point))
     result = sweep.result(points)
-    call.show(result, lambda: sweep_table(result), rows=(), chart=lambda: sweep_chart(result))
+    # Converting every point takes time.
+    data = result.to_dict() if call.output.format == "json" else {}
+    call.show(data, lambda: sweep_table(result), rows=(), chart=lambda: sweep_chart(result))
     if not result.partial and not any(point.answered for point in points):
         raise NoAnswerError(f"no point has an answer; at the first, {points[0].reason}")
 

@@ -16,7 +16,8 @@ from fjtui.render.readings import (
     point_row,
     verdicts,
 )
-from fjtui.render.report import line_of, page, settings
+from fjtui.render.report import page, settings
+from fjtui.render.terminal_parts import line_of
 
 _RANKED_BY = {
     "sim": "the simulated {quantile}",
@@ -46,13 +47,14 @@ def compare_table(result: CompareResult, in_seconds: bool = False) -> Group:
     rows, model = result.rows, result.model
     quantiles = [row.reading("quantile") for row in rows]
     simulated = result.seed is not None
+    resolved = any(quantile.ci for quantile in quantiles)
     columns = [
         Column("#", [str(row.rank or MISSING) for row in rows]),
         Column("system", [short_label(row.label) for row in rows], left=True),
         *figure_column("theorem", [q.bound for q in quantiles], in_seconds, 4),
         *figure_column("bound", [q.guaranteed for q in quantiles], in_seconds),
         *figure_column("simulated", [q.sim for q in quantiles], in_seconds),
-        *([Column("95%", [_reach(q) for q in quantiles], spare=2)] if simulated else []),
+        *([Column("95%", [_reach(q) for q in quantiles], spare=2)] if resolved else []),
         *figure_column(
             "mean",
             [row.reading("mean").sim for row in rows],
@@ -62,8 +64,9 @@ def compare_table(result: CompareResult, in_seconds: bool = False) -> Group:
     ]
     if result.tau is not None:
         tails = [row.reading("tail") for row in rows]
+        source = "sim" if simulated else "bound"
         values = [tail.sim if simulated else tail.guaranteed for tail in tails]
-        columns += figure_column(f"P[> {duration(result.tau, in_seconds)}]", values, False)
+        columns += figure_column(f"{source} P[> {duration(result.tau, in_seconds)}]", values, False)
     last, footnotes = verdicts(rows, result.slo, in_seconds)
     columns += [
         Column("busy", [percent(row.utilization) for row in rows]),

@@ -10,7 +10,8 @@ from fjtui.engine.studies.figures import FIGURES
 from fjtui.render.chart import COLOURS, Axis, Chart, Series, Stroke
 from fjtui.render.quantities import number
 from fjtui.render.readings import SOURCE_NAMES, footer
-from fjtui.render.report import line_of, page
+from fjtui.render.report import page
+from fjtui.render.terminal_parts import line_of
 
 _FULL_LEGEND = 6
 _STROKES: dict[str, Stroke] = {"exact": "dashed", "sim": "points", "measured": "points"}

@@ -37,7 +37,8 @@ def _safely(value: float, *, up: bool) -> str:
 
 def plan_table(result: PlanResult, in_seconds: bool = False) -> Group:
     if result.by == "bound":
-        evidence = f"at most {duration(result.quantile, in_seconds)}, by {result.source}"
+        limit = min(rounded(result.quantile, SHOWN_DIGITS, up=True), result.slo)
+        evidence = f"at most {duration(limit, in_seconds, 6)}, by {result.source}"
     else:
         evidence = (
             f"{duration(result.estimate, in_seconds)} by {result.source} simulation; judged by the"

@@ -1,5 +1,6 @@
 """A sweep as a table, a chart and CSV rows."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -21,7 +22,8 @@ from fjtui.render.readings import (
     value_text,
     verdicts,
 )
-from fjtui.render.report import line_of, page, settings
+from fjtui.render.report import page, settings
+from fjtui.render.terminal_parts import line_of
 
 _COLOURS = {"bound": 0, "sim": 1, "refined": 2, "exact": 3}
 
@@ -78,7 +80,7 @@ def sweep_chart(result: SweepResult) -> Chart:
             }
             series += _series(result, points, names, None)
         else:
-            label = f"{result.over[1]}={_setting(result.axes[1], value, result)}"
+            label = _named(result.axes[1], value, result)
             names = {"guaranteed": f"{label} bound", "sim": f"{label} simulated"}
             series += _series(result, points, names, place)
     marks = []
@@ -128,6 +130,10 @@ def _heading(result: SweepResult) -> Text:
     return Text.assemble((result.system, "bold"), "  ", line_of(" ".join(held)))
 
 
+def _named(axis: Swept, value: float, result: SweepResult) -> str:
+    return f"{axis.name}={_setting(axis, value, result)}"
+
+
 def _setting(axis: Swept, value: float, result: SweepResult) -> str:
     if isinstance(axis.kind, Duration):
         return duration(value, result.in_seconds, 8)
@@ -137,16 +143,29 @@ def _setting(axis: Swept, value: float, result: SweepResult) -> str:
 def _lowest(result: SweepResult) -> Iterator[str]:
     """Where a curve dips between its ends, as over the number of tasks with an overhead."""
     metric, swept = result.metrics[0], result.axes[0]
-    source, name = ("sim", "simulated") if result.simulated else ("guaranteed", "bound")
+    name = "simulated" if result.simulated else "bound"
     for value, points in result.curves().items():
-        found = [(getattr(p.reading(metric), source), p.at[swept.name]) for p in points]
-        least, at = min(((y, x) for y, x in found if y is not None), default=(None, None))
-        ends = (min(swept.values), max(swept.values))
-        higher = [x for y, x in found if y is not None and least is not None and y > least * 1.001]
-        unstable = [point.at[swept.name] for point in points if point.stable is False]
-        worse = higher + unstable
-        if at is None or at in ends or not worse or not min(worse) < at < max(worse):
+        spans = {
+            point.at[swept.name]: span
+            for point in points
+            if (span := _span(point, metric, result.simulated))
+        }
+        if not spans:
             continue
-        curve = f" for {result.over[1]}={_setting(result.axes[1], value, result)}" if value else ""
-        shown = duration(least, result.in_seconds and metric != "tail")
-        yield f"Lowest{curve} at {swept.name}={_setting(swept, at, result)}: {shown} ({name})."
+        at = min(spans, key=lambda x: spans[x][1])
+        _, least, ceiling = spans[at]
+        worse = [x for x, (low, _, _) in spans.items() if low > ceiling * 1.001]
+        if worse and min(worse) < at < max(worse):
+            curve = "" if value is None else f" for {_named(result.axes[1], value, result)}"
+            shown = duration(least, result.in_seconds and metric != "tail")
+            yield f"Lowest{curve} at {_named(swept, at, result)}: {shown} ({name})."
+
+
+def _span(point: SweepPoint, metric: str, simulated: bool) -> tuple[float, float, float] | None:
+    """A point's figure between the ends of its interval, so that noise is not taken for a dip."""
+    reading = point.reading(metric)
+    value = math.inf if point.stable is False else reading.sim if simulated else reading.guaranteed
+    if value is None:
+        return None
+    low, high = reading.ci or (value, value)
+    return low, value, high

@@ -214,7 +214,7 @@ def _swept_lines(
 
 
 def _line(label: str, source: str, points: Sequence[SweepPoint], metric: str) -> Line:
-    readings = [(*point.at.values(), point.reading(metric)) for point in points]
+    readings = [(next(iter(point.at.values())), point.reading(metric)) for point in points]
     kept = [(x, r) for x, r in readings if getattr(r, source) is not None]
     line = Line(
         label=label,

@@ -66,9 +66,12 @@ class PlanResult(Result):
         return rounded(self.value, SHOWN_DIGITS, up=self.solve == "mu")
 
 
-def plan(scenario: Scenario, options: PlanOptions, watch: Watch | None = None) -> PlanResult:
+def plan(
+    scenario: Scenario, options: PlanOptions, watch: Watch | None = None, *, survey: bool = True
+) -> PlanResult:
     """The value at which the sojourn time's quantile just stays within the scenario's `slo`.
 
+    `survey` also bounds some values around the answer, which only a chart needs.
     Raises `InputError` if the scenario fixes what is to be found (see `freed`), and
     `NoAnswerError`, with the best that is possible, if nothing meets the target.
     """
@@ -77,12 +80,12 @@ def plan(scenario: Scenario, options: PlanOptions, watch: Watch | None = None) -
     notes: tuple[str, ...] = ()
     if options.by != "sim":
         try:
-            return _solved(Trials(scenario, options.solve, "bound", slo, watch), notes)
+            return _solved(Trials(scenario, options.solve, "bound", slo, watch), notes, survey)
         except NoBoundError as error:
             if options.by == "bound":
-                raise NoBoundError(f"{error} (here: --by sim)", error.option) from None
+                raise NoBoundError(str(error).replace("fj sim", "--by sim"), error.option) from None
             notes = ("No proven bound covers this model, so the plan rests on simulation.",)
-    return _solved(Trials(scenario, options.solve, "sim", slo, watch), notes)
+    return _solved(Trials(scenario, options.solve, "sim", slo, watch), notes, False)
 
 
 def _fixing(solve: str) -> tuple[str, ...]:
@@ -198,7 +201,7 @@ def _snapped(trials: Trials, rate: float) -> float:
 def _edge(trials: Trials, safe: float, unsafe: float) -> float:
     if trials.simulated:
         return edge(trials.cost, safe, unsafe, 4e-3, SHOWN_DIGITS)
-    return edge(trials.cost, safe, unsafe, 1e-10)
+    return edge(trials.cost, safe, unsafe, 1e-9)
 
 
 class _Unknown(NamedTuple):
@@ -216,7 +219,7 @@ _UNKNOWNS: Mapping[str, _Unknown] = {
 }
 
 
-def _solved(trials: Trials, notes: tuple[str, ...]) -> PlanResult:
+def _solved(trials: Trials, notes: tuple[str, ...], survey: bool) -> PlanResult:
     unknown, partial = _UNKNOWNS[trials.name], False
     try:
         value = unknown.search(trials)
@@ -229,7 +232,7 @@ def _solved(trials: Trials, notes: tuple[str, ...]) -> PlanResult:
         raise _out_of_reach(trials, unknown)
     trial = trials.explained(value)
     notes = tuple(dict.fromkeys((*notes, *trial.notes, *_caveats(trials, unknown, value))))
-    if not trials.simulated:
+    if survey:
         _survey(trials, value)
     return PlanResult(
         solve=trials.name,
@@ -275,9 +278,10 @@ def _out_of_reach(trials: Trials, unknown: _Unknown) -> NoAnswerError:
     value = min(at for at, trial in trials.done.items() if trial.quantile <= least * 1.0001)
     unit = " s" if trials.scenario.in_seconds else ""
     best = f"{rounded(least, SHOWN_DIGITS, up=True):g}{unit}"
-    how = f"reaches only {best} in simulation" if trials.simulated else f"is bounded only by {best}"
+    how = f"reaches only {best} in simulation" if trials.simulated else f"is guaranteed only {best}"
+    mend = "" if trials.simulated else ", or try --by sim, as a bound can be loose"
     return NoAnswerError(
         f"--slo {trials.slo:g}{unit} is out of reach at eps {trials.question.eps:g}:"
-        f" {unknown.at_best.format(value=value)} {how}; raise --slo or --eps",
+        f" {unknown.at_best.format(value=value)} {how}; raise --slo or --eps{mend}",
         "slo",
     )

@@ -144,9 +144,11 @@ def unresolved(estimate: DelayEstimate, metric: str = "quantile") -> str:
     """Why a simulation gave no figure, and the mend."""
     if metric == "mean":
         return "the simulation gives no mean here; fj sim says why"
+    from fjtui.engine.simulation.notes import count
+
     jobs = estimate.jobs_needed if metric == "quantile" else None
-    mend = "raise --jobs" if jobs is None else f"it needs about --jobs {jobs:.0e}"
-    return f"the simulation is too short to resolve the {metric}; {mend.replace('e+', 'e')}"
+    mend = "raise --jobs" if jobs is None else f"it needs about --jobs {count(jobs)}"
+    return f"the simulation is too short to resolve the {metric}; {mend}"
 
 
 def seeded(scenario: Scenario) -> Scenario:
