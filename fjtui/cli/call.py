@@ -142,12 +142,12 @@ class Call:
         terminal.say(message, "warning")
 
     @contextmanager
-    def watch(self) -> Iterator[Watch]:
+    def watch(self, *, tell_of_compiling: bool = False) -> Iterator[Watch]:
         """Show progress on a terminal, and let Ctrl-C set `Watch.stop` and exit code 130."""
         from fjtui.cli.progress import ProgressBar, stopped_by_ctrl_c
         from fjtui.engine.simulation.watch import Watch
 
-        self._bar = ProgressBar()
+        self._bar = ProgressBar(tell_of_compiling)
         watch = Watch(self._bar.update)
         try:
             with stopped_by_ctrl_c(watch.stop):
@@ -223,6 +223,8 @@ def _argument_value(parameter: Parameter, raw: str | None) -> Any:
 def _check_config_target(path: str) -> None:
     from fjtui.storage.atomic import check_writable
 
+    if path == "-":
+        raise InputError("--save-config needs a file's name, such as mine.toml", "save_config")
     check_writable(path)
     target = Path(path).expanduser()
     if target.suffix.lower() != ".toml" and target.is_file() and target.stat().st_size:

@@ -16,6 +16,7 @@ from fjtui.engine.simulation.watch import Progress
 if TYPE_CHECKING:
     import rich.progress
 
+COMPILING = "compiling the simulator for this model (first run only)"
 _QUIET_SECONDS = 0.5
 
 
@@ -45,20 +46,27 @@ def stopped_by_ctrl_c(stop: threading.Event) -> Iterator[None]:
 class ProgressBar:
     """Appears on a terminal once a run has lasted a moment, and leaves no trace."""
 
-    def __init__(self) -> None:
+    def __init__(self, tell_of_compiling: bool = False) -> None:
+        """With `tell_of_compiling`, a log that gets no bar still learns why a run was slow."""
         self._due = time.monotonic() + _QUIET_SECONDS
         self._interactive = terminal.is_interactive(sys.stderr)
         self._display: rich.progress.Progress | None = None
         self._since = (time.monotonic(), 0.0)
         self._fraction: float | None = None
+        self._tell_of_compiling = tell_of_compiling
 
     def update(self, progress: Progress) -> None:
         now, fraction = time.monotonic(), progress.fraction
         if fraction is not None and (self._fraction is None or fraction < self._fraction):
             self._since = (now, fraction)
         self._fraction = fraction
-        # Work of unknown length, such as compiling, may never call again.
-        if not self._interactive or (now < self._due and fraction is not None):
+        if not self._interactive:
+            if "compiling" in progress.phase and self._tell_of_compiling:
+                terminal.say(COMPILING, "note")
+                self._tell_of_compiling = False
+            return
+        # Work of unknown length may never call again, so it shows at once.
+        if now < self._due and fraction is not None:
             return
         if self._display is None:
             self._display = _started_display()

@@ -1,10 +1,15 @@
 """`fj sim`."""
 
+from dataclasses import fields
+
 from fjtui.cli.call import Call
 from fjtui.cli.command import CHART_PARAMETERS, EFFORT, QUESTION, Command
 from fjtui.engine.options.groups import SIMULATION_EPS
 from fjtui.engine.options.kinds import Count
 from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.results import DelayEstimate, SimResult
+from fjtui.render.formats import value_at
+from fjtui.render.report import DELAYS
 from fjtui.render.sim_table import path_table, sim_table
 from fjtui.render.tail_chart import result_chart
 
@@ -17,7 +22,9 @@ def run(call: Call) -> None:
 
     scenario = call.scenario
     model, question = scenario.model(), scenario.question(SIMULATION_EPS)
-    with call.watch() as watch:
+    if call.output.get is not None:
+        _check_key(call.output.get)
+    with call.watch(tell_of_compiling=True) as watch:
         result = simulate(model, question, scenario.effort(), watch)
     call.judge(result)
     call.show(
@@ -25,6 +32,12 @@ def run(call: Call) -> None:
         lambda: sim_table(result, scenario.in_seconds),
         chart=lambda: result_chart(result, scenario.in_seconds),
     )
+
+
+def _check_key(key: str) -> None:
+    """A mistyped --get should not come to light only after a long run."""
+    outline: dict[str, object] = {field.name: None for field in fields(SimResult)}
+    value_at(outline | dict.fromkeys(DELAYS, DelayEstimate().to_dict()), key)
 
 
 def _show_path(call: Call, jobs: int) -> None:

@@ -29,6 +29,19 @@ class ClosedPipeError(Exception):
     """Whoever read standard output has gone, as `head` does."""
 
 
+class _Draft(io.StringIO):
+    """Looks to Rich like the stream, so that `write` alone meets the stream's failures."""
+
+    encoding = "utf-8"
+
+    def __init__(self, stream: TextIO) -> None:
+        super().__init__()
+        self.encoding, self._is_terminal = stream.encoding, stream.isatty()
+
+    def isatty(self) -> bool:
+        return self._is_terminal
+
+
 def prepare_streams() -> None:
     """Make both streams spell out what their encoding lacks."""
     codecs.register_error("fj-spell", _spell)
@@ -77,10 +90,9 @@ def say(message: str, label: str = "") -> None:
 
 def display(renderable: RenderableType, *, aside: bool = False) -> None:
     """Draw on standard output or, with `aside`, on standard error."""
-    console = console_for(sys.stderr if aside else sys.stdout)
-    with console.capture() as captured:
-        console.print(renderable)
-    text = "".join(line.rstrip(" ") + "\n" for line in captured.get().splitlines())
+    draft = _Draft(sys.stderr if aside else sys.stdout)
+    console_for(draft).print(renderable)
+    text = "".join(line.rstrip(" ") + "\n" for line in draft.getvalue().splitlines())
     (_write_aside if aside else write)(text)
 
 

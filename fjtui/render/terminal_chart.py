@@ -135,25 +135,26 @@ class _Canvas:
         inside = (np.abs(x - 0.5) < 0.5 + 1e-9) & (np.abs(y - 0.5) < 0.5 + 1e-9)
         if not inside.any():
             return
-        across, up = self._steps(marker)
-        dots = np.unique(np.round(x[inside] * across) + 1j * np.round(y[inside] * up))
+        wide, tall = _dots_in_a_cell(marker)
+        # 0 and 1 are the middles of the outer cells for dots too, so that lines meet their markers.
+        dots = np.unique(
+            np.floor((x[inside] * (self.columns - 1) + 0.5) * wide)
+            + 1j * np.floor((y[inside] * (self.rows - 1) + 0.5) * tall)
+        )
         if style not in self._styles:
             self._styles.append(style)
         # plotext carries a number for the style, and `styled` looks it up again.
         code = self._styles.index(style)
-        xs, ys = (dots.real / across).tolist(), (dots.imag / up).tolist()
-        self.figure.scatter(xs, ys, marker=marker, color=code)
+        xs, ys = dots.real / (self.columns * wide - 1), dots.imag / (self.rows * tall - 1)
+        self.figure.scatter(xs.tolist(), ys.tolist(), marker=marker, color=code)
 
     def line(self, x: Floats, y: Floats, marker: str, style: str, dashed: bool = False) -> None:
-        x, y = trace(x, y, *self._steps(marker))
+        wide, tall = _dots_in_a_cell(marker)
+        x, y = _trace(x, y, self.columns * wide, self.rows * tall)
         if dashed:
             along = np.round(x * (self.columns - 1)) % 3 < 2
             x, y = x[along], y[along]
         self.put(x, y, marker, style)
-
-    def _steps(self, marker: str) -> tuple[int, int]:
-        across, up = (2, 4) if marker == "braille" else (1, 1)
-        return self.columns * across - 1, self.rows * up - 1
 
     def styled(self, line: str) -> Text:
         text, style = Text(), FAINT
@@ -165,7 +166,11 @@ class _Canvas:
         return text
 
 
-def trace(x: Floats, y: Floats, across: int, up: int) -> tuple[Floats, Floats]:
+def _dots_in_a_cell(marker: str) -> tuple[int, int]:
+    return (2, 4) if marker == "braille" else (1, 1)
+
+
+def _trace(x: Floats, y: Floats, across: int, up: int) -> tuple[Floats, Floats]:
     """Points along the part of a line that is in the unit square, one for each step of the grid."""
     points = np.clip(np.array([x, y]), -1e9, 1e9)
     start, change = points[:, :-1], np.diff(points)
@@ -216,10 +221,11 @@ def _draw_markers(canvas: _Canvas, series: Series, x: Scale, y: Scale, pen: _Pen
     if "points" not in series.stroke or (
         series.stroke != "points" and len(xs) > canvas.columns / 3
     ):
-        along_x, along_y = trace(xs, ys, canvas.columns - 1, canvas.rows - 1)
+        along_x, along_y = _trace(xs, ys, 2 * canvas.columns, canvas.rows)
         if along_x.size:
             spacing = _MARKER_SPACING if pen.glyphs is UNICODE else _MARKER_SPACING // 3
-            columns, first = np.unique(np.round(along_x * (canvas.columns - 1)), return_index=True)
+            # Rounding down finds the first point past the middle of each column.
+            columns, first = np.unique(np.floor(along_x * (canvas.columns - 1)), return_index=True)
             chosen = first[(columns + 5 * pen.place) % spacing == 0]
             chosen = chosen if chosen.size else first[-1:]
             xs, ys = along_x[chosen], along_y[chosen]

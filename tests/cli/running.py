@@ -8,6 +8,7 @@ from typing import NamedTuple
 from unittest import mock
 
 from fjtui.cli import main
+from fjtui.cli.progress import COMPILING
 
 
 class Outcome(NamedTuple):
@@ -31,4 +32,5 @@ def fj(line, stdin=""):
         mock.patch.dict("os.environ", COLUMNS="80", LINES="24", NO_COLOR="1", FJ_DEBUG="1"),
     ):
         code = main(shlex.split(line))
-    return Outcome(code, out.getvalue(), err.getvalue())
+    # Whether this is said depends on which tests ran before.
+    return Outcome(code, out.getvalue(), err.getvalue().replace(f"fj: note: {COMPILING}\n", ""))

@@ -1,12 +1,14 @@
 """Help, completion and bad usage, for every command."""
 
 import importlib.metadata
+from dataclasses import fields
 
 import pytest
 
 from fjtui.cli import main
 from fjtui.cli.app import COMMANDS, load
 from fjtui.engine.options.catalogue import own_parameters
+from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.systems import SYSTEMS
 from tests.cli.running import fj
 from tests.conftest import ROOT
@@ -32,6 +34,21 @@ def test_the_reference_has_each_command_and_option(name):
     assert f"## fj {name}\n" in reference
     for parameter in load(name).parameters(SYSTEMS).values():
         assert f"`{parameter.flag}`" in reference or f"`{parameter.flag} " in reference
+
+
+def test_the_reference_has_each_json_key():
+    def results(base):
+        return [each for child in base.__subclasses__() for each in (child, *results(child))]
+
+    for name in COMMANDS:
+        load(name)
+    reference = (ROOT / "docs/json.md").read_text()
+    keys = {f.name for each in results(Result) for f in fields(each) if f.metadata != NOT_IN_JSON}
+    assert {key for key in keys if f"`{key}`" not in reference} == set()
+
+
+def test_the_references_sample_is_real():
+    assert fj(f"bound {MODEL}").out in (ROOT / "docs/commands.md").read_text()
 
 
 @pytest.mark.parametrize("system", SYSTEMS)
@@ -90,6 +107,7 @@ def test_completion(typed, offered, monkeypatch, capsys):
         (f"bound {MODEL} --save-config absent/a.toml", 2, "folder does not exist"),
         (f"bound {MODEL} --config 'a\n\x1b[31m'", 2, r"a\n\x1b[31m"),
         (f"sim {MODEL} --path 3 --percentile 99", 2, "does not apply to --path"),
+        (f"sim {MODEL} --jobs 1e15 --get quantile", 2, "did you mean 'sojourn.quantile'"),
         ("tui", 2, "needs a terminal"),
         ("tui forkjoin --k 0", 2, "--k must be at least 1"),
         ("bound forkjoin --k 8 --lam 2", 3, "--lam must be below 1"),

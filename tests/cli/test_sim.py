@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from rich.console import Console
 
 import fjtui
-from fjtui.cli.progress import ProgressBar
+from fjtui.cli.progress import COMPILING, ProgressBar
 from fjtui.engine.simulation.watch import Progress
 from fjtui.render.sim_table import sim_table
 from tests.cli.running import fj
@@ -61,6 +61,13 @@ def test_ctrl_c_prints_the_result_so_far(monkeypatch):
     assert 0 < outcome.json["jobs"] < 2e9
     assert "partial" in outcome.err
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_without_a_terminal_only_compiling_is_told_of(capsys):
+    bar = ProgressBar(tell_of_compiling=True)
+    for phase, fraction in (("compiling", None), ("compiling", None), ("simulating", 0.5)):
+        bar.update(Progress(phase, fraction, lambda: None))
+    assert capsys.readouterr().err == f"fj: note: {COMPILING}\n"
 
 
 def test_the_bar_shows_the_time_left_on_a_terminal(monkeypatch):
