@@ -38,19 +38,23 @@ def _safely(value: float, *, up: bool) -> str:
 def plan_table(result: PlanResult, in_seconds: bool = False) -> Group:
     if result.by == "bound":
         limit = min(rounded(result.quantile, SHOWN_DIGITS, up=True), result.slo)
-        evidence = f"at most {duration(limit, in_seconds, 6)}, by {result.source}"
+        evidence = [
+            ("Guaranteed", f"at most {duration(limit, in_seconds, 6)}"),
+            ("Bound", result.source),
+        ]
     else:
-        evidence = (
-            f"{duration(result.estimate, in_seconds)} by {result.source} simulation; judged by the"
-            f" upper end of its 95% interval, {interval(result.ci, in_seconds)}"
-        )
+        ends = interval(result.ci, in_seconds)
+        evidence = [
+            ("Simulated", f"{duration(result.estimate, in_seconds)} (95% interval {ends})"),
+            ("Judged by", f"the interval's upper end; method {result.source}"),
+        ]
     model = result.model
     solved = ("mu=", "task-time=") if result.solve == "mu" else f"{result.solve}="
     held = [word for word in settings(model, in_seconds) if not word.startswith(solved)]
     facts = [
         ("System", " ".join((model.name, *held))),
         ("Target", f"{_quantile(result)} within {duration(result.slo, in_seconds, 6)}"),
-        ("Guaranteed" if result.by == "bound" else "Simulated", evidence),
+        *evidence,
         ("Utilization", percent(result.utilization)),
         *(("Note", note) for note in result.notes),
     ]
