@@ -25,14 +25,14 @@ from fjtui.tui.work.tail import examine
 from fjtui.tui.work.tail_results import Bounds, Checked, Sketch
 from fjtui.tui.work.worker import Workers
 
-_NARROW, _VAST = 110, 180
+_NARROW, _VAST, _TALL = 110, 180, 34
+_FIRST_CHART = 0.3
+"""Seconds for which the form's fields wait for the first chart."""
 _TAIL_ACTIONS = ("pin", "unpin_all", "switch_delay")
 
 
 class Workbench(Screen[None]):
-    AUTO_FOCUS = "Section TextEditor"
-    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (_NARROW, "-wide")]  # noqa: RUF012
-    VERTICAL_BREAKPOINTS = [(0, "-short"), (34, "-tall")]  # noqa: RUF012
+    AUTO_FOCUS = ""
     BINDINGS: ClassVar[list[BindingType]] = [command.binding for command in COMMANDS]
 
     def __init__(self, draft: Draft, stored: Mapping[str, Any], lanes: Workers, seed: int) -> None:
@@ -50,6 +50,7 @@ class Workbench(Screen[None]):
         self._stage = Container(self.tail, id="stage")
         self._form_wanted: dict[str, bool] = {}
         self._warnings: tuple[str, ...] = ()
+        self._form_complete = False
 
     @property
     def draft(self) -> Draft:
@@ -61,7 +62,11 @@ class Workbench(Screen[None]):
         return self.view.pending or any(worker.busy for worker in self.lanes)
 
     def compose(self) -> ComposeResult:
+        for worker in self.lanes:
+            worker.deliver_through(self.call_later)
+        self.on_form_changed()
         self._label_bars()
+        self.on_resize()
         yield self._tabs
         yield Horizontal(self.form, self._stage)
         yield self._keys
@@ -71,9 +76,14 @@ class Workbench(Screen[None]):
         self._keys.commands = [c for c in COMMANDS if c.hint and self.check_action(c.action, ())]
 
     def on_mount(self) -> None:
-        for worker in self.lanes:
-            worker.deliver_through(self.call_later)
-        self.on_form_changed()
+        self.set_timer(_FIRST_CHART, self._complete_form)
+
+    async def _complete_form(self) -> None:
+        if self.is_attached and not self._form_complete:
+            self._form_complete = True
+            await self.form.add_fields()
+            if self.focused is None:
+                self._focus_view()
 
     def on_form_changed(self) -> None:
         draft = self.draft
@@ -82,6 +92,8 @@ class Workbench(Screen[None]):
         self.view.follow(draft)
 
     def _receive(self, item: object) -> None:
+        if not self.is_attached:  # The user has quit.
+            return
         if isinstance(item, Checked):
             self.form.gauge.utilization = item.utilization
             self.form.show_defaults(item.defaults)
@@ -89,6 +101,8 @@ class Workbench(Screen[None]):
         elif isinstance(item, Sketch):
             self.form.explain(None)
             self.tail.show_sketch(item)
+            if not self._form_complete:
+                self.tail.chart.call_after_refresh(self.call_later, self._complete_form)
         elif isinstance(item, Bounds):
             self.form.explain(None)
             self.tail.show_bounds(item)
@@ -108,6 +122,7 @@ class Workbench(Screen[None]):
 
     async def load(self, draft: Draft, stored: Mapping[str, Any]) -> None:
         """Start afresh from another model."""
+        await self._complete_form()
         self.view.cancel()
         title = self.view.title if self.view.uses_form else self.tail.title
         await self.action_show(self.tail.title)
@@ -167,7 +182,13 @@ class Workbench(Screen[None]):
         self.form.describe(self._focused_parameter())
 
     def on_resize(self) -> None:
-        self.set_class(self.app.size.width >= _VAST, "-vast")
+        width, height = self.app.size
+        wide, tall = width >= _NARROW, height >= _TALL
+        self.update_classes(
+            {"-narrow": not wide, "-wide": wide, "-vast": width >= _VAST}
+            | {"-short": not tall, "-tall": tall},
+            animate=False,
+        )
         self._place_form()
 
     def _place_form(self) -> None:

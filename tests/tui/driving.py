@@ -34,7 +34,9 @@ def explorer(workers, system="forkjoin", options=QUICK, config=None):
 @asynccontextmanager
 async def exploring(workers, system="forkjoin", options=QUICK, *, size=SMALL, config=None):
     async with explorer(workers, system, options, config).run_test(size=size) as pilot:
-        yield User(pilot)
+        user = User(pilot)
+        await user.until(lambda: user.app.focused)
+        yield user
 
 
 class User:

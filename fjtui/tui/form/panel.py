@@ -1,6 +1,7 @@
 """The form: the system, its picture and load, and the fields that apply to it."""
 
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 from textual.app import ComposeResult
@@ -91,13 +92,16 @@ class Form(Widget):
 
     def compose(self) -> ComposeResult:
         self._describe_system()
-        self._sections[_FILES].display = self.draft.reads_files
         yield self._system
         yield self._diagram
         yield self._summary
         yield self.gauge
-        yield VerticalScroll(*self._sections.values(), can_focus=False)
-        yield self._help
+
+    async def add_fields(self) -> None:
+        """They are most of the screen's widgets, so the first chart does not wait for them."""
+        self._sections[_FILES].display = self.draft.reads_files
+        await self.mount(VerticalScroll(*self._sections.values(), can_focus=False), self._help)
+        self.on_section_rebuilt()
 
     def fields(self) -> Iterator[tuple[str, Field]]:
         for section in self._sections.values():
@@ -112,7 +116,8 @@ class Form(Widget):
         return field.has_focus_within or window.y <= field.region.y < window.bottom - 4
 
     def focus_first(self) -> None:
-        next(self.fields())[1].editor.focus()
+        for _, field in islice(self.fields(), 1):
+            self.screen.set_focus(field.editor)
 
     async def load(self, draft: Draft) -> None:
         """Put another model in the form."""

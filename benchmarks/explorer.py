@@ -1,0 +1,130 @@
+"""The explorer in a real pseudo-terminal: its start, an edit, its rest and its end."""
+
+import os
+import statistics
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import plotext
+from timing import best_of, report
+
+from fjtui.engine.bounds.answer import tails
+from fjtui.engine.scenario import Scenario
+from fjtui.render.quantities import number
+
+sys.path.insert(0, str(Path(__file__).parent.parent))
+from tests.tui.terminal import Terminal
+
+FJ = [str(Path(sys.executable).with_name("fj")), "tui"]
+EMPTY_APP = [
+    sys.executable,
+    "-c",
+    "from textual.app import App\n"
+    "from textual.widgets import Static\n"
+    "class Empty(App):\n"
+    "    def compose(self): yield Static('ready')\n"
+    "Empty().run()",
+]
+CHART_SIZES = {(80, 24): (50, 14), (200, 50): (156, 36)}
+"""The chart's size in each terminal."""
+PAGE_UP, PAGE_DOWN, QUIT = "\x1b[5~", "\x1b[6~", "\x11"
+
+
+def time_to(command: list[str], text: str) -> float:
+    start = time.perf_counter()
+    with closing(Terminal(command)) as terminal:
+        terminal.expect(text)
+        return time.perf_counter() - start
+
+
+def bare_render(width: int, height: int) -> None:
+    t = np.linspace(0, 25, 100)
+    plotext.clear_figure()
+    plotext.limit_size(False, False)
+    plotext.plot_size(width, height)
+    for offset in (0, 1):
+        plotext.plot(t.tolist(), (offset - t / 5).tolist(), marker="braille")
+    plotext.build()
+
+
+def theorem(k: int) -> str:
+    model = Scenario.parse("forkjoin", {"k": k, "lam": 0.5}).model()
+    return number(tails(model).theorem.quantile(1e-3))
+
+
+def drain(terminal: Terminal, seconds: float) -> None:
+    end = time.perf_counter() + seconds
+    while time.perf_counter() < end:
+        terminal.read(0.02)
+    terminal.output = b""
+
+
+def edit_time(terminal: Terminal, ready: str, edits: int) -> float:
+    """The median time from a key that changes k until the screen has the new bound."""
+    times = []
+    for key, shown in [(PAGE_UP, theorem(16)), (PAGE_DOWN, theorem(8))] * edits:
+        terminal.expect(ready)
+        drain(terminal, 0.3)
+        start = time.perf_counter()
+        terminal.type(key)
+        terminal.expect(shown)
+        times.append(time.perf_counter() - start)
+    terminal.expect(ready)
+    return statistics.median(times)
+
+
+def idle_share(terminal: Terminal, seconds: float) -> float:
+    """The share of one core that the program and its children use."""
+
+    def used() -> float:
+        return sum(int(f[11]) + int(f[12]) for f in terminal.session()) / os.sysconf("SC_CLK_TCK")
+
+    drain(terminal, 1)
+    before = used()
+    drain(terminal, seconds)
+    return (used() - before) / seconds
+
+
+def explorer(jobs: str, size: tuple[int, int]) -> closing[Terminal]:
+    return closing(Terminal([*FJ, "forkjoin", "--k", "8", "--lam", "0.5", "--jobs", jobs], size))
+
+
+def ratio(ours: float, theirs: float) -> str:
+    return f"{ours / theirs:.2f}× ({1e3 * ours:.0f} ms against {1e3 * theirs:.1f} ms)"
+
+
+def rows(repeats: int) -> Iterator[tuple[str, str, str]]:
+    empty = min(time_to(EMPTY_APP, "ready") for _ in range(1 + repeats))
+    first = min(time_to(FJ, "sojourn time t") for _ in range(1 + repeats))
+    yield "First chart, against an empty Textual app", ratio(first, empty), "at most 2×"
+    for size, chart in CHART_SIZES.items():
+        bare = best_of(lambda chart=chart: bare_render(*chart), 4 * repeats)
+        case = "Key to redrawn bound at {}×{}, against a bare plotext render".format(*size)
+        with explorer("1e5", size) as terminal:
+            yield case, ratio(edit_time(terminal, "95%: ", repeats), bare), "at most 3×"
+            idle = idle_share(terminal, repeats)
+        with explorer("1e13", size) as terminal:
+            edit = edit_time(terminal, "simulating 0%", repeats)
+            yield "The same while a simulation runs", ratio(edit, bare), "at most 3×"
+            start = time.perf_counter()
+            terminal.type(QUIT)
+            terminal.wait()
+            quitting = time.perf_counter() - start
+    yield "CPU when idle", f"{idle:.1%} of a core", "none"
+    yield "Quitting in mid-simulation", f"{quitting:.2f} s", "at most 1 s"
+
+
+def main(repeats: int = 5) -> None:
+    with TemporaryDirectory() as cache:
+        # Both sides start with their bytecode cached, as `pip install` leaves it.
+        os.environ |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        report("The explorer", rows(repeats))
+
+
+if __name__ == "__main__":
+    main()
