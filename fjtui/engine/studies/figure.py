@@ -61,6 +61,7 @@ class Figure:
     """With the first family's options, one whole model of the figure."""
     over: str | None = None
     """The horizontal axis, written as `--over`; None for P[delay > tau] down to eps."""
+    log_x: bool = False
     metric: str = "quantile"
     eps: float = BOUND_EPS
     quick_eps: float | None = None
@@ -165,7 +166,7 @@ def draw(
         partial=watch.stop.is_set(),
         notes=tuple(notes),
         lines=tuple(line for line in (*lines, *measured) if line.x),
-        log_x=axis is not None and axis.geometric,
+        log_x=figure.log_x,
         highest_y=figure.ceiling and -figure.ceiling * math.log(eps),
     )
 

@@ -50,6 +50,7 @@ _FIGURES = (
         families=(Family("", "forkjoin", {}, each="lam=0.3,0.5,0.7", quick_over="k=1:32:x2"),),
         start={"k": 8, "lam": 0.5},
         over=_WIDE,
+        log_x=True,
     ),
     Figure(
         name="3b",
@@ -58,6 +59,7 @@ _FIGURES = (
         families=(Family("", "forkjoin", {}, each="lam=0.3,0.5,0.7", method="plain"),),
         start={"k": 8, "lam": 0.5},
         over=_WIDE,
+        log_x=True,
         metric="mean",
     ),
     Figure(
@@ -109,6 +111,7 @@ _FIGURES = (
         ),
         start={"k": 16, "lam": 0.8, "groups": 4},
         over="k=2,4,9,16,30,60",
+        log_x=True,
         notes=(
             "The paper puts a = log2 k into the formula for any k. These are real systems: a is the"
             " divisor of k nearest to log2 k, which makes 1 to 6 groups.",
@@ -178,7 +181,7 @@ _FIGURES = (
         over="utilization=0.1:0.95:0.05",
         ceiling=6,
         quick_eps=1e-3,
-        pace=0.1,
+        pace=0.05,
         notes=(_REFINED,),
     ),
     Figure(
@@ -192,6 +195,7 @@ _FIGURES = (
         ),
         start={"k": 8, "lam": 0.7},
         over="k=1:128:x2",
+        log_x=True,
         quick_eps=1e-3,
         pace=0.1,
         fewest_jobs=400_000,
@@ -204,8 +208,9 @@ _FIGURES = (
         families=(Family("sq-forkjoin", "sq-forkjoin", {"lam": 0.7}, method="plain"),),
         start={"k": 4},
         over="k=1,2,3,4,6,8,12,16,24,32,48,60",
+        log_x=True,
         eps=1e-3,
-        pace=0.25,
+        pace=0.15,
         fewest_jobs=400_000,
         takes_logs=True,
     ),

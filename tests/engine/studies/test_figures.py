@@ -91,6 +91,10 @@ def test_no_simulated_point_lies_above_its_bound(name):
         assert np.all(2 * np.array(line.low) - line.y <= limit * 1.01)
 
 
+def test_linear_growth_is_drawn_on_a_linear_axis():
+    assert [name for name in ("3a", "5a", "5b", "8a") if drawn(name).log_x] == ["3a"]
+
+
 def test_2_the_bounds_decay_as_the_exact_tail():
     assert decay("2", "M|M|1", "exact") == pytest.approx(0.5)
     assert decay("2", "GI|GI|1", "bound") == pytest.approx(0.5)
