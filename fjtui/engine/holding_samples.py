@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -44,6 +46,11 @@ class _Servers:
 
 def recorded_holding_times(model: Model) -> Floats:
     """Each recorded job's holding time, in mean task times."""
+    return _recorded(replace(model, lam=1.0))  # A sweep over lam then works them out once.
+
+
+@lru_cache(maxsize=4)
+def _recorded(model: Model) -> Floats:
     jobs = model.recorded_jobs
     assert jobs is not None
     scale, overhead = model.trace_scale * model.mu, model.overhead * model.mu
@@ -98,7 +105,7 @@ def estimated_holding_time(model: Model) -> float:
         if k * tasks > 2e7:  # The minimum over fewer replicas is hardly larger, and never smaller.
             k = max(2, int(2e7 / tasks))
         jobs = max(1, int(2e6 / (k * tasks)))
-        work = _draws(model, rng, jobs * k).sum(axis=1).reshape(jobs, k)
+        work = _draws(model, rng, jobs * k).sum(axis=1).reshape(k, jobs).T
         return float((work * _slowness(model, rng, jobs, k)).min(axis=1).mean()) + tasks * overhead
     if tasks <= k:
         jobs = max(4, 2_000_000 // tasks)
@@ -123,7 +130,7 @@ def _slowness(model: Model, rng: np.random.Generator, jobs: int, servers: int) -
 
 
 def _draws(model: Model, rng: np.random.Generator, rows: int) -> Floats:
-    """Task times as the service bucket leaves them, a row for each job or replica."""
+    """Task times as the service bucket leaves them, a row for each job in turn."""
     drawn, bucket = model.service.sample(rng, (rows, model.tasks)), model.service_bucket
     if bucket is None:
         return drawn

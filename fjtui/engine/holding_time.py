@@ -13,7 +13,7 @@ from fjtui.engine.errors import NoBoundError
 from fjtui.engine.holding_samples import estimated_holding_time, recorded_holding_times
 from fjtui.engine.layout import Placement
 from fjtui.engine.load import Load
-from fjtui.engine.processes.basic_times import Countdown, Discrete, GammaTime
+from fjtui.engine.processes.basic_times import Countdown, GammaTime
 from fjtui.engine.processes.compound_times import (
     GrahamSpan,
     Sum,
@@ -23,6 +23,7 @@ from fjtui.engine.processes.compound_times import (
     shortest,
 )
 from fjtui.engine.processes.custom import Process
+from fjtui.engine.processes.discrete import Discrete
 from fjtui.engine.processes.random_time import RandomTime
 
 if TYPE_CHECKING:

@@ -20,6 +20,10 @@ from fjtui.engine.results import BoundResult, Curve, DelayBound, Figures
 Delay = Literal["sojourn", "waiting"]
 
 
+def _capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 class Tail:
     """A bound on P[delay > τ] in the model's own time: at each question, the best of its claims."""
 
@@ -33,7 +37,7 @@ class Tail:
 
     @cached_property
     def source(self) -> str:
-        return self._best_at(BOUND_EPS).source
+        return _capitalised(self._best_at(BOUND_EPS).source)
 
     @cached_property
     def assumes(self) -> str:
@@ -67,7 +71,7 @@ class Tail:
             quantile=best.survival.quantile(math.log(question.eps)) / self._mu,
             mean=self.mean(),
             tail=None if question.tau is None else self.probability(question.tau),
-            source=best.source,
+            source=_capitalised(best.source),
             assumes=best.assumes,
         )
 

@@ -33,8 +33,7 @@ def mmk(pool: Pool) -> Claim | None:
 
 def two_server_mean(setting: Setting) -> float | None:
     """Flatto and Hahn's two-server fork-join, by Nelson and Tantawi: (12 − ρ)/8 · 1/(μ − λ)."""
-    model, (group, *_) = setting.parts.model, setting.parts.groups
-    (server, *others), plain = group.servers, model.service_bucket is model.slowdowns is None
+    (server, *others), plain = setting.parts.groups[0].servers, setting.parts.plain_service
     gap, time = server.queues[0].arrivals.time, server.queues[0].service.time
     if setting.waiting or others or server.number != 2 or not plain or gap is None or time is None:
         return None

@@ -14,9 +14,9 @@ import numpy as np
 from fjtui.engine.arrays import Floats
 from fjtui.engine.holding_samples import recorded_holding_times
 from fjtui.engine.holding_time import drawn_time, holding_at, replicates, working_speeds
-from fjtui.engine.processes.basic_times import Discrete
 from fjtui.engine.processes.compound_times import repeated
 from fjtui.engine.processes.custom import Process
+from fjtui.engine.processes.discrete import Discrete
 from fjtui.engine.processes.envelopes import (
     Declared,
     Envelope,
@@ -92,6 +92,23 @@ def recorded_shares(model: Model, place: int, width: int) -> tuple[Floats, Float
     tasks = jobs.first_task[jobs.first_stage[job]] + place + rank * width
     work = np.bincount(job, jobs.durations[tasks], len(jobs)) * (model.trace_scale * model.mu)
     return np.asarray(work, np.float64), counts * (model.overhead * model.mu)
+
+
+def merged(samples: list[Floats], slack: float) -> list[tuple[int, Floats]]:
+    """Fewer samples, each with how many it stands for: it is at least as large at every rank.
+
+    None has a mean more than a share `slack` above the largest there was.
+    """
+    ordered = sorted((np.sort(sample) for sample in samples), key=np.mean)
+    most = ordered[-1].mean() * (1 + slack)
+    found = [(1, ordered.pop())]
+    for sample in reversed(ordered):
+        number, upper = found[-1]
+        if number < len(samples) / 16 and (joint := np.maximum(upper, sample)).mean() <= most:
+            found[-1] = (number + 1, joint)
+        else:
+            found.append((1, sample))
+    return found
 
 
 def holding_of(model: Model) -> list[Envelope]:

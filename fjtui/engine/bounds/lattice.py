@@ -54,7 +54,7 @@ def solve(gap: RandomTime, service: RandomTime, theta: float) -> tuple[Lattice, 
         return None
     # Powers of two nest, which keeps the bound monotone in the load.
     width = 2.0 ** math.ceil(math.log2(_SPAN / (theta * _SIZE)))
-    tilt, cells = _TILT * theta * width, np.arange(_AHEAD)
+    tilt, cells = _TILT * theta * width, np.arange(_AHEAD, dtype=np.float64)
     survival = np.exp(service.log_survival(width * cells))
     masses = np.maximum(-np.diff(survival, prepend=1), 0)
     # The lattice queue must decay almost as fast as the true one, or its tail would wrap round.

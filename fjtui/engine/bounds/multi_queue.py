@@ -19,8 +19,8 @@ def chance_of(group: Group) -> float:
 
 def summed(setting: Setting, source: str, weight: Weight = chance_of, over: float = 1) -> Claim:
     """Th. 1 for each server at its own θ, summed over the servers, and divided by `over`."""
-    waiting, groups, model = setting.waiting, setting.parts.groups, setting.parts.model
-    general = setting.general or model.service_bucket is not None or model.slowdowns is not None
+    waiting, groups = setting.waiting, setting.parts.groups
+    general = setting.general or not setting.parts.plain_service
     terms = [
         (weight(group) * server.number / over, server.best(lambda q: q.theorem(waiting, general)))
         for group in groups
@@ -66,7 +66,7 @@ def joined(setting: Setting) -> list[Claim]:
 def exact_queues(setting: Setting) -> Claim | None:
     """The exact delay where a job meets one server, and that is a GI|PH|1 queue."""
     model, groups = setting.parts.model, setting.parts.groups
-    if model.service_bucket is not None or model.slowdowns is not None or model.load.caveat:
+    if not setting.parts.plain_service or model.load.caveat:
         return None
     (server, *others), rounded = groups[0].servers, not groups[0].servers[0].thorough
     if len(groups) > 1 or others or server.number > 1 or rounded:

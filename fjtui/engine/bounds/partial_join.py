@@ -14,7 +14,7 @@ from fjtui.engine.bounds.multi_queue import are_associated, refined_server
 from fjtui.engine.bounds.queue import Queue
 from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.bounds.survival import Survival
-from fjtui.engine.processes.basic_times import Discrete
+from fjtui.engine.processes.discrete import Discrete
 from fjtui.engine.processes.envelopes import Independent
 from fjtui.engine.processes.quadrature import Staircase
 from fjtui.engine.processes.random_time import RandomTime

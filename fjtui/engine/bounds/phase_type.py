@@ -1,8 +1,10 @@
-"""The exact delays of a GI|PH|1 queue (Neuts; Sengupta), evaluated in log space.
+"""The exact delays of a queue with phase-type service (Neuts; Sengupta), in log space.
 
 With service (β, T), t = −T·1 and b the least solution of b = β·E[e^((T + t·b)·A)],
 
     P[sojourn > τ] = β·e^(Qτ)·1,   P[waiting > τ] = b·e^(Qτ)·1,   Q = T + t·b.
+
+Under Markov modulation a phase also holds the state, and β and b have a row for each state.
 """
 
 from __future__ import annotations
@@ -13,18 +15,21 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds.survival import Survival
-from fjtui.engine.processes.random_time import Phases, RandomTime
+from fjtui.engine.processes.envelopes import Chain
+from fjtui.engine.processes.random_time import MAX_PHASES
 from fjtui.engine.processes.special import log_any, log_of
 
 _TERMS = 24
+_MOST_ROUNDS = 1000
 
 
 class Ladder:
     """The solution for one queue, whose delays decay at the rate θ."""
 
-    def __init__(self, service: Phases, waits: Floats, theta: float, v: Floats) -> None:
-        self.start, self.waits, self.theta, self._v = service.start, waits, theta, v
-        self.moves = service.moves + np.outer(service.exits, waits)
+    def __init__(
+        self, start: Floats, waits: Floats, moves: Floats, theta: float, v: Floats
+    ) -> None:
+        self.start, self.waits, self.moves, self.theta, self._v = start, waits, moves, theta, v
         # Q·v = −θ·v, so this change of basis gives a generator, whose powers keep their digits.
         twisted = self.moves * v / v[:, None]
         np.fill_diagonal(twisted, 0)
@@ -37,28 +42,6 @@ class Ladder:
         for n in range(20, 0, -1):
             tick = np.eye(len(v)) + self._jump @ tick / n
         self._series, self._powers = np.array(columns), [tick / math.e]
-
-    @classmethod
-    def solve(cls, gap: RandomTime, service: Phases, theta: float) -> Ladder | None:
-        """None where the gaps have no matrix transform, or the iteration does not settle."""
-        size, exits = len(service.start), service.exits
-        v = np.linalg.solve(-service.moves - theta * np.eye(size), exits)
-        if not (v.min() > 0 and v.max() < 1e100):
-            return None
-        waits = service.start / (service.start @ v)
-        for _ in range(300):
-            transform = gap.matrix_mgf(service.moves + np.outer(exits, waits))
-            if transform is None:
-                return None
-            following = np.maximum(service.start @ transform, 0)
-            # The solution has b·v = 1. Holding to that converges fast even in heavy traffic.
-            total = following @ v
-            if not 1e-200 < total < math.inf:
-                return None
-            change, waits = np.abs(following / total - waits) @ v, following / total
-            if change < 1e-12:
-                return cls(service, waits, theta, v) if abs(total - 1) < 1e-6 else None
-        return None
 
     def log_tails(self, starts: Floats, taus: Floats) -> Floats:
         """ln(start·e^(Qτ)·1), a row for each start."""
@@ -74,6 +57,48 @@ class Ladder:
             if chosen.any():
                 columns[chosen] = columns[chosen] @ self._powers[bit].T
         return np.minimum(log_of((starts * self._v) @ columns.T) - self.theta * taus, 0)
+
+
+def solve(gaps: Chain, service: Chain, theta: float) -> Ladder | None:
+    """None where a law has no matrix form, or the iteration does not settle."""
+    laws = [phases for time in service.times if (phases := time.phases()) is not None]
+    sizes = [len(law.start) for law in laws] * len(gaps.times)
+    if len(laws) < len(service.times) or sum(sizes) > MAX_PHASES:
+        return None
+    starts, moves = np.zeros((len(sizes), sum(sizes))), np.zeros((sum(sizes), sum(sizes)))
+    exits, first = np.zeros_like(starts.T), 0
+    for state, law in enumerate(laws * len(gaps.times)):
+        own, first = slice(first, first + sizes[state]), first + sizes[state]
+        starts[state, own], moves[own, own], exits[own, state] = law.start, law.moves, law.exits
+    backwards = np.kron(gaps.backwards, service.backwards)
+    ends = np.linalg.solve(-moves - theta * np.eye(len(moves)), exits)
+    shrink = np.repeat([math.exp(gap.log_mgf(-theta)) for gap in gaps.times], len(laws))
+    if not np.abs(ends).max() < 1e100:
+        return None
+    values, vectors = np.linalg.eig(backwards * shrink @ starts @ ends)
+    h = np.abs(vectors[:, np.argmax(values.real)])
+    v = ends @ h
+    if not (h.min() > 1e-7 and v.min() > 0):
+        return None
+    waits, rows = np.zeros_like(starts), np.split(starts, len(gaps.times))
+    following = backwards @ starts
+    for _ in range(_MOST_ROUNDS if len(moves) <= 32 else _MOST_ROUNDS // 10):
+        # The solution has b·v = h. Holding to that converges fast even in heavy traffic.
+        totals = following @ v / h
+        if not totals.min() > 1e-200:
+            return None
+        following = following / totals[:, None]
+        change, waits = np.max(np.abs(following - waits) @ v / h), following
+        ladder = moves + exits @ waits
+        if change < 1e-12 and np.abs(totals - 1).max() < 1e-6:
+            stationary = np.kron(gaps.stationary, service.stationary)
+            return Ladder(stationary @ starts, stationary @ waits, ladder, theta, v)
+        transforms = [m for gap in gaps.times if (m := gap.matrix_mgf(ladder)) is not None]
+        if len(transforms) < len(rows):
+            return None
+        returns = np.vstack([own @ m for own, m in zip(rows, transforms, strict=True)])
+        following = np.maximum(backwards @ returns, 0)
+    return None
 
 
 class PhaseTail(Survival):

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from fjtui.engine.bounds import lattice
+from fjtui.engine.bounds import lattice, phase_type
 from fjtui.engine.bounds.combine import least
 from fjtui.engine.bounds.family import Chernoff, convolved
 from fjtui.engine.bounds.phase_type import Ladder, PhaseTail
 from fjtui.engine.bounds.solvers import last_where_negative
 from fjtui.engine.bounds.survival import Decay, Lasting, Survival
-from fjtui.engine.processes.basic_times import Discrete
+from fjtui.engine.processes.discrete import Discrete
 from fjtui.engine.processes.envelopes import Envelope
 from fjtui.engine.processes.special import log_geometric_sum
 
@@ -104,19 +104,19 @@ class Queue:
 
     @cached_property
     def _ladder(self) -> Ladder | None:
-        gap, time = self.arrivals.time, self.service.time
-        phases = None if gap is None or time is None else time.phases()
-        return None if gap is None or phases is None else Ladder.solve(gap, phases, self.theta_max)
+        gaps, service = self.arrivals.chain(), self.service.chain()
+        if gaps is None or service is None:
+            return None
+        return phase_type.solve(gaps, service, self.theta_max)
 
     def exact(self, waiting: bool) -> Survival | None:
-        """The tail itself: of GI|M|1, of GI|PH|1, or of a queue in which no job waits."""
+        """The tail itself: with phase-type service, or where no job ever waits."""
         gap, time, theta = self.arrivals.time, self.service.time, self.theta_max
-        if gap is None or time is None:
-            return None
-        if time.memoryless:
-            return Decay(gap.log_mgf(-theta) if waiting else 0.0, theta)
-        if time.support[1] <= gap.support[0]:
-            return Lasting(Discrete.at(0.0) if waiting else time)
+        if gap is not None and time is not None:
+            if time.memoryless:
+                return Decay(gap.log_mgf(-theta) if waiting else 0.0, theta)
+            if time.support[1] <= gap.support[0]:
+                return Lasting(Discrete.at(0.0) if waiting else time)
         if (ladder := self._ladder) is None:
             return None
         return PhaseTail(ladder, ladder.waits if waiting else ladder.start)
@@ -138,7 +138,7 @@ class Queue:
             method += " and convolution"
         if thorough and self._lattice is not None:
             bounds.append(self._lattice[waiting])
-            method = "each queue's tail on a lattice, or by overshoot"
+            method = "each queue's tail on a lattice"
         return least(bounds), method
 
     def resequenced(self, servers: int) -> Survival:

@@ -9,14 +9,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from fjtui.engine.bounds.combine import least
-from fjtui.engine.bounds.inputs import arrivals_of, holding_of, recorded_shares, service_of
+from fjtui.engine.bounds.inputs import arrivals_of, holding_of, merged, recorded_shares, service_of
 from fjtui.engine.bounds.queue import Queue
 from fjtui.engine.bounds.survival import Survival
 from fjtui.engine.errors import NoBoundError
 from fjtui.engine.holding_time import drawn_time
 from fjtui.engine.layout import Layout
-from fjtui.engine.processes.basic_times import Discrete
 from fjtui.engine.processes.custom import Process
+from fjtui.engine.processes.discrete import Discrete
 from fjtui.engine.processes.envelopes import Envelope, Independent, Modulated
 
 if TYPE_CHECKING:
@@ -59,6 +59,7 @@ class Parts:
 
     def __init__(self, model: Model) -> None:
         self.model, self.layout, self.arrivals = model, model.layout, arrivals_of(model)
+        self.plain_service = model.slowdowns is None and model.service_bucket is None
 
     def laid_out(self, layout: Layout) -> Parts:
         """The same input in another arrangement of the servers."""
@@ -139,7 +140,7 @@ class Parts:
         model, width = self.model, self.layout.width
         every, chance = (self.layout.groups, 1.0) if self.layout.shares is None else (1, share)
         if model.recorded_jobs is not None:
-            services = [(1, service) for service in self._recorded(speeds)]
+            services = self._recorded(speeds)
         else:
             each, extra = divmod(model.tasks, width)
             kinds = {(each + 1, 1.0): extra, (each, 1.0): width - extra}
@@ -152,18 +153,19 @@ class Parts:
             ]
         return Group(number, share, [self._server(n, s, every, chance) for n, s in services])
 
-    def _recorded(self, speeds: tuple[float, ...] | None) -> list[list[Envelope]]:
+    def _recorded(self, speeds: tuple[float, ...] | None) -> list[tuple[int, list[Envelope]]]:
         """The law of each server's share of a recorded job."""
         model, width = self.model, self.layout.width
         if width > 1:
             self.require_one_stage()
-        services: list[list[Envelope]] = []
+        shares = []
         for place in range(min(width, model.tasks)):
             work, overhead = recorded_shares(model, place, width)
-            times = work / (1 if speeds is None else speeds[place]) + overhead
-            if times.any():
-                services.append([Independent(Discrete.of(times))])
-        return services
+            if (times := work / (1 if speeds is None else speeds[place]) + overhead).any():
+                shares.append((1, times))
+        if len(shares) > 4 * _MOST_KINDS:
+            shares = merged([times for _, times in shares], min(0.1, (1 - model.utilization) / 4))
+        return [(number, [Independent(Discrete.of(times))]) for number, times in shares]
 
     def require_one_stage(self) -> None:
         jobs = self.model.recorded_jobs

@@ -21,9 +21,10 @@ from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.bounds.survival import Convolved, Survival
 from fjtui.engine.errors import NoBoundError
 from fjtui.engine.holding_time import drawn_time
-from fjtui.engine.processes.basic_times import Countdown, Discrete
+from fjtui.engine.processes.basic_times import Countdown
 from fjtui.engine.processes.compound_times import repeated
 from fjtui.engine.processes.custom import Process
+from fjtui.engine.processes.discrete import Discrete
 from fjtui.engine.processes.envelopes import Independent
 from fjtui.engine.processes.joint_chain import jointly_modulated
 from fjtui.engine.processes.random_time import RandomTime
@@ -217,8 +218,7 @@ class Pool:
     @property
     def plain(self) -> bool:
         """Whether the servers are equal and steady, and tasks are not cut."""
-        model = self.parts.model
-        return self.slowest == self._fastest and model.slowdowns is model.service_bucket is None
+        return self.slowest == self._fastest and self.parts.plain_service
 
     @property
     def as_in_the_paper(self) -> bool:

@@ -55,7 +55,7 @@ class Survival:
         if not 0 < end < math.inf:
             return end
         scan = np.linspace(0, knee, 256)
-        start = float(scan[max(0, np.count_nonzero(self.log_at(scan) > -1e-6) - 1)])
+        start = float(scan[max(0, int(np.count_nonzero(self.log_at(scan) > -1e-6)) - 1)])
         far = knee + (end - knee) * np.linspace(0, 1, 512) ** 2
         taus = np.concatenate((np.linspace(start, knee, 1536), far))
         # Past `end` the bound decays at least as fast as it has on average before.

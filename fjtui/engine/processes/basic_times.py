@@ -1,4 +1,4 @@
-"""The times that have closed forms under scaling, sums and extremes."""
+"""Times made of exponential phases, which have closed forms."""
 
 from __future__ import annotations
 
@@ -8,9 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.processes.quadrature import Staircase
 from fjtui.engine.processes.random_time import MAX_PHASES, Affine, Hazard, Phases, RandomTime
-from fjtui.engine.processes.special import log_any, log_gamma_survival, log_of, log_sum
+from fjtui.engine.processes.special import log_any, log_gamma_survival
 
 
 class GammaTime(RandomTime):
@@ -55,63 +54,6 @@ class GammaTime(RandomTime):
     def scaled(self, factor: float, shift: float = 0.0) -> RandomTime:
         time = GammaTime(self.order, self.rate / factor)
         return Affine(time, 1.0, shift) if shift else time
-
-
-class Discrete(RandomTime):
-    """A law on finitely many points: a constant, or measured data."""
-
-    def __init__(self, steps: Staircase) -> None:
-        self.staircase = steps
-        self._points, self._masses = steps.points, np.exp(steps.log_masses)
-
-    @classmethod
-    def of(cls, values: Floats) -> Discrete:
-        """The law that draws each of the values with the same chance."""
-        points, counts = np.unique(values, return_counts=True)
-        return cls(Staircase.of(points, log_of(1 - np.cumsum(counts) / len(values))))
-
-    @classmethod
-    def at(cls, value: float) -> Discrete:
-        return cls(Staircase(np.array([value]), np.array([-np.inf]), np.zeros(1)))
-
-    @cached_property
-    def mean(self) -> float:
-        return float(self._masses @ self._points)
-
-    @cached_property
-    def support(self) -> tuple[float, float]:
-        return float(self._points[0]), float(self._points[-1])
-
-    def log_mgf(self, theta: float) -> float:
-        low, high = self.support
-        if low == high:
-            return theta * low
-        if abs(theta) * high < 1:
-            return math.log1p(self._masses @ np.expm1(theta * self._points))
-        return log_sum(self.staircase.log_masses + theta * self._points)
-
-    def log_survival(self, x: Floats) -> Floats:
-        logs = np.concatenate(([0.0], self.staircase.log_survival))
-        return logs[np.searchsorted(self._points, x, side="right")]
-
-    def most_residual(self, theta: float) -> float:
-        # Between two points the residual only shrinks, so it peaks at 0 or at a point.
-        points, log_survival, log_masses = self.staircase
-        beyond = np.logaddexp.accumulate((log_masses + theta * points)[::-1])[::-1]
-        residuals = beyond[1:] - theta * points[:-1] - log_survival[:-1]
-        return float(np.max(residuals, initial=beyond[0]))
-
-    def matrix_mgf(self, matrix: Floats) -> Floats | None:
-        if len(self._points) > 1:
-            return None
-        from scipy.linalg import expm
-
-        return np.asarray(expm(matrix * self.mean), np.float64)
-
-    def scaled(self, factor: float, shift: float = 0.0) -> RandomTime:
-        if factor == 1 and shift == 0:
-            return self
-        return Discrete(self.staircase._replace(points=self._points * factor + shift))
 
 
 class Countdown(RandomTime):

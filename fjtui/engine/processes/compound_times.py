@@ -9,7 +9,8 @@ from functools import cached_property, reduce
 import numpy as np
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.processes.basic_times import Countdown, Discrete, GammaTime
+from fjtui.engine.processes.basic_times import Countdown, GammaTime
+from fjtui.engine.processes.discrete import Discrete
 from fjtui.engine.processes.quadrature import Staircase
 from fjtui.engine.processes.random_time import (
     MAX_PHASES,
@@ -66,10 +67,10 @@ def mixed(parts: Sequence[tuple[float, RandomTime]]) -> RandomTime:
 
 
 def _exact_if_discrete(compound: _Compound) -> RandomTime:
-    times = [time for _, time in compound.parts]
-    if not all(isinstance(time, Discrete) for time in times):
+    times = [time for _, time in compound.parts if isinstance(time, Discrete)]
+    if len(times) < len(compound.parts):
         return compound
-    points = np.unique(np.concatenate([time.staircase.points for time in times]))
+    points = np.unique(np.concatenate([time.steps.points for time in times]))
     points = points[points >= compound.support[0]]
     return Discrete(Staircase.of(points, compound.log_survival(points)))
 
@@ -114,15 +115,16 @@ class Sum(RandomTime):
         if terms > size // 8:
             return np.zeros(1), np.zeros(1)
         step = reach / (size - terms - 1)
+        points = step * np.arange(size + 1, dtype=np.float64)
         spectrum = np.ones(size // 2 + 1, np.complex128)
         for count, time in self.parts:
-            survival = np.exp(time.log_survival(step * np.arange(size)))
+            survival = np.exp(time.log_survival(points[:-1]))
             spectrum *= np.fft.rfft(-np.diff(survival, prepend=1)) ** count
         # The slack covers rounding in the transform, and the e^−28 that wraps round its end.
         survival = 1 - np.cumsum(np.fft.irfft(spectrum)) + slack * (2 + terms)
         # Moved right by a step, the line through the corners lies above the staircase.
         logs = np.log(np.clip(np.concatenate(([1], survival)), slack, 1))
-        return step * np.arange(size + 1), logs
+        return points, logs
 
     def least_residual(self, theta: float) -> float:
         return min(time.least_residual(theta) for _, time in self.parts)

@@ -11,7 +11,7 @@ from fjtui.engine.arrays import Floats
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.kinds import File
 from fjtui.engine.options.parameter import option
-from fjtui.engine.processes.basic_times import Discrete
+from fjtui.engine.processes.discrete import Discrete
 from fjtui.engine.processes.law import Law, Recipe
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,14 @@ from fjtui.engine.processes.compound_times import GeometricSum, repeated, thinne
 from fjtui.engine.processes.custom import Process
 from fjtui.engine.processes.random_time import RandomTime
 from fjtui.engine.processes.special import log_geometric_sum, log_of, log_sum
+
+
+class Chain(NamedTuple):
+    """A stationary Markov chain run backwards in time, and the law of the time in each state."""
+
+    times: Sequence[RandomTime]
+    backwards: Floats
+    stationary: Floats
 
 
 class Envelope:
@@ -38,6 +47,10 @@ class Envelope:
     def overshoot(self, theta: float) -> float:
         """What the martingale bound gains, in its logarithm, as service jumps past a level."""
         return 0.0
+
+    def chain(self) -> Chain | None:
+        """The whole law of the process, where it has this form."""
+        return None
 
     def every(self, count: int) -> Envelope:
         """The sums of `count` times in a row: under round robin, one server's gaps (Cor. 2)."""
@@ -61,6 +74,9 @@ class Independent(Envelope):
 
     def overshoot(self, theta: float) -> float:
         return self.time.least_residual(theta)
+
+    def chain(self) -> Chain:
+        return Chain([self.time], np.ones((1, 1)), np.ones(1))
 
     def every(self, count: int) -> Envelope:
         return self if count == 1 else Independent(repeated(self.time, count))
@@ -112,6 +128,9 @@ class Modulated(Envelope):
     def overshoot(self, theta: float) -> float:
         residuals = [time.least_residual(theta) for time in self._times]
         return float(np.min(self._solve(theta)[2] + residuals))
+
+    def chain(self) -> Chain | None:
+        return Chain(self._times, self._backwards, self._stationary) if self._share >= 1 else None
 
     def _solve(self, theta: float) -> tuple[float, float, Floats]:
         """step, burst, and ln(h / min h)."""

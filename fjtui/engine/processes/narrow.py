@@ -10,7 +10,7 @@ import numpy as np
 from fjtui.engine.arrays import Floats
 from fjtui.engine.options.kinds import Number
 from fjtui.engine.options.parameter import option
-from fjtui.engine.processes.basic_times import Discrete
+from fjtui.engine.processes.discrete import Discrete
 from fjtui.engine.processes.law import Continuous, Law, Recipe
 from fjtui.engine.processes.random_time import Hazard
 from fjtui.engine.processes.special import log_normal_survival

@@ -34,7 +34,7 @@ class Phases(NamedTuple):
 
     @property
     def exits(self) -> Floats:
-        return np.maximum(-self.moves.sum(axis=1), 0)
+        return np.asarray(np.maximum(-self.moves.sum(axis=1), 0))
 
     def then(self, other: Phases) -> Phases:
         """The law of this time plus the other."""
@@ -119,7 +119,7 @@ class RandomTime:
 
     def floor_spectrum(self, width: float, tilt: float, size: int) -> Spectrum:
         """The Fourier transform of P[N = n]·e^(−tilt·n), for an N with N·width ≤ X."""
-        cells = np.arange(size // 3)
+        cells = np.arange(size // 3, dtype=np.float64)
         survival = np.exp(self.log_survival(width * cells[1:]))
         masses = -np.diff(survival, prepend=1, append=0)
         return np.fft.rfft(masses * np.exp(-tilt * cells), size)

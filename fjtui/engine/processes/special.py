@@ -47,7 +47,7 @@ def log_gamma_survival(order: float, x: Floats) -> Floats:
         return -x
     from scipy.special import gammainc, gammaincc
 
-    logs = log_of(gammaincc(order, x))
+    logs = log_of(np.asarray(gammaincc(order, x), np.float64))
     near, far = logs > -0.1, logs < -600
     logs[near] = np.log1p(-gammainc(order, x[near]))
     if far.any():

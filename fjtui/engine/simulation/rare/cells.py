@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.processes.basic_times import Discrete
+from fjtui.engine.processes.discrete import Discrete
 from fjtui.engine.processes.random_time import RandomTime
 
 LogSurvival = Callable[[Floats], Floats]
@@ -44,7 +44,7 @@ class Cells(NamedTuple):
 def cells_of(time: RandomTime, floor: float, finest: float) -> Cells:
     """Cells no narrower than `finest`, out to where the log of the tail falls to `floor`."""
     if isinstance(time, Discrete):
-        points, _, log_masses = time.staircase
+        points, _, log_masses = time.steps
         return Cells(points, np.zeros(len(points)), log_masses)
     return cells_under(time.log_survival, time.support[0], reach(time, floor), floor, finest)
 

@@ -1,0 +1,18 @@
+"""Shorthands for asking for bounds as a command line would."""
+
+from benchmarks.random_models import read_synthetic
+from fjtui.engine.bounds.answer import bound, tails
+from tests.models import scenario_of
+
+
+def model_of(arguments):
+    return scenario_of(arguments, read_synthetic).model()
+
+
+def bound_of(arguments, read=read_synthetic):
+    scenario = scenario_of(arguments, read)
+    return bound(scenario.model(), scenario.question(1e-6))
+
+
+def tails_of(arguments, **options):
+    return tails(model_of(arguments), **options)

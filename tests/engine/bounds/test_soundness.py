@@ -1,0 +1,48 @@
+"""A quick part of benchmarks/soundness.py."""
+
+import importlib
+from dataclasses import replace
+
+import pytest
+
+from benchmarks.random_models import HEAVY_LAWS, LIGHT_LAWS, random_scenario
+from fjtui.engine.errors import NoBoundError
+from fjtui.engine.model import Model
+from fjtui.engine.options.catalogue import own_parameters
+from fjtui.engine.options.parameter import parameters_of
+from fjtui.engine.processes.catalogue import LAWS
+from fjtui.engine.systems import SYSTEMS
+from tests.conftest import ROOT
+from tests.engine.bounds.answers import model_of
+
+
+@pytest.fixture
+def study(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    return importlib.import_module("soundness")
+
+
+@pytest.mark.parametrize("system", range(len(SYSTEMS)), ids=SYSTEMS)
+def test_no_bound_is_below_the_simulation(study, system):
+    checks = []
+    for number in range(system, 3 * len(SYSTEMS), len(SYSTEMS)):
+        try:
+            checks += study.checks(random_scenario(2, number).model(), number, 0.02)
+        except NoBoundError:
+            continue
+    assert len(checks) > 20
+    assert [check.what for check in checks if not check.holds] == []
+
+
+def test_the_study_catches_a_bound_that_is_too_low(study, monkeypatch):
+    tails = study.tails
+    monkeypatch.setattr(study, "tails", lambda m, *a, **k: tails(replace(m, lam=0.48), *a, **k))
+    checks = study.checks(model_of("forkjoin --k 4 --lam 0.5"), 1, 0.02)
+    assert not all(check.holds for check in checks)
+
+
+def test_the_study_covers_every_law_and_option():
+    assert {law.partition(":")[0] for law in (*LIGHT_LAWS, *HEAVY_LAWS)} == set(LAWS)
+    given = {name for number in range(100) for name in random_scenario(1, number).written}
+    own = {name for system in SYSTEMS for name in own_parameters(system)}
+    assert (own | set(parameters_of(Model))) - given == {"lam"}

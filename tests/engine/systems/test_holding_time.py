@@ -1,0 +1,63 @@
+"""The time for which a job holds a blocking system, against formulas and the simulator."""
+
+import math
+
+import numpy as np
+import pytest
+
+from fjtui.engine.holding_samples import recorded_holding_times
+from fjtui.engine.options.groups import Effort, Question
+from fjtui.engine.simulation.replay import replay_sojourns
+from fjtui.engine.simulation.run import simulate
+from tests.engine.bounds.answers import model_of
+
+SLOW = "--slowdowns slower=3,length=5,every=20"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ("splitmerge --k 3", 11 / 6),
+        ("splitmerge --k 3 --tasks 2 --mu 4 --overhead 1", 1.5 / 4 + 1),
+        ("splitmerge --k 3 --tasks 9", 2 + 11 / 6),
+        ("splitmerge --k 3 --tasks 7 --service const", 3),
+        ("splitmerge --k 2 --speeds 1,2", 1 + 1 / 2 - 1 / 3),
+        ("splitmerge --k 4 --service uniform:spread=1", 2 * 4 / 5),
+        ("splitmerge --k 2 --service pareto:shape=1.05", 2 - (1 - 1 / 1.05) * 2.1 / 1.1),
+        ("replication --k 8", 1 / 8),
+        ("replication --k 2 --tasks 2", 5 / 4),
+        ("replication --k 4 --service weibull:shape=0.5", 1 / 16),
+        ("replication --k 2 --service lognormal:cv=1", math.erfc(math.sqrt(math.log(2)) / 2)),
+    ],
+)
+def test_exact_means(arguments, expected):
+    assert model_of(f"{arguments} --lam 0.01").load == (pytest.approx(expected), None)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "splitmerge --k 3 --tasks 8 --service hyperexp --overhead 0.2",
+        "splitmerge --k 3 --tasks 8 --speeds 1,2,0.5",
+        f"splitmerge --k 3 --tasks 8 --service uniform --speeds 1,2,0.5 {SLOW}",
+        f"splitmerge --k 3 --service const {SLOW}",
+        "splitmerge --k 3 --service-bucket sigma=1,rho=0.9",
+        f"replication --k 3 --service erlang --speeds 1,2,0.5 {SLOW}",
+        "replication --k 3 --tasks 4 --service weibull --overhead 0.1",
+        "replication --k 3 --tasks 2 --service-bucket sigma=1,rho=0.9",
+    ],
+)
+def test_means_agree_with_the_simulator(arguments):
+    model = model_of(f"{arguments} --utilization 0.01")
+    result = simulate(model, Question(eps=0.1), Effort(jobs=300_000, seed=1), with_bound=False)
+    held = result.sojourn.mean - result.waiting.mean
+    assert model.load.time_per_job == pytest.approx(held, rel=0.01)
+
+
+@pytest.mark.parametrize("system", ["splitmerge", "replication"])
+@pytest.mark.parametrize("trace", ["jobs", "stages"])
+@pytest.mark.parametrize("options", ["--k 3", "--k 4 --speeds 0.5,1,2,1 --overhead 0.3", "--k 30"])
+def test_recorded_jobs_agree_with_replay(system, trace, options):
+    model = model_of(f"{system} --trace {trace} {options}")
+    alone = replay_sojourns(model, speedup=1e-5)
+    np.testing.assert_allclose(recorded_holding_times(model) / model.mu, alone, rtol=1e-5)
