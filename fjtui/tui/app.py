@@ -1,5 +1,6 @@
 """The explorer's entry."""
 
+import os
 from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
@@ -10,6 +11,8 @@ from fjtui.tui.work.worker import Workers
 
 def run(system: str | None, options: Mapping[str, Any], config: Path | None = None) -> None:
     """Explore, starting from these options as written. Raises `InputError` before it starts."""
+    # A redraw waits for the next frame. No frame is drawn while nothing changes.
+    os.environ.setdefault("TEXTUAL_FPS", "120")
     with closing(Workers.create()) as workers:
         # The process that bounds starts up while this one imports Textual.
         workers.quick.start()

@@ -97,6 +97,7 @@ class Workbench(Screen[None]):
         if isinstance(item, Checked):
             self.form.gauge.utilization = item.utilization
             self.form.show_defaults(item.defaults)
+            self.tail.show_activity("bounding")
             self._warn(item.warnings)
         elif isinstance(item, Sketch):
             self.form.explain(None)
@@ -111,9 +112,10 @@ class Workbench(Screen[None]):
                 self.form.gauge.utilization = None
             field = self.form.explain(item)
             beside = field is not None and self.form.display and self.form.is_in_sight(field)
-            self.tail.show_failure(f"see {field} in the form." if beside else item.message)
-        elif isinstance(item, Status) and item.text.startswith("reading"):
-            self.tail.status.say(item.text)
+            pointer = f"see {field} in the form.".replace("_", "-")
+            self.tail.show_failure(pointer if beside else item.message)
+        elif isinstance(item, Status):
+            self.tail.show_activity(item.text)
 
     def _warn(self, warnings: tuple[str, ...]) -> None:
         if warnings and warnings != self._warnings:

@@ -7,12 +7,14 @@ from typing import Any, ClassVar
 from textual import events
 from textual.binding import Binding, BindingType
 from textual.content import Content
+from textual.geometry import Size
 from textual.message import Message
+from textual.reactive import Reactive
 from textual.widget import Widget
 from textual.widgets import Input
 
 from fjtui.engine.options.kinds import Choice, File, Flag, Kind, Number, Text
-from fjtui.engine.options.records import join_parts
+from fjtui.render.terminal_parts import line_of
 from fjtui.tui.form.nudge import nudged
 
 
@@ -33,7 +35,9 @@ def as_text(raw: object) -> str:
     """A value from a file or from Python, as one would type it."""
     if isinstance(raw, (list, tuple)) and not any(isinstance(x, (list, tuple)) for x in raw):
         return ",".join(map(as_text, raw))
-    return "" if raw is None else join_parts({"": raw})[1:].replace("e-0", "e-")
+    if isinstance(raw, float):
+        return repr(raw).removesuffix(".0").replace("e-0", "e-")
+    return "" if raw is None else str(raw)
 
 
 class TextEditor(Input, Editor):
@@ -45,6 +49,9 @@ class TextEditor(Input, Editor):
         Binding("pageup", "nudge(1, True)", "Double", show=False),
         Binding("pagedown", "nudge(-1, True)", "Halve", show=False),
     ]
+
+    virtual_size = Reactive(Size(0, 0))
+    """Textual's own would lay out the whole screen anew for each key."""
 
     def __init__(self, kind: Kind, raw: object) -> None:
         super().__init__(compact=True)
@@ -184,7 +191,7 @@ class FileEditor(_Button):
     def render(self) -> Content:
         if self.raw is None:
             return self.line("open a file", "…").stylize("dim")
-        return self.line(Path(self.raw).name, "×")
+        return self.line(line_of(Path(self.raw).name).plain, "×")
 
     def on_click(self, event: events.Click) -> None:
         if self.raw is not None and event.x == self.size.width - 1:

@@ -9,6 +9,7 @@ from textual.widget import Widget
 from textual.widgets import Static
 
 from fjtui.engine.options.parameter import Parameter
+from fjtui.render.terminal_parts import line_of
 from fjtui.tui.form.editors import Edited, Editor, Picker, editor_for
 from fjtui.tui.form.variants import Parts, Variants, variants_of
 
@@ -55,7 +56,7 @@ class Field(Widget):
         if self._explanation is None:
             self._explanation = Static(markup=False, classes="problem")
             self.mount(self._explanation)
-        self._explanation.update(problem or "")
+        self._explanation.update(line_of(problem or "").plain)
         self._explanation.display = problem is not None
         if problem is not None and self.has_focus_within:
             self.call_after_refresh(self.scroll_visible, animate=False)

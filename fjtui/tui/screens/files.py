@@ -13,6 +13,7 @@ from textual.widgets import Button, Input, OptionList, Static
 from textual.widgets.option_list import Option
 
 from fjtui.engine.errors import FjError
+from fjtui.render.terminal_parts import line_of
 from fjtui.tui.screens.dialog import ConfirmScreen, Dialog, buttons
 
 _MOST_ENTRIES = 500
@@ -23,6 +24,7 @@ def _entries(folder: Path, start: str, suffixes: tuple[str, ...]) -> list[str]:
 
     def wanted(entry: os.DirEntry[str]) -> bool:
         shown = entry.name.startswith(start) and (bool(start) or not entry.name.startswith("."))
+        shown = shown and entry.name.isprintable()
         return shown and (not suffixes or entry.name.endswith(suffixes) or entry.is_dir())
 
     try:
@@ -79,7 +81,7 @@ class _FileScreen(Dialog[Path]):
         self._list.highlighted = None
 
     def explain(self, problem: str) -> None:
-        self._problem.update(problem)
+        self._problem.update(line_of(problem).plain)
 
     def action_move(self, direction: int) -> None:
         (self._list.action_cursor_down if direction > 0 else self._list.action_cursor_up)()

@@ -1,10 +1,12 @@
 """The Compare view, as `fj compare`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.studies.compare import CompareOptions
 from fjtui.tui.draft import Draft
+from fjtui.tui.form.fields import Field
 from fjtui.tui.views.study import StudyView
 from fjtui.tui.work.page import Page
 from fjtui.tui.work.studies import compare_job
@@ -17,6 +19,10 @@ class CompareView(StudyView):
     needs_width = True
     parameters = parameters_of(CompareOptions)
     advice = "The form's workload under every discipline. Ctrl+F shows or hides the form."
+
+    def make_controls(self, stored: Mapping[str, Any]) -> list[Field]:
+        """A scenario file's `by` may be the plan's `auto`."""
+        return super().make_controls({} if stored.get("by") == "auto" else stored)
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
         return compare_job, draft, self.own

@@ -9,7 +9,6 @@ from textual.containers import Container, Vertical
 from textual.message import Message
 from textual.widgets import Button, OptionList
 
-from fjtui.engine.options.catalogue import EFFORT_PARAMETERS
 from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.studies.figure import FigureOptions
 from fjtui.engine.studies.figures import FIGURES
@@ -22,6 +21,7 @@ from fjtui.tui.work.studies import figure_job
 from fjtui.tui.work.worker import Worker
 
 _ROOM_FOR_TITLES = 120
+_FROM_THE_FORM = ("seed", "workers", "scheduler")
 
 
 class GalleryView(StudyView):
@@ -70,7 +70,7 @@ class GalleryView(StudyView):
         self.post_message(self.Opened(Draft(str(scenario.system), scenario.written)))
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
-        effort = {name: raw for name, raw in draft.options.items() if name in EFFORT_PARAMETERS}
+        effort = {name: raw for name, raw in draft.options.items() if name in _FROM_THE_FORM}
         return figure_job, self._figure, effort, self.own
 
     def start(self, request: tuple[Any, ...]) -> None:

@@ -48,6 +48,7 @@ class TailView(View):
         self._overdue: Timer | None = None
         self._problem: str | None = None
         self._narrow = False
+        self._activity = "working"
 
     def compose(self) -> ComposeResult:
         yield self.chart
@@ -58,21 +59,31 @@ class TailView(View):
     def expect(self, draft: Draft) -> None:
         """Bounds for this draft are on their way. It is called even while the view is hidden."""
         if draft != self._draft:
-            self._draft, self._current, self._simulated_to_the_end = draft, False, False
-            if self.display:
-                self.cancel()
+            self._draft = draft
+            self._start_over()
         self._sketch = None
         if self._overdue is None:
             self._overdue = self.set_timer(_PATIENCE, self._show_overdue)
+
+    def _start_over(self) -> None:
+        self._current = self._simulated_to_the_end = False
+        if self.display:
+            self.cancel()
 
     def _show_overdue(self) -> None:
         if self._overdue is None:
             return
         self._overdue = None
         self.stale = self.answer is not None
-        self.status.say("bounding")
+        self.status.say(self._activity)
         if self._sketch is not None:
             self.show_sketch(self._sketch)
+
+    def show_activity(self, text: str) -> None:
+        """Say what the bounds are waiting for, once they are overdue."""
+        self._activity = text
+        if self._overdue is None:
+            self.status.say(text)
 
     def _settle(self) -> None:
         if self._overdue is not None:
@@ -82,6 +93,7 @@ class TailView(View):
     def show_sketch(self, sketch: Sketch) -> None:
         self._sketch = sketch
         if self._overdue is None or self.chart.chart is None:
+            self._start_over()
             self.chart.chart, self.answer, self.stale = sketch.chart, None, False
             self.figures.grid = None
             self.remarks.update("The theorem's curve. Tighter bounds are on their way.")
@@ -118,6 +130,8 @@ class TailView(View):
             jobs = min(done.allowance * _GROWTH, _MOST_JOBS)
             options = {name: raw for name, raw in draft.options.items() if name != "precision"}
             draft = Draft(draft.system, options | {"jobs": jobs})
+            if done.data["runs"]:  # Left to itself, a longer run might turn plain, and rougher.
+                draft = Draft(draft.system, {**draft.options, "method": "rare"})
         self.cancel()
         self._simulate(draft)
 
@@ -135,11 +149,12 @@ class TailView(View):
             self._problem = item.message
         elif isinstance(item, Done):
             self._simulated_to_the_end = True
+            if self.stale and self.answer is not None:
+                self._show(self.answer)
             self._report_end(item.stopped)
 
     def _report_end(self, stopped: bool) -> None:
         if self._problem is not None:
-            self.chart.waiting_text = "There is neither a bound nor a simulation."
             self.status.say(f"No simulation: {self._problem}", problem=True)
         elif self.answer is None or self.answer.simulated is None:
             self.status.say("Stopped. Ctrl+R simulates.")
@@ -153,12 +168,18 @@ class TailView(View):
         pins = self._pins_beside(answer)
         self._narrow = self.size.width < _NARROW
         chart = chart_of(answer, pins, narrow=self._narrow)
-        self.chart.chart = chart if chart.series else None
-        self.chart.waiting_text = "There is no bound, so the simulation will draw this."
+        if chart.series or self._simulated_to_the_end:
+            self.chart.chart = chart if chart.series else None
+        else:  # Without a bound, the last chart stands in until the simulation has one.
+            self.stale = self.chart.chart is not None
+        self.chart.waiting_text = "There is no bound, and no simulated curve yet."
         self.figures.grid = figures_of(answer, pins, narrow=self._narrow)
         remarks = remarks_of(answer)
         if remarks != self.remarks.content:
-            self.remarks.update(remarks)
+            width, height = self.remarks.size
+            self.remarks.update(
+                remarks, layout=not width or remarks.get_height({}, width) != height
+            )
 
     def _pins_beside(self, answer: Answer) -> list[Answer]:
         return [pin for pin in self.pins if pin.bounds.delay == answer.bounds.delay]
@@ -186,7 +207,7 @@ class TailView(View):
         self.stale = stale
 
     def takeaway(self) -> Takeaway | None:
-        if self.answer is None or self.chart.chart is None:
+        if self.answer is None or not (self.answer.bounds.figures or self.answer.simulated):
             return None
         bounds, simulated = self.answer
         rows = curve_rows(chart_of(self.answer, self._pins_beside(self.answer)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -136,11 +137,16 @@ def _verdict(answer: Answer) -> Iterator[Content]:
     if bounds.slo is None or bounds.delay != "sojourn":
         return
     met, reason = None, "there is no bound, and no simulated quantile yet"
+    shown = partial(duration, in_seconds=bounds.in_seconds, digits=6)
     if bounds.data is not None:
-        met, reason = bounds.data["slo_met"], "by the best proven bound"
+        proven = bounds.figures.get("Refined", bounds.figures["Theorem"]).quantile
+        met, reason = bounds.data["slo_met"], f"the best proven bound is {shown(proven)}"
     if not met and answer.simulated and estimate and estimate.ci:
-        met, reason = answer.simulated.data["slo_met"], "by the simulated interval"
-        reason += ", with no guarantee" if met else ""
+        met, reason = (
+            answer.simulated.data["slo_met"],
+            f"the interval ends at {shown(estimate.ci[1])}",
+        )
+        reason += ", but no bound guarantees it" if met else ""
     text = verdict(bounds.slo, met, reason, bounds.in_seconds)
     yield Content.styled(str(text), "bold $text-success" if met else "bold $text-error")
 

@@ -1,6 +1,7 @@
 """The inside of a background process: it runs one job at a time and streams what it finds."""
 
 import contextlib
+import gc
 import importlib
 import os
 import pickle
@@ -26,7 +27,8 @@ def _listen(requests: IO[bytes], waiting: SimpleQueue[_Request]) -> None:
             stop.set()
             if request is not None:
                 stop = Event()
-                waiting.put((*request, stop))
+                ticket, job, arguments = request
+                waiting.put((ticket, job, arguments, stop))
     finally:
         os._exit(0)
 
@@ -59,6 +61,7 @@ def main(niceness: int, preload: list[str]) -> None:
     os.dup2(null, 1)
     with contextlib.suppress(AttributeError, OSError):
         os.nice(niceness)
+    gc.set_threshold(50_000)  # Searching the imported modules for cycles only costs time.
     for module in preload:
         importlib.import_module(module)
     waiting: SimpleQueue[_Request] = SimpleQueue()

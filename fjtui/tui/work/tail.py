@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from types import SimpleNamespace
 from typing import Any
 
-from fjtui.engine.bounds.answer import bound, tails
+from fjtui.engine.bounds.answer import Delay, bound, tails
 from fjtui.engine.errors import NoBoundError
 from fjtui.engine.model import Model
 from fjtui.engine.options.catalogue import EFFORT_PARAMETERS
@@ -23,7 +23,7 @@ from fjtui.tui.work.messages import Status
 from fjtui.tui.work.tail_results import Bounds, Checked, Simulated, Sketch
 
 
-def examine(link: Link, draft: Draft, delay: str) -> None:
+def examine(link: Link, draft: Draft, delay: Delay) -> None:
     """Send `Checked`, then `Sketch` where there is a bound, and then `Bounds`."""
     scenario = link.scenario(draft)
     model, question = scenario.model(), scenario.question(SIMULATION_EPS)
