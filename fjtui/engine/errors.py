@@ -34,6 +34,11 @@ class UnstableError(NoAnswerError):
 class NoBoundError(NoAnswerError):
     """No proven bound covers this model, though it may be simulated."""
 
+    @property
+    def reason(self) -> str:
+        """The cause without the mend, for where the model has been simulated already."""
+        return str(self).rpartition("; ")[0] or str(self)
+
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """The mend for an unknown name: the nearest known one, or else all of them."""

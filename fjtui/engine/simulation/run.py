@@ -211,8 +211,14 @@ class _Simulation:
 
     def _notes(self, sojourn: DelayEstimate, partial: bool) -> Iterator[str]:
         yield from notes.about_model(self.model, self.question.eps)
+        if isinstance(self._bound, NoBoundError):
+            yield f"There is no bound beside it: {self._bound.reason}."
         if partial:
             return
+        if isinstance(self._bound, BoundResult) and sojourn.quantile and sojourn.ci:
+            proven = self._bound.sojourn.guaranteed
+            if sojourn.ci[0] <= proven < sojourn.quantile * (1 - 1e-6):
+                yield "The bound is so tight that noise puts the simulated quantile above it."
         if sojourn.jobs_needed is not None:
             too_short = self.plain.too_short and self.rare is None
             yield notes.about_unresolved(self.model, sojourn.jobs_needed, too_short, self.obstacle)

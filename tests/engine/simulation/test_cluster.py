@@ -64,7 +64,8 @@ def test_commands_take_a_scheduler(cluster, command):
         subprocess.run([*line, *extra], capture_output=True, text=True, check=True)
         for extra in ([], ["--scheduler", cluster[0]])
     )
-    assert (there.stdout, there.stderr) == (here.stdout, here.stderr)
+    assert there.stdout == here.stdout
+    assert there.stderr == ""
 
 
 def test_killing_a_worker_changes_nothing(cluster):
