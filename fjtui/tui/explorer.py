@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from textual import events
 from textual.app import App, SystemCommand
 from textual.binding import BindingType
 from textual.screen import Screen
@@ -38,6 +39,11 @@ class Explorer(App[None]):
 
     def get_default_screen(self) -> Screen[None]:
         return self.bench
+
+    async def on_event(self, event: events.Event) -> None:
+        if isinstance(event, (events.Key, events.Paste)):
+            await self.bench.complete_form()  # A key that comes early must find its field.
+        await super().on_event(event)
 
     def on_unmount(self) -> None:
         for worker in self.bench.lanes:

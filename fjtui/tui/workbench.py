@@ -1,5 +1,6 @@
 """The main screen: it carries each edit from the form to the workers and the views."""
 
+import asyncio
 import importlib
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -51,6 +52,7 @@ class Workbench(Screen[None]):
         self._form_wanted: dict[str, bool] = {}
         self._warnings: tuple[str, ...] = ()
         self._form_complete = False
+        self._completing = asyncio.Lock()
 
     @property
     def draft(self) -> Draft:
@@ -76,13 +78,14 @@ class Workbench(Screen[None]):
         self._keys.commands = [c for c in COMMANDS if c.hint and self.check_action(c.action, ())]
 
     def on_mount(self) -> None:
-        self.set_timer(_FIRST_CHART, self._complete_form)
+        self.set_timer(_FIRST_CHART, self.complete_form)
 
-    async def _complete_form(self) -> None:
-        if self.is_attached and not self._form_complete:
-            self._form_complete = True
-            await self.form.add_fields()
-            if self.focused is None:
+    async def complete_form(self) -> None:
+        """Add the form's fields, unless they are there already."""
+        async with self._completing:
+            if self.form.is_attached and not self._form_complete:
+                self._form_complete = True
+                await self.form.add_fields()
                 self._focus_view()
 
     def on_form_changed(self) -> None:
@@ -103,7 +106,7 @@ class Workbench(Screen[None]):
             self.form.explain(None)
             self.tail.show_sketch(item)
             if not self._form_complete:
-                self.tail.chart.call_after_refresh(self.call_later, self._complete_form)
+                self.tail.chart.call_after_refresh(self.call_later, self.complete_form)
         elif isinstance(item, Bounds):
             self.form.explain(None)
             self.tail.show_bounds(item)
@@ -124,7 +127,6 @@ class Workbench(Screen[None]):
 
     async def load(self, draft: Draft, stored: Mapping[str, Any]) -> None:
         """Start afresh from another model."""
-        await self._complete_form()
         self.view.cancel()
         title = self.view.title if self.view.uses_form else self.tail.title
         await self.action_show(self.tail.title)

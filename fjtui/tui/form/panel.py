@@ -204,4 +204,4 @@ class Form(Widget):
 
     def describe(self, parameter: Parameter | None) -> None:
         """Show an option's help at the foot of the form."""
-        self._help.update(parameter.help if parameter else "", layout=False)
+        self._help.update(parameter.help if parameter else "")
