@@ -26,7 +26,7 @@ from fjtui.engine.simulation.run import default_jobs, simulate
 from fjtui.engine.simulation.sizing import BATCHES
 
 LEVELS = 10.0 ** -np.arange(1, 10)
-MOST_CHECKS = 20_000
+MOST_CHECKS = 25_000
 """Comparisons that can fail by chance in a full run."""
 WIDENING = float(stdtrit(BATCHES - 1, 1 - 0.01 / MOST_CHECKS) / stdtrit(BATCHES - 1, 0.975))
 """Turns 95% intervals into ones that all hold at once with chance 99% (Bonferroni)."""

@@ -97,14 +97,15 @@ def recorded_shares(model: Model, place: int, width: int) -> tuple[Floats, Float
 def merged(samples: list[Floats], slack: float) -> list[tuple[int, Floats]]:
     """Fewer samples, each with how many it stands for: it is at least as large at every rank.
 
-    None has a mean more than a share `slack` above the largest there was.
+    Those with the longest times decide a bound, so they are merged least. None has a mean more
+    than a share `slack` above the largest there was.
     """
-    ordered = sorted((np.sort(sample) for sample in samples), key=np.mean)
-    most = ordered[-1].mean() * (1 + slack)
-    found = [(1, ordered.pop())]
-    for sample in reversed(ordered):
+    ordered = sorted((np.sort(sample) for sample in samples), key=lambda s: -np.sum(s**4))
+    most = max(sample.mean() for sample in samples) * (1 + slack)
+    found = [(1, ordered[0])]
+    for rank, sample in enumerate(ordered[1:], 1):
         number, upper = found[-1]
-        if number < len(samples) / 16 and (joint := np.maximum(upper, sample)).mean() <= most:
+        if number < rank // 4 and (joint := np.maximum(upper, sample)).mean() <= most:
             found[-1] = (number + 1, joint)
         else:
             found.append((1, sample))

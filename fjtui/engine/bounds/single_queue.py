@@ -77,7 +77,7 @@ class Pool:
         return [Claim(least(bounds), source, assumes)] if bounds else []
 
     def proven(self) -> list[Claim]:
-        """Every bound that applies; the first stands in for a theorem. Raises if there is none."""
+        """Every bound that applies, the plainest first. Raises `NoBoundError` if there is none."""
         claims = self._memoryless() if self.own.memoryless else self._busy_period(self.queues)
         claims += (
             self._busy_period(self._in_slow_spells()) + self._in_turn() + self._within_bucket()
@@ -85,6 +85,15 @@ class Pool:
         if not claims:
             raise self.parts.no_bound()
         return claims
+
+    def stand_in(self) -> Claim:
+        """What takes the place of a theorem where the paper has none."""
+        claims = self.proven()
+        if self.parts.plain_service:
+            return beyond_the_paper(claims[0])
+        # Which bounds apply changes with the load here, so only their least rises steadily with it.
+        bounds = [claim.survival for claim in claims]
+        return beyond_the_paper(self.claim(bounds, "best single-queue bound")[0])
 
     def _task_by_task(self, log_c: LogFactor, theta_max: float) -> Survival:
         """From P[W_j > τ] ≤ c·z^(j−1)·e^(−θτ): add task j's own time, and sum over j."""

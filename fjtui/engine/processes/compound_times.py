@@ -270,6 +270,11 @@ class GrahamSpan(RandomTime):
         """z^t times the MGF of the maximum of t tasks tilted by θ/k, where z = M(θ/k)."""
         if theta >= self.theta_max:
             return math.inf
+        least = 1e-7 * min(self.theta_max, 1 / self.task.mean)
+        if (
+            theta < least
+        ):  # Below this, rounding would decide; ln M is convex, so its chord is safe.
+            return theta / least * self.log_mgf(least)
         tilt = theta / self.servers
         points, _, log_masses = self.task.staircase
         tilted = log_masses + tilt * points

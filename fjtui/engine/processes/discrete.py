@@ -48,7 +48,8 @@ class Discrete(RandomTime):
             return points
         marks = np.geomspace(self.mean / 100, points[-1], _MOST_POINTS // 2)
         below = np.searchsorted(points, marks, side="right") - 1
-        return points[np.unique(np.clip([0, *below, *below + 1, len(points)], 0, len(points) - 1))]
+        kept = np.unique(np.clip([0, *below, *below + 1, len(points)], 0, len(points) - 1))
+        return np.asarray(points[kept])
 
     @cached_property
     def staircase(self) -> Staircase:

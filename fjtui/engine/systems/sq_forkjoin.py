@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from fjtui.engine.bounds.exact import mmk
+from fjtui.engine.bounds.batch_chain import batch_chain
+from fjtui.engine.bounds.exact import MARKOVIAN, mmk
 from fjtui.engine.bounds.printed import printed_theorem
 from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.bounds.single_queue import Pool, beyond_the_paper
@@ -38,7 +39,7 @@ class SingleQueueForkJoin(PartialJoin):
             return beyond_the_paper(pool.recorded())
         if self._is_printed(pool):
             return printed_theorem(pool, "Theorem 4 as printed")._replace(proven=self.k == 1)
-        return beyond_the_paper(pool.proven()[0])
+        return pool.stand_in()
 
     def refinements(self, setting: Setting) -> list[Claim]:
         if self.trace is not None:
@@ -46,10 +47,13 @@ class SingleQueueForkJoin(PartialJoin):
         pool = self._pool(setting)
         if not setting.general and (exact := mmk(pool)) is not None:
             return [exact]
-        if setting.waiting or not self._is_printed(pool):
-            return pool.proven()
-        caveat = "; proven in full, so it can exceed Theorem 4 as printed"
-        return [claim._replace(assumes=claim.assumes + caveat) for claim in pool.proven()]
+        claims = pool.proven()
+        if self._is_printed(pool) and not setting.waiting:
+            caveat = "; proven in full, so it can exceed Theorem 4 as printed"
+            claims = [claim._replace(assumes=claim.assumes + caveat) for claim in claims]
+        if not setting.general and self.k > 1 and (chain := batch_chain(pool)) is not None:
+            claims.append(Claim(chain, "exact tail of the Markov chain", MARKOVIAN))
+        return claims
 
     def exact(self, setting: Setting) -> Claim | None:
         return mmk(self._pool(setting))

@@ -6,7 +6,7 @@ from fjtui.engine.bounds.exact import mmk
 from fjtui.engine.bounds.multi_queue import joined, summed
 from fjtui.engine.bounds.printed import printed_theorem
 from fjtui.engine.bounds.setting import Claim, Setting
-from fjtui.engine.bounds.single_queue import Pool, beyond_the_paper
+from fjtui.engine.bounds.single_queue import Pool
 from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.systems.shared import WholeJobs
 
@@ -43,7 +43,7 @@ class SingleQueueMultiserver(WholeJobs):
             return printed_theorem(pool, "Theorem 3")
         if self._is_round_robin(pool):
             return summed(self._in_turn(setting), "Corollary 2 and Theorem 1")
-        return beyond_the_paper(pool.proven()[0])
+        return pool.stand_in()
 
     def refinements(self, setting: Setting) -> list[Claim]:
         pool = self._pool(setting)

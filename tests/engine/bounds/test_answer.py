@@ -84,3 +84,8 @@ def test_the_answer_is_strict_json():
 def test_an_unknown_delay():
     with pytest.raises(InputError, match="'sojourn' or 'waiting'"):
         tails_of("single --lam 0.5", delay="latency")
+
+
+def test_a_load_that_only_the_worst_case_cannot_carry():
+    with pytest.raises(NoBoundError, match="lower --lam, or use fj sim"):
+        tails_of("splitmerge --k 4 --tasks 9 --service gamma:cv=1.5 --utilization 0.99")

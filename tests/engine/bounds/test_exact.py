@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.linalg import expm, null_space
 
 from fjtui.engine.bounds import lattice
 from fjtui.engine.bounds.setting import Parts
@@ -114,3 +115,23 @@ def test_jobs_that_never_wait():
     result = bound_of("forkjoin --k 4 --lam 0.5 --arrival const --service const")
     assert (result.sojourn.refined.quantile, result.waiting.refined.quantile) == (1, 0)
     assert result.sojourn.quantile == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("s", "t", "needed"), [(3, 3, 3), (2, 5, 4), (4, 2, 2), (3, 3, 1)])
+def test_the_batch_chain_against_its_generator(s, t, needed):
+    lam, size, tau = 0.6 * s / t, 170, 4.0
+    counts = np.diag(np.minimum(np.arange(1.0, size), s), -1) + lam * np.eye(size, k=t)
+    counts[-t:-1, -1] += lam
+    found = np.abs(null_space((counts - np.diag(counts.sum(axis=1))).T)[:, 0])
+    moves = np.zeros((size, needed, size, needed))  # From (others left, own done) to the same.
+    for a, done in np.ndindex(size, needed):
+        others, own = min(a, s), min(t - done, max(s - a, 0))
+        moves[a, done, a, done] = -others - own
+        moves[a, done, a - 1, done] += others
+        if done + 1 < needed:
+            moves[a, done, a, done + 1] = own
+    left = expm(tau * moves.reshape(size * needed, -1)).sum(axis=1)[::needed]
+    arguments = f"sq-forkjoin --k {s} --tasks {t} --l {needed} --lam {lam}"
+    assert tails_of(arguments).refined.probability(tau) == pytest.approx(found @ left / found.sum())
+    waits = found[max(s - t + 1, 0) :].sum() / found.sum()
+    assert tails_of(arguments, delay="waiting").refined.probability(0) == pytest.approx(waits)

@@ -52,7 +52,7 @@ def test_no_bound_is_below_a_reference_simulation(shared):
         ("sq-forkjoin --k 8 --lam 0.3", 9.363, 0.13),
         ("sq-forkjoin --k 8 --lam 0.5", 10.41, 0.13),
         ("sq-forkjoin --k 8 --lam 0.7", 14.63, 0.13),
-        ("sq-forkjoin --k 8 --lam 0.9", 38.5, 0.13),
+        ("sq-forkjoin --k 8 --lam 0.9", 40.12, 0.13),
         ("multistage --k 8 --h 4 --lam 0.5", 39.94, 0.16),
     ],
 )

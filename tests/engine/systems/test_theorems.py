@@ -106,3 +106,12 @@ def test_merged_samples_cover_those_that_they_stand_for():
     assert max(upper.mean() for _, upper in found) <= 1.1 * samples.mean(axis=1).max()
     for x in (-1, 0.5, 2, 6):
         assert sum(number * (upper > x).sum() for number, upper in found) >= (samples > x).sum()
+
+
+@pytest.mark.parametrize("k", [2, 4, 8, 32])
+@pytest.mark.parametrize("lam", [1e-6, 0.3, 0.7])
+def test_theorem_4_as_printed_lies_above_the_exact_tail(k, lam):
+    known = tails_of(f"sq-forkjoin --k {k} --lam {lam}")
+    assert known.refined.source == "Exact tail of the Markov chain"
+    for eps in (0.5, 1e-3, 1e-12):
+        assert known.theorem.quantile(eps) > known.refined.quantile(eps)
