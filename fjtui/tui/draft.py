@@ -38,8 +38,8 @@ class Draft(NamedTuple):
         return found
 
     @property
-    def reads_files(self) -> bool:
-        return any(map(self.files, self.options))
+    def all_files(self) -> list[str]:
+        return [path for name in self.options for path in self.files(name)]
 
 
 class _NeedsFile(Exception):

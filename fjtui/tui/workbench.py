@@ -51,6 +51,7 @@ class Workbench(Screen[None]):
         self._stage = Container(self.tail, id="stage")
         self._form_wanted: dict[str, bool] = {}
         self._warnings: tuple[str, ...] = ()
+        self._files: list[str] = []
         self._form_complete = False
         self._completing = asyncio.Lock()
 
@@ -90,6 +91,10 @@ class Workbench(Screen[None]):
 
     def on_form_changed(self) -> None:
         draft = self.draft
+        if draft.all_files != self._files:
+            self._files = draft.all_files
+            for worker in self.lanes:
+                worker.write_off()
         self.lanes.quick.run(self._receive, examine, draft, self.delay)
         self.tail.expect(draft)
         self.view.follow(draft)

@@ -3,13 +3,12 @@
 import asyncio
 import functools
 import shlex
-import subprocess
-import sys
 import time
 from contextlib import asynccontextmanager
 
 from fjtui.tui.explorer import Explorer
 from fjtui.tui.start import start_from
+from tests.cli.running import fj
 
 SEED = 1
 SMALL, LARGE = (80, 24), (200, 50)
@@ -94,9 +93,7 @@ class User:
 
 def output_of(command, *more):
     """What a copied command prints."""
-    program, *words = shlex.split(command)
-    assert program == "fj"
-    launch = [sys.executable, "-c", "from fjtui.cli import main; main()"]
-    return subprocess.run(
-        [*launch, *words, *more], capture_output=True, text=True, check=True
-    ).stdout
+    assert command.startswith("fj ")
+    outcome = fj(f"{command.removeprefix('fj ')} {shlex.join(more)}")
+    assert outcome.code == 0, outcome.err
+    return outcome.out

@@ -3,6 +3,8 @@
 import os
 import time
 
+from fjtui.tui.work.messages import Status
+
 
 def echo(link, value):
     print("a library's chatter")
@@ -26,3 +28,8 @@ def crash(link):
 
 def faulty(link):
     raise KeyError("slip")
+
+
+def long_read(link):
+    link.send(Status("reading", patient=True))
+    time.sleep(600)

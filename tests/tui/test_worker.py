@@ -66,3 +66,17 @@ async def test_a_fault_or_a_death_is_reported_and_survived(worker):
     found = start(worker, jobs.echo, 1)
     await until(lambda: not worker.busy)
     assert found == [1, Done()]
+
+
+@in_event_loop
+async def test_a_long_read_is_waited_for_until_its_file_is_no_longer_wanted(worker):
+    heard = []
+    worker.deliver_through(asyncio.get_running_loop().call_soon_threadsafe)
+    worker.run(heard.append, jobs.long_read)
+    await until(lambda: Status("reading", patient=True) in heard)
+    following = start(worker, jobs.echo, 7)
+    await asyncio.sleep(1.5)
+    assert following == []
+    worker.write_off()
+    await until(lambda: not worker.busy)
+    assert following == [7, Done()]

@@ -88,7 +88,7 @@ class Form(Widget):
             )
 
         plain = given(*(title for title in self._declared if title != _FILES))
-        return given(*self._declared) if plain.reads_files else plain
+        return given(*self._declared) if plain.all_files else plain
 
     def compose(self) -> ComposeResult:
         self._describe_system()
@@ -99,7 +99,7 @@ class Form(Widget):
 
     async def add_fields(self) -> None:
         """They are most of the screen's widgets, so the first chart does not wait for them."""
-        self._sections[_FILES].display = self.draft.reads_files
+        self._sections[_FILES].display = bool(self.draft.all_files)
         await self.mount(VerticalScroll(*self._sections.values(), can_focus=False), self._help)
         self.on_section_rebuilt()
 
@@ -176,7 +176,7 @@ class Form(Widget):
         self._summary.update(system.summary)
 
     def _announce(self) -> None:
-        self._sections[_FILES].display = self.draft.reads_files
+        self._sections[_FILES].display = bool(self.draft.all_files)
         self.post_message(self.Changed())
 
     def show_defaults(self, hints: Mapping[str, str]) -> None:

@@ -35,7 +35,6 @@ class TailView(View):
 
     def __init__(self, worker: Worker) -> None:
         super().__init__(worker)
-        self.chart.waiting_text = "bounding"
         self.figures = GridPanel()
         self.remarks = Static()
         self.answer: Answer | None = None
@@ -81,7 +80,7 @@ class TailView(View):
 
     def show_activity(self, text: str) -> None:
         """Say what the bounds are waiting for, once they are overdue."""
-        self._activity = text
+        self._activity = self.chart.waiting_text = text
         if self._overdue is None:
             self.status.say(text)
 

@@ -128,7 +128,9 @@ def remarks_of(answer: Answer) -> Content:
     entries = dict.fromkeys(answer.bounds.remarks)
     if answer.simulated is not None:
         entries |= dict.fromkeys(("Note", note) for note in answer.simulated.data["notes"])
-    lines = [Content.assemble((f"{label}:", "bold"), " ", line_of(text).plain) for label, text in entries]
+    lines = [
+        Content.assemble((f"{label}:", "bold"), " ", line_of(text).plain) for label, text in entries
+    ]
     return Content("\n").join([*_verdict(answer), *lines])
 
 

@@ -1,8 +1,8 @@
 """A job's line to the screen, and its way to the files that a draft names."""
 
-import os
 from collections.abc import Callable
 from functools import lru_cache
+from pathlib import Path
 from threading import Event
 from time import monotonic
 
@@ -26,8 +26,8 @@ def _read(path: str, table: TableFormat, _version: object) -> Workload:
 
 def _version_of(path: str) -> object:
     try:
-        status = os.stat(path)  # noqa: PTH116
-    except (OSError, ValueError):
+        status = Path(path).expanduser().stat()
+    except (OSError, ValueError, RuntimeError):
         return None  # The reader explains it.
     return status.st_mtime_ns, status.st_size
 
@@ -41,8 +41,11 @@ class Link:
         """The checked draft. A file is read again only once it has changed."""
 
         def read(path: str, table: TableFormat) -> Workload:
-            self.send(Status(f"reading {os.path.basename(path)}"))  # noqa: PTH119
-            return _read(path, table, _version_of(path))
+            self.send(Status(f"reading {Path(path).name}", patient=True))
+            try:
+                return _read(path, table, _version_of(path))
+            finally:
+                self.send(Status("working"))
 
         return Scenario.parse(draft.system, draft.options, read)
 

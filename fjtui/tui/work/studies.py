@@ -134,8 +134,8 @@ def _example_target(scenario: Scenario) -> str:
 
 def timeline_job(link: Link, draft: Draft, own: Own) -> None:
     jobs = JOBS_DRAWN.parse(own.get("path", JOBS_DRAWN.default))
-    link.send(Status("starting the simulator", patient=True))
     scenario = link.scenario(draft)
+    link.send(Status("starting the simulator", patient=True))
     model = scenario.model()
     most = _MOST_TASKS // (draws_per_stage(model) * model.layout.stages)
     if not most:

@@ -83,8 +83,8 @@ def simulate_tail(link: Link, draft: Draft) -> None:
     """Send `Simulated` as the run goes, and at its end."""
     from fjtui.engine.simulation.run import simulate
 
-    link.send(Status("starting the simulator", patient=True))
     scenario = link.scenario(draft)
+    link.send(Status("starting the simulator", patient=True))
     model, effort = scenario.model(), scenario.effort()
 
     def shown(result: SimResult) -> Simulated:

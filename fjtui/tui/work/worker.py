@@ -12,6 +12,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from threading import Thread
+from time import monotonic
 from typing import Any, NamedTuple
 
 from fjtui.tui.work.messages import Done, Failure, Status
@@ -39,7 +40,9 @@ class Worker:
         self._request: tuple[int, Callable[..., None], tuple[Any, ...]] | None = None
         self._receiver: Receiver | None = None
         self._answered = False
-        self._patient = False
+        self._patient_since: float | None = None
+        self._invested = 0.0
+        """Seconds of reading and loading, which a new process would have to spend again."""
         self._deadline: asyncio.TimerHandle | None = None
 
     @property
@@ -55,7 +58,8 @@ class Worker:
     def start(self) -> None:
         """Start the process ahead of its first job."""
         if self._process is None:
-            self._answered = self._patient = False
+            self._answered = False
+            self.write_off()
             self._process = subprocess.Popen(
                 self._command,
                 stdin=subprocess.PIPE,
@@ -64,6 +68,10 @@ class Worker:
                 process_group=0,
             )
             Thread(target=self._listen, args=(self._process,), daemon=True).start()
+
+    def write_off(self) -> None:
+        """What the process has read, or is reading, is no longer a reason to wait for it."""
+        self._patient_since, self._invested = None, 0.0
 
     def run(self, receiver: Receiver, job: Callable[..., None], *arguments: Any) -> None:
         """Run `job(link, *arguments)`. `receiver` gets what it sends, and `Done` at the end."""
@@ -117,7 +125,9 @@ class Worker:
         if process is not self._process:
             return
         self._answered = True
-        self._patient = isinstance(item, Status) and item.patient
+        if self._patient_since is not None:
+            self._invested += monotonic() - self._patient_since
+        self._patient_since = monotonic() if isinstance(item, Status) and item.patient else None
         if ticket != self._ticket:
             return
         receiver = self._receiver
@@ -141,7 +151,8 @@ class Worker:
     def _start_deadline(self) -> None:
         if self._deadline is None:
             loop = asyncio.get_running_loop()
-            self._deadline = loop.call_later(self._grace, self._hand_over, self._enforce_deadline)
+            grace = max(self._grace, self._invested)
+            self._deadline = loop.call_later(grace, self._hand_over, self._enforce_deadline)
 
     def _clear_deadline(self) -> None:
         if self._deadline is not None:
@@ -152,7 +163,7 @@ class Worker:
         if self._deadline is None:
             return
         self._deadline = None
-        if self._patient or not self._answered:
+        if self._patient_since is not None or not self._answered:
             self._start_deadline()
             return
         self.close()
