@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds import lattice, phase_type
 from fjtui.engine.bounds.combine import least
 from fjtui.engine.bounds.family import Chernoff, convolved
@@ -143,14 +144,27 @@ class Queue:
 
     def resequenced(self, servers: int) -> Survival:
         """max over j < k of T(n − j) − A(n − j, n): the factor k becomes Σ e^(−θρ_A·j)."""
-        gap, ladder = self.jobs.time, self._ladder if servers <= 256 else None
-        step = None if gap is None or ladder is None else gap.matrix_mgf(ladder.moves)
-        if ladder is not None and step is not None:
-            starts = [ladder.start]
-            while len(starts) < servers:
-                starts.append(np.maximum(starts[-1] @ step, 0))
-            return PhaseTail(ladder, np.array(starts))
-        return Chernoff(
-            lambda t: self._log_least_sojourn(t) + log_geometric_sum(self.jobs.step(-t), servers),
-            self.theta_max,
-        )
+        if self._ladder is not None and (starts := self._aged_starts(servers)) is not None:
+            return PhaseTail(self._ladder, starts)
+        return Chernoff(lambda theta: self._log_aged(theta, servers), self.theta_max)
+
+    def at_a_random_age(self, servers: int) -> Survival:
+        """T(n − j) − A(n − j, n), for a j below k that is chosen at random."""
+        if self._ladder is not None and (starts := self._aged_starts(servers)) is not None:
+            return PhaseTail(self._ladder, starts.mean(axis=0))
+        return Chernoff(lambda t: self._log_aged(t, servers) - math.log(servers), self.theta_max)
+
+    def _log_aged(self, theta: float, servers: int) -> float:
+        return self._log_least_sojourn(theta) + log_geometric_sum(self.jobs.step(-theta), servers)
+
+    def _aged_starts(self, servers: int) -> Floats | None:
+        """Row j is the start vector of the phase-type law of T(n − j) − A(n − j, n)."""
+        gap, ladder = self.jobs.time, self._ladder
+        if gap is None or ladder is None or servers > 256:
+            return None
+        if (step := gap.matrix_mgf(ladder.moves)) is None:
+            return None
+        starts = [ladder.start]
+        while len(starts) < servers:
+            starts.append(np.maximum(starts[-1] @ step, 0))
+        return np.array(starts)

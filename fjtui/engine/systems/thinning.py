@@ -6,7 +6,8 @@ from typing import Any
 
 from fjtui.engine.bounds.combine import least, union
 from fjtui.engine.bounds.multi_queue import chance_of, exact_queues, joined, refined_server, summed
-from fjtui.engine.bounds.setting import Claim, Setting
+from fjtui.engine.bounds.setting import Claim, Group, Setting
+from fjtui.engine.bounds.survival import Survival
 from fjtui.engine.errors import InputError
 from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.model import Model
@@ -78,20 +79,21 @@ class Thinning(Model):
         """
         if setting.general or not self._waits_for_others(setting):
             return joined(setting)
-        terms = []
-        for group in setting.parts.groups:
-            server = group.servers[0]
-            own = refined_server(server, False)[0]
-            if self.layout.shares is None:
-                earlier = server.best(lambda queue: queue.resequenced(self.k))
-                terms.append((chance_of(group), least([earlier, own.times(self.k)])))
-            else:
-                terms.append((chance_of(group), own))
-                if group.share < 1:
-                    terms.append(
-                        (group.number * (1 - group.share), refined_server(server, True)[0])
-                    )
+        groups = setting.parts.groups
+        terms = [term for group in groups for term in self._held_up_by(group, len(groups) == 1)]
         return [Claim(union(terms), "resequencing by each job's age", setting.assumptions())]
+
+    def _held_up_by(self, group: Group, alike: bool) -> list[tuple[float, Survival]]:
+        """Weighted bounds whose sum covers a job's being late because of these servers."""
+        server = group.servers[0]
+        own = refined_server(server, False)[0]
+        if self.layout.shares is not None:
+            others = group.number * (1 - group.share)
+            behind = [(others, refined_server(server, True)[0])] if others > 0 else []
+            return [(chance_of(group), own), *behind]
+        if alike:
+            return [(1, least([server.best(lambda q: q.resequenced(self.k)), own.times(self.k)]))]
+        return [(group.number, least([server.best(lambda q: q.at_a_random_age(self.k)), own]))]
 
     def exact(self, setting: Setting) -> Claim | None:
         return None if self._waits_for_others(setting) else exact_queues(setting)

@@ -115,3 +115,11 @@ def test_theorem_4_as_printed_lies_above_the_exact_tail(k, lam):
     assert known.refined.source == "Exact tail of the Markov chain"
     for eps in (0.5, 1e-3, 1e-12):
         assert known.theorem.quantile(eps) > known.refined.quantile(eps)
+
+
+def test_resequencing_behind_one_slow_server():
+    """Without waiting, jobs take 4 at the slow server, and the next two leave with that one."""
+    options = "--tasks 1 --arrival const --service const --speeds 1,0.25,1 --resequence"
+    refined = tails_of(f"thinning --k 3 --lam 0.7 {options}").refined
+    assert refined.probability(1.1) == 1
+    assert refined.mean() >= 4 - 1 / 0.7
