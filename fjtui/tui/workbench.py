@@ -21,14 +21,14 @@ from fjtui.tui.keys import COMMANDS
 from fjtui.tui.views.catalogue import VIEWS
 from fjtui.tui.views.tail import TailView
 from fjtui.tui.views.view import View
-from fjtui.tui.work.messages import Failure, Status
+from fjtui.tui.work.messages import Done, Failure, Status
 from fjtui.tui.work.tail import examine
 from fjtui.tui.work.tail_results import Bounds, Checked, Sketch
 from fjtui.tui.work.worker import Workers
 
 _NARROW, _VAST, _TALL = 110, 180, 34
-_FIRST_CHART = 0.3
-"""Seconds for which the form's fields wait for the first chart."""
+_FIRST_CHART = 1.0
+"""Seconds for which the form's fields wait for the first chart, at most."""
 _TAIL_ACTIONS = ("pin", "unpin_all", "switch_delay")
 
 
@@ -110,8 +110,6 @@ class Workbench(Screen[None]):
         elif isinstance(item, Sketch):
             self.form.explain(None)
             self.tail.show_sketch(item)
-            if not self._form_complete:
-                self.tail.chart.call_after_refresh(self.call_later, self.complete_form)
         elif isinstance(item, Bounds):
             self.form.explain(None)
             self.tail.show_bounds(item)
@@ -124,6 +122,8 @@ class Workbench(Screen[None]):
             self.tail.show_failure(pointer if beside else item.message)
         elif isinstance(item, Status):
             self.tail.show_activity(item.text)
+        if not self._form_complete and isinstance(item, (Sketch, Done)):
+            self.tail.chart.call_after_refresh(self.call_later, self.complete_form)
 
     def _warn(self, warnings: tuple[str, ...]) -> None:
         if warnings and warnings != self._warnings:
