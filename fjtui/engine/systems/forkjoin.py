@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from fjtui.engine.bounds.exact import two_server_mean
-from fjtui.engine.bounds.multi_queue import joined, summed
+from fjtui.engine.bounds.multi_queue import exact_queues, joined, summed
 from fjtui.engine.bounds.partial_join import several_late
 from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.layout import Layout, Placement
@@ -40,6 +40,9 @@ class ForkJoin(PartialJoin):
     def refinements(self, setting: Setting) -> list[Claim]:
         late = self._late_servers(setting)
         return joined(setting) if late == 1 or setting.general else several_late(setting, late)
+
+    def exact(self, setting: Setting) -> Claim | None:
+        return exact_queues(setting) if self.needed is None or setting.waiting else None
 
     def exact_mean(self, setting: Setting) -> float | None:
         return two_server_mean(setting) if self.needed is None else None

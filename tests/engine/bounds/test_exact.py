@@ -45,7 +45,14 @@ def test_the_two_server_mean():
 
 @pytest.mark.parametrize(
     "options",
-    ["--k 3", "--k 2 --l 1", "--k 2 --tasks 4", "--k 2 --speeds 1,2", "--k 2 --arrival const"],
+    [
+        "--k 3",
+        "--k 2 --l 1",
+        "--k 1 --tasks 2 --l 1",
+        "--k 2 --tasks 4",
+        "--k 2 --speeds 1,2",
+        "--k 2 --arrival const",
+    ],
 )
 def test_nothing_is_called_exact_that_is_not(options):
     assert bound_of(f"forkjoin --utilization 0.5 {options}").sojourn.exact is None
