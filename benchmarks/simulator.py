@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from timing import best_of, report
+from timing import best_of, in_turn, report
 
 from fjtui.engine.model import Model
 from fjtui.engine.options.groups import Effort, Question
@@ -26,32 +26,37 @@ from fjtui.engine.simulation.run import simulate
 Row = tuple[str, str, str]
 RNG = np.random.default_rng(1)
 BUFFER = np.zeros(1 << 14)
+VARIATES = 3e8
 
 
 def model_of(system: str, k: int = 8, **options: Any) -> Model:
     return Scenario.parse(system, {"k": k, "utilization": 0.5, **options}).model()
 
 
-def seconds_for(model: Model, jobs: float, workers: int = 1, repeats: int = 3) -> float:
-    def run(count: float) -> None:
+def run_of(model: Model, jobs: float, workers: int = 1) -> Callable[[], object]:
+    """A simulation to be timed, with its kernels loaded."""
+
+    def run(count: float = jobs) -> object:
         effort = Effort(jobs=int(count), seed=1, workers=workers, method="plain")
-        simulate(model, Question(eps=1e-3), effort, with_bound=False)
+        return simulate(model, Question(eps=1e-3), effort, with_bound=False)
 
-    run(32)
-    return best_of(lambda: run(jobs), repeats)
+    run(1)
+    return run
 
 
-def numpy_seconds(draw: Callable[[], object]) -> float:
-    """NumPy's time a variate, into a buffer that stays in the cache."""
-    return best_of(lambda: [draw() for _ in range(200)]) / (200 * len(BUFFER))
+def draws_of(count: float, draw: Callable[[], object] | None = None) -> Callable[[], None]:
+    """NumPy drawing so many variates, a buffer at a time so that it stays in the cache."""
+
+    def run() -> None:
+        for _ in range(round(count / len(BUFFER))):
+            draw() if draw else RNG.standard_exponential(out=BUFFER)
+
+    return run
 
 
 def yardstick() -> float:
-    return numpy_seconds(lambda: RNG.standard_exponential(out=BUFFER))
-
-
-def variates(model: Model) -> int:
-    return 1 + model.layout.stages * sizing.draws_per_stage(model)
+    """Y for one variate, in seconds."""
+    return best_of(draws_of(1e8), 1) / 1e8
 
 
 def systems() -> Iterator[Row]:
@@ -59,10 +64,9 @@ def systems() -> Iterator[Row]:
     targets |= {"multistage": 0.5, "sq-forkjoin": 1.0, "sq-multiserver": 1.5}
     for system, target in targets.items():
         model = model_of(system, **({"h": 4} if system == "multistage" else {}))
-        jobs = 4e8 // variates(model)
-        a_job = seconds_for(model, jobs) / jobs
-        ratio = a_job / variates(model) / yardstick()
-        yield system, f"{ratio:.2f} Y ({a_job * 1e9:.1f} ns a job)", f"at most {target} Y"
+        jobs = VARIATES // (1 + model.layout.stages * sizing.draws_per_stage(model))
+        ratio, seconds = in_turn(run_of(model, jobs), draws_of(VARIATES), 3)
+        yield system, f"{ratio:.2f} Y ({seconds / jobs * 1e9:.0f} ns a job)", f"at most {target} Y"
 
 
 def laws() -> Iterator[Row]:
@@ -74,19 +78,18 @@ def laws() -> Iterator[Row]:
         "empirical": (Empirical("data", data), lambda: RNG.choice(data, size)),
     }
     for name, (law, draw) in cases.items():
-        a_task = seconds_for(model_of("forkjoin", service=law), 3e7) / (3e7 * 8)
-        ratio = a_task / numpy_seconds(draw)
+        ratio, _ = in_turn(run_of(model_of("forkjoin", service=law), 1e7), draws_of(8e7, draw), 3)
         yield f"forkjoin, {name} service", f"{ratio:.2f} of NumPy's draw", "at most 1.0"
 
 
 def scaling() -> Iterator[Row]:
     model = model_of("forkjoin")
-    speedup = seconds_for(model, 1e8) / seconds_for(model, 1e8, workers=2)
+    speedup, _ = in_turn(run_of(model, 1e8), run_of(model, 1e8, workers=2), 5)
     yield "two workers against one", f"{speedup:.2f} times as fast", "at least 1.7"
-    for system, tasks, target in (("forkjoin", 4e9, 1.5), ("sq-forkjoin", 4e8, 4.0)):
-        small, large = (seconds_for(model_of(system, k), tasks / k, repeats=1) for k in (64, 4096))
+    for system, tasks, target in (("forkjoin", 3e9, 1.5), ("sq-forkjoin", 4e8, 4.0)):
+        ratio, _ = in_turn(*(run_of(model_of(system, k), tasks / k) for k in (4096, 64)), 3)
         case = f"{system}: time a task, k = 4096 against 64"
-        yield case, f"{large / small:.2f} times", f"at most {target}"
+        yield case, f"{ratio:.2f} times", f"at most {target}"
 
 
 def command(arguments: str) -> float:
@@ -106,8 +109,8 @@ def whole_commands() -> Iterator[Row]:
     measured = f"{peaks[0] / short:.2f} times ({peaks[0]:.0f} MB)"
     yield "peak memory, 10⁹ jobs against 10⁷", measured, "at most 1.1, under 400 MB"
     yield "10⁹ fork-join jobs, whole command, all cores", f"{seconds:.1f} s", ""
-    rare, plain = (best_of(lambda a=a: command(a), 3) for a in ("--eps 1e-12", "--jobs 1e8"))
-    measured = f"{rare / plain:.2f} times ({rare:.1f} s)"
+    ratio, seconds = in_turn(lambda: command("--eps 1e-12"), lambda: command("--jobs 1e8"), 5)
+    measured = f"{ratio:.2f} times ({seconds:.1f} s)"
     yield "ε = 10⁻¹² against 10⁸ plain jobs, whole commands", measured, "at most 1.0"
 
 

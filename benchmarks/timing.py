@@ -1,5 +1,6 @@
 """What the benchmarks share: timing, and the table that they print."""
 
+import statistics
 import time
 from collections.abc import Callable, Iterable
 
@@ -12,6 +13,17 @@ def best_of(action: Callable[[], object], repeats: int = 5) -> float:
         action()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def in_turn(
+    ours: Callable[[], object], theirs: Callable[[], object], rounds: int = 7
+) -> tuple[float, float]:
+    """The median ratio of the two actions' times, and the first one's median time in seconds.
+
+    A shared machine's speed drifts, so each ratio is of two calls made one after the other.
+    """
+    pairs = [(best_of(ours, 1), best_of(theirs, 1)) for _ in range(rounds)]
+    return statistics.median(a / b for a, b in pairs), statistics.median(a for a, _ in pairs)
 
 
 def report(title: str, rows: Iterable[tuple[str, str, str]]) -> None:

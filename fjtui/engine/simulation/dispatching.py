@@ -9,7 +9,7 @@ from fjtui.engine.layout import Placement
 from fjtui.engine.model import Model
 from fjtui.engine.simulation.kernels import dispatch
 from fjtui.engine.simulation.kernels.program import reals
-from fjtui.engine.simulation.kernels.tree import first_round
+from fjtui.engine.simulation.kernels.tree import idle_tree
 from fjtui.engine.simulation.sizing import slowness_of
 from fjtui.engine.workload import Jobs
 
@@ -79,12 +79,10 @@ class Dispatcher:
         stream = dispatch.Stream(
             kinds, arrivals, groups, pace, first_record, served.started, served.departure, records
         )
-        free, owners = np.zeros(layout.servers), np.zeros(0, np.int64)
-        if layout.pooled:
-            free, owners = first_round(layout.width)
+        free = idle_tree(layout.width) if layout.pooled else np.zeros(layout.servers)
         needed = layout.needed or 0
         servers = dispatch.Servers(
-            layout.width, layout.pooled, layout.blocking, needed, self._costs, free, owners
+            layout.width, layout.pooled, layout.blocking, needed, self._costs, free
         )
         if layout.whole_jobs:
             dispatch.serve_whole(self._templates, stream, servers, self._copies)

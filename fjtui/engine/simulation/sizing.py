@@ -17,12 +17,14 @@ from fjtui.engine.processes.modulation import Modulation
 
 BATCHES = 32
 """Independent groups of streams, whose scatter gives the intervals."""
+PACK = 4
+"""Streams that one instruction serves; a unit runs a multiple of them."""
 SECOND = 1.5e9
 """A second's worth of work on a small machine. Costs are rough nanoseconds of one core."""
 SLICE = SECOND / 75
 """The work between two looks at whether to stop."""
 
-_MOST_SORTED = 40
+_MOST_SORTED = 32
 _DRAW_COSTS = {"gamma": 5.0, "normal": 5.0, "weibull": 5.0, "lognormal": 6.0, "pareto": 3.5}
 _RARITY = 14.0
 """Warm-up covers the episodes that one job in e^14, about a million, meets."""
@@ -57,12 +59,12 @@ def _draw_cost(law: Law) -> float:
 def job_cost(model: Model) -> float:
     layout, jobs = model.layout, model.recorded_jobs
     if jobs is not None:
-        per_task = 12 + 6 * math.log2(layout.width) * layout.pooled
+        per_task = 12 + 3 * math.log2(layout.width) * layout.pooled
         per_task *= model.k if layout.placement is Placement.REPLICATED else 1
         return 100 + layout.stages * per_task * float(jobs.sizes.mean())
     per_task = _draw_cost(model.service)
     if layout.pooled and not (layout.blocking and model.tasks <= model.k):
-        per_task += 3 + 2 * math.log2(model.k) if uses_tournament(model) else model.k / 4
+        per_task += 1 + math.log2(model.k) if uses_tournament(model) else model.k / 4
     if layout.needed is not None:
         per_task += min(12, 1 + min(layout.needed, model.tasks - layout.needed) / 4)
     per_task += 2 * bool(model.speeds or model.overhead) + 3 * (model.service_bucket is not None)
@@ -168,12 +170,14 @@ def cut(model: Model, jobs: int) -> Cut:
     footprint = model.k * model.layout.stages + draws_per_stage(model)
 
     def slowdown(lanes: int) -> float:
-        if model.recorded_jobs is not None:
-            return 1
-        return (1 + 4 / lanes) * (1.3 if lanes * footprint > 1 << 16 and lanes > 16 else 1)
+        return (1 + 1 / lanes) * (1.3 if lanes * footprint > 1 << 15 and lanes > 8 else 1)
 
-    choices = [n for n in (1, 2, 4, 8, 16, 32, 64) if n == 1 or n * footprint <= 1 << 22]
+    choices = [n for n in (PACK, 8, 16, 32, 64) if n == PACK or n * footprint <= 1 << 22]
     lanes = min(choices, key=lambda n: (jobs + BATCHES * n * warmup) * slowdown(n))
+    lanes = 1 if model.recorded_jobs is not None else lanes
     unit_jobs = max(0.2 * SECOND / cost, 100 * lanes * warmup)
     units = min(jobs, BATCHES * max(1, round(jobs / BATCHES / unit_jobs)))
-    return Cut(units, lanes, warmup, min(units, BATCHES) * lanes * warmup * cost * slowdown(lanes))
+    unit_warmup_cost = lanes * warmup * cost * slowdown(lanes)
+    if jobs < BATCHES * lanes * warmup and BATCHES * unit_warmup_cost > 4 * SECOND:
+        units = min(units, BATCHES // 4)  # Wider intervals, for a quarter of a long warm-up.
+    return Cut(units, lanes, warmup, min(units, BATCHES) * unit_warmup_cost)

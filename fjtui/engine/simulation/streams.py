@@ -48,7 +48,9 @@ class Arrivals:
         if (bucket := model.arrival_bucket) is not None:
             steps += [shaping.arrival_bucket(bucket.rate * self.unit, bucket.burst, lanes)]
         if self.layout.groups > 1:
-            steps += [shaping.routing(self.layout.groups, self.layout.shares)]
+            # Streams end in mid-round, so a fixed start would count some unequal groups more.
+            first = int(self.rng.integers(self.layout.groups)) if model.speeds else 0
+            steps += [shaping.routing(self.layout.groups, self.layout.shares, first)]
         return steps
 
 

@@ -161,3 +161,9 @@ def test_resampling_keeps_stages_in_order():
     jobs = [[([1.0, 2.0], []), ([4.0], [0])]] * 3
     system = trace_model("sq-forkjoin", jobs, np.array([0, 100.0, 200]), k=4)
     assert plain(system, 1e4, eps=0.01).sojourn.mean == pytest.approx(6)
+
+
+def test_streams_that_end_in_mid_round_favour_no_group():
+    system = model("thinning", k=2, tasks=1, speeds="1,2", lam=1e-6, service="const")
+    low, high = plain(system, 32 * 3).sojourn.mean_ci
+    assert low < 0.75 < high

@@ -1,40 +1,39 @@
 """Time in the kernels, kept small so that precision holds however long the run.
 
-A kernel's state is [stage, row, lane]. Its first rows are the clock, the time until the system is
-empty, and one for scratch; the rest are the times at which servers become free. The clock skips
-idle stretches, and is set back to zero every few jobs.
+A kernel's state is [stage, row, lane]. Its first rows are the clock and the time until the system
+is empty; the rest are the times at which servers become free. The clock skips idle stretches, and
+is set back to zero every few jobs.
 """
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.simulation.kernels.jit import inline, larger, smaller
+from fjtui.engine.simulation.kernels.jit import inline
+from fjtui.engine.simulation.kernels.packs import Pack, larger, load, smaller, store
 from fjtui.engine.simulation.kernels.program import Block
 
-CLOCK, BACKLOG, SCRATCH, FIRST_SERVER = range(4)
+CLOCK, BACKLOG, FIRST_SERVER = range(3)
 
 
 @inline
-def advance(gap: float, backlog: float) -> float:
-    """How far the clock moves for a gap. Once the system is empty, more time changes nothing."""
-    return smaller(gap, backlog + 1.0)
+def advance(gap: Pack, clock: Pack, backlog: Pack) -> tuple[Pack, Pack]:
+    """The clock and the backlog after a gap. Once the system is empty, more time changes nothing."""
+    step = smaller(gap, backlog + 1.0)
+    return clock + step, backlog - step
 
 
 @inline
-def arrive(block: Block, state: Floats, stage: int, job: int) -> None:
-    for lane in range(state.shape[2]):
-        gap = advance(block.gaps[job, lane], state[stage, BACKLOG, lane])
-        state[stage, CLOCK, lane] += gap
-        state[stage, BACKLOG, lane] -= gap
-        block.sojourn[job, lane] = 0.0
-        block.waiting[job, lane] = 0.0
+def arrive(block: Block, state: Floats, stage: int, job: int, lane: int) -> tuple[Pack, Pack]:
+    clock, backlog = load(state, (stage, CLOCK, lane)), load(state, (stage, BACKLOG, lane))
+    clock, backlog = advance(load(block.gaps, (job, lane)), clock, backlog)
+    store(state, (stage, CLOCK, lane), clock)
+    return clock, backlog
 
 
 @inline
-def depart(block: Block, state: Floats, stage: int, job: int, in_order: bool) -> None:
-    """A job that leaves in order does so when the system, as it found it, is empty."""
-    for lane in range(state.shape[2]):
-        backlog = larger(state[stage, BACKLOG, lane], block.sojourn[job, lane])
-        state[stage, BACKLOG, lane] = backlog
-        block.sojourn[job, lane] = backlog if in_order else block.sojourn[job, lane]
+def depart(state: Floats, stage: int, lane: int, backlog: Pack, sojourn: Pack) -> Pack:
+    """When the system is next empty, which is when a job that keeps its place in line leaves."""
+    backlog = larger(backlog, sojourn)
+    store(state, (stage, BACKLOG, lane), backlog)
+    return backlog
 
 
 @inline

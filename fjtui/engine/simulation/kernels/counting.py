@@ -3,7 +3,8 @@
 import numpy as np
 
 from fjtui.engine.simulation.histogram import BINS, FIRST_BIN, NUDGE, SHIFT, Histogram, Tally
-from fjtui.engine.simulation.kernels.jit import bits_of, inline, larger, unsigned
+from fjtui.engine.simulation.kernels.jit import bits_of, inline, unsigned
+from fjtui.engine.simulation.kernels.packs import larger
 from fjtui.engine.simulation.kernels.program import Block, Own, Program, Step
 
 _TO_COUNT = 2 * BINS

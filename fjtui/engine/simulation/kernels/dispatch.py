@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fjtui.engine.arrays import Floats, Ints
-from fjtui.engine.simulation.kernels.jit import allocating_entry, entry, inline, larger
+from fjtui.engine.simulation.kernels.jit import allocating_entry, entry, inline
 from fjtui.engine.simulation.kernels.joins import select
+from fjtui.engine.simulation.kernels.packs import larger
 from fjtui.engine.simulation.kernels.shaping import time_on
-from fjtui.engine.simulation.kernels.tree import replace_winner
+from fjtui.engine.simulation.kernels.tree import occupy, winner
 
 
 class Templates(NamedTuple):
@@ -50,7 +51,6 @@ class Servers(NamedTuple):
     """The overhead, then each server's 1/speed."""
     free: Floats
     """When each server is free; where they are pooled, a tournament tree of that."""
-    owners: Ints
 
 
 @inline
@@ -66,16 +66,18 @@ def serve_whole(jobs: Templates, stream: Stream, servers: Servers, copies: int) 
 
     A task has `copies` durations in a row: one for each replica, or one for all.
     """
-    replicas = servers.width if servers.blocking else 1
+    replicas, leaves = servers.width if servers.blocking else 1, len(servers.free) // 2
     for job in range(len(stream.arrival)):
         kind = stream.template[job]
         first = jobs.first_task[jobs.first_stage[kind]]
         tasks = (jobs.first_task[jobs.first_stage[kind + 1]] - first) // copies
-        slot = 0 if servers.pooled else stream.group[job]
-        start, departure = larger(stream.arrival[job], servers.free[slot]), np.inf
+        slot = stream.group[job]
+        slot, free = (
+            winner(servers.free, 0, leaves) if servers.pooled else (slot, servers.free[slot])
+        )
+        start, departure = larger(stream.arrival[job], free), np.inf
         for replica in range(replicas):
-            server = servers.owners[0] if servers.pooled else slot + replica
-            now = start
+            server, now = slot + replica, start
             for task in range(tasks):
                 drawn = jobs.durations[first + task * copies + replica % copies]
                 finish = now + time_on(stream.pace, servers.costs, drawn, job, server, 0)
@@ -84,7 +86,7 @@ def serve_whole(jobs: Templates, stream: Stream, servers: Servers, copies: int) 
                 now = finish
             departure = min(departure, now)
         if servers.pooled:
-            replace_winner(servers.free, servers.owners, 0, len(servers.free), departure)
+            occupy(servers.free, 0, leaves, slot, departure)
         else:
             servers.free[slot] = departure
         stream.started[job], stream.departure[job] = start, departure
@@ -97,8 +99,8 @@ def serve_stages(jobs: Templates, stream: Stream, servers: Servers, offsets: Int
     One queue serves the earliest job's ready stage first, as Spark's FIFO scheduler does; a queue
     at each server takes tasks as they become ready. Job n's stages are numbered from `offsets[n]`.
     """
-    free, owners, count = servers.free, servers.owners, len(stream.arrival)
-    idle_free, idle_owners = free.copy(), owners.copy()
+    free, leaves, count = servers.free, len(servers.free) // 2, len(stream.arrival)
+    idle = free.copy()
     parents_done, launched = np.zeros(offsets[-1], np.int64), np.zeros(offsets[-1], np.int64)
     ready_at, done_at = np.zeros(offsets[-1]), np.zeros(offsets[-1])
     finishes = np.zeros(len(jobs.durations) if servers.needed else 0)
@@ -107,7 +109,7 @@ def serve_stages(jobs: Templates, stream: Stream, servers: Servers, offsets: Int
     admitted, now = 0, 0.0
     while admitted < count or coming or ready:
         if servers.pooled and not (servers.blocking and not coming and not ready):
-            now = larger(now, free[0])
+            now = larger(now, winner(free, 0, leaves)[1])
         due = stream.arrival[admitted] if admitted < count else np.inf
         if servers.blocking and admitted:
             due = np.inf if coming or ready else larger(due, stream.departure[admitted - 1])
@@ -124,7 +126,7 @@ def serve_stages(jobs: Templates, stream: Stream, servers: Servers, offsets: Int
                     heapq.heappush(ready, (admitted, stage))
             if servers.blocking:
                 for node in range(len(free)):
-                    free[node], owners[node] = idle_free[node], idle_owners[node]
+                    free[node] = idle[node]
             stream.started[admitted], stream.departure[admitted] = due, due
             admitted += 1
             continue
@@ -133,18 +135,20 @@ def serve_stages(jobs: Templates, stream: Stream, servers: Servers, offsets: Int
         base = jobs.first_stage[stream.template[job]]
         own, first = offsets[job] + stage - base, jobs.first_task[stage]
         tasks = jobs.first_task[stage + 1] - first
-        # A task that needs a later server gives way first to whatever becomes ready by then.
-        while launched[own] < tasks and not (servers.pooled and free[0] > now):
+        while launched[own] < tasks:
             task = launched[own]
             if servers.pooled:
-                server, start = owners[0], now
+                server, start = winner(free, 0, leaves)
+                if start > now:
+                    break  # An earlier job's stage may become ready by then.
+                start = now
             else:
                 server = stream.group[job] * servers.width + task % servers.width
                 start = larger(now, free[server])
             drawn = jobs.durations[first + task]
             finish = start + time_on(stream.pace, servers.costs, drawn, job, server, 0)
             if servers.pooled:
-                replace_winner(free, owners, 0, len(free), finish)
+                occupy(free, 0, leaves, server, finish)
             else:
                 free[server] = finish
             if not servers.blocking and (servers.pooled or task < servers.width):

@@ -12,11 +12,10 @@ from fjtui.engine.simulation.kernels.jit import (
     bits_of,
     float_of,
     inline,
-    larger,
     signed,
-    smaller,
     unsigned,
 )
+from fjtui.engine.simulation.kernels.packs import larger, smaller
 
 WIDTH = 64
 Generators = NDArray[np.uint64]

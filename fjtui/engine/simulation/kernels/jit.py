@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir
 from numba import types
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
@@ -56,25 +55,6 @@ float_of: Callable[[int], float] = _reinterpreter(types.int64, types.float64)
 # An unsigned index spares the check for a negative one, which keeps loops from vectorising.
 unsigned: Callable[[Any], int] = numba.uint64
 signed: Callable[[Any], int] = numba.int64
-
-
-def _extreme(name: str) -> Any:
-    def choose(_typing: Any, a: Any, b: Any) -> Any:
-        def generate(_context: Any, builder: Any, _signature: Any, pair: Any) -> Any:
-            real = pair[0].type
-            function = builder.module.declare_intrinsic(
-                name, [real], ir.FunctionType(real, [real] * 2)
-            )
-            return builder.call(function, pair, fastmath=("nnan", "nsz"))
-
-        return types.float64(types.float64, types.float64), generate
-
-    return intrinsic(choose)
-
-
-# One instruction each. The built-ins look for NaN, and a comparison becomes a slow masked store.
-larger: Callable[[float, float], float] = _extreme("llvm.maxnum")
-smaller: Callable[[float, float], float] = _extreme("llvm.minnum")
 
 
 @contextmanager

@@ -3,8 +3,10 @@
 import numpy as np
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.simulation.kernels.jit import inline, larger, smaller
-from fjtui.engine.simulation.kernels.program import Block, Own, Step, ints
+from fjtui.engine.simulation.kernels.jit import inline
+from fjtui.engine.simulation.kernels.packs import filled, larger, load, smaller, store
+from fjtui.engine.simulation.kernels.program import Block, Own, Step, ints, reals
+from fjtui.engine.simulation.sizing import PACK
 
 _MOST_SORTED = 48
 """Up to this rank from either end, a sorted list beats selection stream by stream."""
@@ -18,44 +20,45 @@ def summed(times: Floats, width: int) -> tuple[Step, Floats]:
 
 def _sum(block: Block, own: Own, stage: int) -> None:
     times, shares = own.source, own.target
-    width, lanes = shares.shape[1], shares.shape[2]
-    for job in range(len(times)):
+    (jobs, tasks, lanes), width = times.shape, shares.shape[1]
+    for job in range(jobs):
         for server in range(width):
-            for lane in range(lanes):
-                shares[job, server, lane] = times[job, server, lane]
-            for task in range(server + width, times.shape[1], width):
-                for lane in range(lanes):
-                    shares[job, server, lane] += times[job, task, lane]
+            for lane in range(0, lanes, PACK):
+                total, task = load(times, (job, server, lane)), server + width
+                while task < tasks:
+                    total = total + load(times, (job, task, lane))
+                    task += width
+                store(shares, (job, server, lane), total)
 
 
 def ranked(times: Floats, rank: int, into: Floats) -> Step:
     """Writes each job's `rank`-th smallest time, counted from 1, to `into[job, 0]`."""
-    count, lanes = times.shape[1:]
+    count = times.shape[1]
     from_top = count - rank < rank - 1
     depth = count - rank + 1 if from_top else rank
     if depth > _MOST_SORTED:
         return Step(_select, Own(ints(rank), np.zeros(count), source=times, target=into))
-    state = np.zeros((1, depth + 1, lanes))
-    return Step(
-        _keep_least, Own(ints(-1 if from_top else 1), state=state, source=times, target=into)
-    )
+    sign, kept = reals(-1 if from_top else 1), np.zeros((1, depth, PACK))
+    return Step(_keep_least, Own(reals=sign, state=kept, source=times, target=into))
 
 
 def _keep_least(block: Block, own: Own, stage: int) -> None:
-    """Keep the few least of sign × time in rows 1 and up, in order; row 0 is below all."""
-    sign, kept, times = float(own.ints[0]), own.state, own.source
-    depth, lanes = kept.shape[1] - 1, kept.shape[2]
-    for job in range(len(times)):
-        for row in range(depth + 1):
-            for lane in range(lanes):
-                kept[0, row, lane] = np.inf if row else -np.inf
-        for task in range(times.shape[1]):
-            for row in range(depth, 0, -1):
-                for lane in range(lanes):
-                    pushed = larger(kept[0, row - 1, lane], sign * times[job, task, lane])
-                    kept[0, row, lane] = smaller(kept[0, row, lane], pushed)
-        for lane in range(lanes):
-            own.target[job, 0, lane] = sign * kept[0, depth, lane]
+    """Keep the few least of sign × time in order; the last of them stays in a register."""
+    sign, kept, times = own.reals[0], own.state, own.source
+    (jobs, tasks, lanes), before_last = times.shape, kept.shape[1] - 1
+    for job in range(jobs):
+        for lane in range(0, lanes, PACK):
+            last = filled(np.inf)
+            for row in range(before_last):
+                store(kept, (0, row, 0), last)
+            for task in range(tasks):
+                sinking = load(times, (job, task, lane)) * sign
+                for row in range(before_last):
+                    held = load(kept, (0, row, 0))
+                    store(kept, (0, row, 0), smaller(held, sinking))
+                    sinking = larger(held, sinking)
+                last = smaller(last, sinking)
+            store(own.target, (job, 0, lane), last * sign)
 
 
 def _select(block: Block, own: Own, stage: int) -> None:
@@ -100,15 +103,14 @@ def _hand_over(block: Block, own: Own, stage: int) -> None:
     jobs, lanes = block.gaps.shape
     last = stage == len(previous) - 1
     for job in range(jobs):
-        if last:
-            for lane in range(lanes):
-                block.sojourn[job, lane] += elapsed[job, 0, lane]
-                block.waiting[job, lane] += elapsed[job, 0, lane]
-                elapsed[job, 0, lane] = 0.0
-        else:
-            for lane in range(lanes):
-                sojourn = block.sojourn[job, lane]
-                gap = block.gaps[job, lane] + (sojourn - previous[stage, 0, lane])
-                block.gaps[job, lane] = larger(gap, 0.0)
-                previous[stage, 0, lane] = sojourn
-                elapsed[job, 0, lane] += sojourn
+        for lane in range(0, lanes, PACK):
+            sojourn, before = load(block.sojourn, (job, lane)), load(elapsed, (job, 0, lane))
+            if last:
+                store(block.sojourn, (job, lane), sojourn + before)
+                store(block.waiting, (job, lane), load(block.waiting, (job, lane)) + before)
+                store(elapsed, (job, 0, lane), 0.0)
+            else:
+                gap = load(block.gaps, (job, lane)) + (sojourn - load(previous, (stage, 0, lane)))
+                store(block.gaps, (job, lane), larger(gap, 0.0))
+                store(previous, (stage, 0, lane), sojourn)
+                store(elapsed, (job, 0, lane), before + sojourn)

@@ -5,14 +5,18 @@ import numpy as np
 from fjtui.engine.arrays import Floats
 from fjtui.engine.layout import Layout
 from fjtui.engine.simulation.kernels.clock import (
+    BACKLOG,
     CLOCK,
     FIRST_SERVER,
+    advance,
     arrive,
     depart,
     rewind,
 )
-from fjtui.engine.simulation.kernels.jit import larger, unsigned
+from fjtui.engine.simulation.kernels.jit import unsigned
+from fjtui.engine.simulation.kernels.packs import filled, larger, load, store
 from fjtui.engine.simulation.kernels.program import Block, Own, Step, ints
+from fjtui.engine.simulation.sizing import PACK
 
 
 def queues(layout: Layout, times: Floats, task_delays: Floats) -> Step:
@@ -26,30 +30,27 @@ def queues(layout: Layout, times: Floats, task_delays: Floats) -> Step:
 
 
 def _same_group(block: Block, own: Own, stage: int) -> None:
-    """Every stream's job goes to the same group, so the streams vectorise."""
+    """Every stream's job goes to the same group."""
     width, in_order, state, times = own.ints[0], own.ints[1] != 0, own.state, own.source
     jobs, tasks, lanes = times.shape
     for job in range(jobs):
-        arrive(block, state, stage, job)
         first = FIRST_SERVER + int(block.routes[job, 0]) * width
-        row = first
-        for task in range(tasks):
-            # A job's waiting ends when its last server starts on it, not on its last task.
-            opens = 1.0 if task < width else 0.0
-            for lane in range(lanes):
-                clock = state[stage, CLOCK, lane]
-                wait = larger(state[stage, row, lane] - clock, 0.0)
-                done = wait + times[job, task, lane]
-                state[stage, row, lane] = clock + done
-                block.waiting[job, lane] = larger(block.waiting[job, lane], wait * opens)
-                block.sojourn[job, lane] = larger(block.sojourn[job, lane], done)
-            if len(own.target):
-                for lane in range(lanes):
-                    own.target[job, task, lane] = (
-                        state[stage, row, lane] - state[stage, CLOCK, lane]
-                    )
-            row = first if row + 1 == first + width else row + 1
-        depart(block, state, stage, job, in_order)
+        for lane in range(0, lanes, PACK):
+            clock, backlog = arrive(block, state, stage, job, lane)
+            sojourn = waiting = filled(0.0)
+            for server in range(min(width, tasks)):
+                done = larger(load(state, (stage, first + server, lane)) - clock, 0.0)
+                waiting, task = larger(waiting, done), server
+                while task < tasks:
+                    done = done + load(times, (job, task, lane))
+                    if len(own.target):
+                        store(own.target, (job, task, lane), done)
+                    task += width
+                store(state, (stage, first + server, lane), clock + done)
+                sojourn = larger(sojourn, done)
+            backlog = depart(state, stage, lane, backlog, sojourn)
+            store(block.sojourn, (job, lane), backlog if in_order else sojourn)
+            store(block.waiting, (job, lane), waiting)
     rewind(state, stage)
 
 
@@ -57,14 +58,14 @@ def _own_server(block: Block, own: Own, stage: int) -> None:
     """Each stream's job goes to a server of its own."""
     in_order, state, times = own.ints[1] != 0, own.state, own.source
     for job in range(len(times)):
-        arrive(block, state, stage, job)
         for lane in range(times.shape[2]):
             row = unsigned(FIRST_SERVER + int(block.routes[job, lane]))
-            clock = state[stage, CLOCK, lane]
+            clock, backlog = state[stage, CLOCK, lane], state[stage, BACKLOG, lane]
+            clock, backlog = advance(block.gaps[job, lane], clock, backlog)
             wait = larger(state[stage, row, lane] - clock, 0.0)
             done = wait + times[job, 0, lane]
+            backlog = larger(backlog, done)
+            state[stage, CLOCK, lane], state[stage, BACKLOG, lane] = clock, backlog
             state[stage, row, lane] = clock + done
-            block.waiting[job, lane] = wait
-            block.sojourn[job, lane] = done
-        depart(block, state, stage, job, in_order)
+            block.sojourn[job, lane], block.waiting[job, lane] = backlog if in_order else done, wait
     rewind(state, stage)

@@ -12,7 +12,8 @@ from fjtui.engine.arrays import Floats
 from fjtui.engine.processes.law import Recipe
 from fjtui.engine.simulation.kernels import generators as draw
 from fjtui.engine.simulation.kernels.generators import WIDTH, Generators
-from fjtui.engine.simulation.kernels.jit import inline, larger, unsigned
+from fjtui.engine.simulation.kernels.jit import inline, unsigned
+from fjtui.engine.simulation.kernels.packs import larger
 from fjtui.engine.simulation.kernels.program import Block, Own, Step, reals
 
 _MOST_PHASES = 8

@@ -6,7 +6,8 @@ from fjtui.engine.arrays import Floats
 from fjtui.engine.processes.modulation import Modulation
 from fjtui.engine.simulation.kernels import generators as draw
 from fjtui.engine.simulation.kernels.generators import WIDTH
-from fjtui.engine.simulation.kernels.jit import inline, larger, smaller
+from fjtui.engine.simulation.kernels.jit import inline
+from fjtui.engine.simulation.kernels.packs import larger, smaller
 from fjtui.engine.simulation.kernels.program import Block, Own, Step, ints, reals
 
 
@@ -21,9 +22,10 @@ def pick(cumulative: Floats, first: int, count: int, u: float) -> int:
     return low
 
 
-def routing(groups: int, shares: tuple[float, ...] | None) -> Step:
+def routing(groups: int, shares: tuple[float, ...] | None, first: int) -> Step:
+    """Round robin from group `first` on, or at random by `shares`."""
     if shares is None:
-        return Step(_in_turn, Own(ints(groups, 0)))
+        return Step(_in_turn, Own(ints(groups, first)))
     if min(shares) == max(shares):
         return Step(_evenly_at_random, Own(ints(groups)))
     return Step(_by_weight, Own(reals=np.cumsum(shares)))

@@ -1,37 +1,66 @@
-"""Which of many servers is free first: a tournament tree, updated without a branch."""
+"""Which of many servers is free first: a tournament tree, updated without a branch.
+
+A tree of n leaves is 2n floats from `base` on. The second n are the servers' free times. Of the
+first, node 0 holds the winner, and node i the loser of the match between nodes 2i and 2i + 1. A
+node is a free time with the server's number in its last bits, so that a match is one min and one
+max; only times that agree in all other bits can be taken in the wrong order.
+"""
 
 import numpy as np
 
-from fjtui.engine.arrays import Floats, Ints
-from fjtui.engine.simulation.kernels.jit import inline, larger, smaller, unsigned
+from fjtui.engine.arrays import Floats
+from fjtui.engine.simulation.kernels.jit import bits_of, float_of, inline, unsigned
+from fjtui.engine.simulation.kernels.packs import larger, smaller
+
+_NEVER = 1e300
 
 
-def first_round(servers: int) -> tuple[Floats, Ints]:
-    """A tree of losers in which all servers are free, the lowest number for the longest.
-
-    Node 0 holds the winner, and node n the loser of the match between nodes 2n and 2n + 1.
-    """
+def idle_tree(servers: int) -> Floats:
+    """All servers are free, the lowest number for the longest."""
     leaves = 1 << (servers - 1).bit_length()
-    owners = np.zeros(leaves, np.int64)
-    level = 1
+    numbers, owners, level = np.arange(leaves), np.zeros(leaves, np.int64), 1
     while level < leaves:
         span = leaves // level
-        owners[level : 2 * level] = np.arange(level) * span + span // 2
+        owners[level : 2 * level] = numbers[:level] * span + span // 2
         level *= 2
-    return np.where(owners < servers, (owners - servers) * 1e-9, np.inf), owners
+    free = np.where(numbers < servers, (numbers - servers) * 1e-9, _NEVER)
+    nodes = free[owners].view(np.int64) & -leaves | owners
+    return np.concatenate((nodes.view(np.float64), free))
 
 
 @inline
-def replace_winner(free: Floats, owners: Ints, base: int, leaves: int, time: float) -> None:
-    """Give the winner a new free time and replay its matches. The tree starts at `base`."""
-    server = owners[unsigned(base)]
-    node = (leaves + server) >> 1
+def _node(time: float, server: int, leaves: int) -> float:
+    return float_of(bits_of(time) & -leaves | server)
+
+
+@inline
+def winner(tree: Floats, base: int, leaves: int) -> tuple[int, float]:
+    """The server that is free first, and when."""
+    server = bits_of(tree[unsigned(base)]) & (leaves - 1)
+    return server, tree[unsigned(base + leaves + server)]
+
+
+@inline
+def occupy(tree: Floats, base: int, leaves: int, server: int, until: float) -> None:
+    """Give the winner a new free time, and replay its matches."""
+    tree[unsigned(base + leaves + server)] = until
+    # Flushed up from zero, since the processor is slow with the tiniest floats.
+    best, node = (
+        _node(larger(until, 1e-300), server, leaves),
+        unsigned(leaves + server) >> unsigned(1),
+    )
     while node:
-        at = unsigned(base + node)
-        rival_time, rival = free[at], owners[at]
-        # A mask, since a branch here is mispredicted half the time.
-        swap = (server ^ rival) & -np.int64(rival_time < time)
-        free[at], owners[at] = larger(rival_time, time), rival ^ swap
-        time, server = smaller(rival_time, time), server ^ swap
-        node >>= 1
-    free[unsigned(base)], owners[unsigned(base)] = time, server
+        rival = tree[unsigned(base) + node]
+        tree[unsigned(base) + node] = larger(rival, best)
+        best = smaller(rival, best)
+        node >>= unsigned(1)
+    tree[unsigned(base)] = best
+
+
+@inline
+def set_back(tree: Floats, base: int, leaves: int, time: float) -> None:
+    for server in range(leaves):
+        tree[base + leaves + server] -= time
+    for node in range(leaves):
+        server = bits_of(tree[base + node]) & (leaves - 1)
+        tree[base + node] = _node(tree[base + leaves + server], server, leaves)

@@ -1,0 +1,119 @@
+"""The times of four streams as one value, which the processor handles in one instruction.
+
+LLVM vectorises the samplers by itself, but not the recursions: it cannot tell that the rows of a
+state array do not overlap. `+`, `-`, `*`, `larger` and `smaller` take packs, or a pack and a float.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.simulation.sizing import PACK
+
+Pack = Any
+_VECTOR = ir.VectorType(ir.DoubleType(), PACK)
+
+
+class _PackType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__("pack")
+
+
+@register_model(_PackType)
+class _PackModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_PACK = _PackType()
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), PACK)(None))
+
+
+def _binary(apply: Callable[[Any, Any, Any], Any]) -> Any:
+    def typed(_typing: Any, a: Any, b: Any) -> Any:
+        kinds = [_PACK if kind == _PACK else types.float64 for kind in (a, b)]
+
+        def generate(_context: Any, builder: Any, _signature: Any, pair: Any) -> Any:
+            return apply(builder, *(_spread(builder, x) if _PACK in kinds else x for x in pair))
+
+        return (_PACK if _PACK in kinds else types.float64)(*kinds), generate
+
+    return intrinsic(typed)
+
+
+def _extreme(name: str) -> Any:
+    def apply(builder: Any, a: Any, b: Any) -> Any:
+        suffix = f"v{PACK}f64" if a.type == _VECTOR else "f64"
+        shape = ir.FunctionType(a.type, [a.type] * 2)
+        function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.{suffix}")
+        return builder.call(function, (a, b), fastmath=("nnan", "nsz"))
+
+    return _binary(apply)
+
+
+# Also for floats: the built-ins look for NaN, and a comparison becomes a slow masked store.
+larger: Callable[[Pack, Pack], Pack] = _extreme("maxnum")
+smaller: Callable[[Pack, Pack], Pack] = _extreme("minnum")
+
+
+def _allow(operation: Any, instruction: Callable[[Any, Any, Any], Any]) -> None:
+    compute = _binary(instruction)
+
+    @overload(operation, jit_options={"forceinline": True})  # type: ignore[untyped-decorator]
+    def _on_packs(a, b):  # type: ignore[no-untyped-def]
+        return (lambda a, b: compute(a, b)) if _PACK in (a, b) else None
+
+
+_allow(operator.add, ir.IRBuilder.fadd)
+_allow(operator.sub, ir.IRBuilder.fsub)
+_allow(operator.mul, ir.IRBuilder.fmul)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    index = [
+        context.cast(builder, value, kind, types.intp)
+        for value, kind in zip(
+            cgutils.unpack_tuple(builder, arguments[1]), signature.args[1], strict=True
+        )
+    ]
+    first = cgutils.get_item_pointer(context, builder, signature.args[0], array, index)
+    return builder.bitcast(first, _VECTOR.as_pointer())
+
+
+def _load(_typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return _PACK(array, index), generate
+
+
+def _store(_typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        builder.store(_spread(builder, arguments[2]), address, align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, index, value), generate
+
+
+def _filled(_typing: Any, value: Any) -> Any:
+    return _PACK(types.float64), lambda _context, builder, _signature, x: _spread(builder, x[0])
+
+
+load: Callable[[Floats, tuple[int, ...]], Pack] = intrinsic(_load)
+"""The pack that starts at an index."""
+store: Callable[[Floats, tuple[int, ...], Pack], None] = intrinsic(_store)
+filled: Callable[[float], Pack] = intrinsic(_filled)
