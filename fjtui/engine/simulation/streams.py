@@ -9,6 +9,7 @@ from fjtui.engine.arrays import Floats
 from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.model import Model
 from fjtui.engine.simulation.kernels import generators, joins, pool, shaping
+from fjtui.engine.simulation.kernels.packs import aligned
 from fjtui.engine.simulation.kernels.program import Block, Own, Program, Step
 from fjtui.engine.simulation.kernels.queues import queues
 from fjtui.engine.simulation.kernels.samplers import sampler
@@ -27,10 +28,10 @@ class Arrivals:
         self.block = Block(
             generators.seeded(for_generators),
             gaps,
-            routes=np.zeros((jobs, lanes)),
+            routes=aligned(jobs, lanes),
             pace=np.ones((0 if model.slowdowns is None else jobs, model.k, lanes)),
-            sojourn=np.zeros((jobs, lanes)),
-            waiting=np.zeros((jobs, lanes)),
+            sojourn=aligned(jobs, lanes),
+            waiting=aligned(jobs, lanes),
         )
         self.arrivals = [draw_gaps, *self._arrival_shaping()]
         """Steps that fill the block's gaps and routes."""
@@ -42,7 +43,7 @@ class Arrivals:
     def _arrival_shaping(self) -> list[Step]:
         model, (jobs, lanes), steps = self.model, self.block.gaps.shape, []
         if model.bursts is not None:
-            factors = np.zeros((jobs, 1, lanes))
+            factors = aligned(jobs, 1, lanes)
             steps += [shaping.modulation(model.bursts, factors, 1, self.rng)]
             steps += [shaping.stretched_gaps(factors)]
         if (bucket := model.arrival_bucket) is not None:
@@ -106,7 +107,7 @@ class Streams(Arrivals):
         if layout.whole_jobs:
             overhead *= times.shape[1]
             times = _append_sum(steps, times, 1)
-        delays = Own().target if layout.needed is None else np.zeros_like(times)
+        delays = Own().target if layout.needed is None else aligned(*times.shape)
         if not layout.pooled:
             service = [queues(layout, times, delays)]
         elif uses_tournament(self.model):
@@ -126,7 +127,7 @@ class Streams(Arrivals):
     def _holding_times(self) -> tuple[list[Step], Floats]:
         """How long each job holds all servers of a blocking system."""
         (jobs, tasks, lanes), width = self.times.shape, self.layout.width
-        job_times = np.zeros((jobs, 1, lanes))
+        job_times = aligned(jobs, 1, lanes)
         if self.layout.pooled and tasks > width:
             return [pool.makespan(self.overhead, self.slowness, self.times, job_times)], job_times
         steps = self._on_fixed_servers()

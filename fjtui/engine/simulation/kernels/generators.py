@@ -15,7 +15,7 @@ from fjtui.engine.simulation.kernels.jit import (
     signed,
     unsigned,
 )
-from fjtui.engine.simulation.kernels.packs import larger, smaller
+from fjtui.engine.simulation.kernels.packs import aligned, larger, smaller
 
 WIDTH = 64
 Generators = NDArray[np.uint64]
@@ -26,11 +26,22 @@ _ONE = 0x3FF0000000000000
 _SQRT_HALF = 0x3FE6A09E667F3BCD
 _MANTISSA = (1 << 52) - 1
 _TWO_52 = 0x4330000000000000
+_ATANH = (
+    0.16837659970680488,
+    0.18121934431215214,
+    0.22223434547517906,
+    0.2857141602110767,
+    0.40000000061741614,
+    0.6666666666655292,
+    2.0000000000000004,
+)
+"""The Chebyshev fit of 2·atanh(s)/s in s², for |s| ≤ 3 − 2√2, highest power first."""
 
 
 def seeded(seed: np.random.SeedSequence) -> Generators:
-    words = seed.generate_state(3 * WIDTH, np.uint64)
-    return np.concatenate((words, np.ones(WIDTH, np.uint64)))
+    state = aligned(4 * WIDTH).view(np.uint64)
+    state[: 3 * WIDTH], state[3 * WIDTH :] = seed.generate_state(3 * WIDTH, np.uint64), 1
+    return state
 
 
 @inline
@@ -60,18 +71,27 @@ def open_uniform(state: Generators, lane: int) -> float:
 
 
 @inline
-def log(x: float) -> float:
-    """ln x for a positive x, to 2e-15 relative: x = 2^e·m with m near 1, and ln m = 2 atanh s."""
+def split(x: float) -> tuple[float, float]:
+    """e and s, with x = 2^e·m for an m near 1 and ln m = 2 atanh s. x must be positive."""
     shifted = bits_of(x) + (_ONE - _SQRT_HALF)
     e = float_of(signed(unsigned(shifted) >> unsigned(52)) | _TWO_52) - (2.0**52 + 1023)
     m = float_of((shifted & _MANTISSA) + _SQRT_HALF)
-    s = (m - 1.0) / (m + 1.0)
-    z = s * s
-    z2 = z * z
-    # Two short chains, which the processor runs side by side.
-    even = 2.0 + z2 * (2 / 5 + z2 * (2 / 9 + z2 * (2 / 13 + z2 * (2 / 17))))
-    odd = 2 / 3 + z2 * (2 / 7 + z2 * (2 / 11 + z2 * (2 / 15)))
-    return e * _LN2 + s * (even + z * odd)
+    return e, (m - 1.0) / (m + 1.0)
+
+
+@inline
+def log_of_split(e: float, s: float, factor: float) -> float:
+    """factor·ln x, to 1e-15 relative. The factor goes into the constants, outside any loop."""
+    z, total = s * s, factor * _ATANH[0]
+    for coefficient in _ATANH[1:]:
+        total = total * z + factor * coefficient
+    return e * (factor * _LN2) + s * total
+
+
+@inline
+def log(x: float) -> float:
+    e, s = split(x)
+    return log_of_split(e, s, 1.0)
 
 
 @inline

@@ -4,7 +4,7 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.simulation.kernels.jit import inline
-from fjtui.engine.simulation.kernels.packs import filled, larger, load, smaller, store
+from fjtui.engine.simulation.kernels.packs import aligned, filled, larger, load, smaller, store
 from fjtui.engine.simulation.kernels.program import Block, Own, Step, ints, reals
 from fjtui.engine.simulation.sizing import PACK
 
@@ -14,7 +14,7 @@ _MOST_SORTED = 48
 
 def summed(times: Floats, width: int) -> tuple[Step, Floats]:
     """Each server's share of a job, when task i goes to server i mod `width`."""
-    shares = np.zeros((len(times), width, times.shape[2]))
+    shares = aligned(len(times), width, times.shape[2])
     return Step(_sum, Own(source=times, target=shares)), shares
 
 
@@ -38,7 +38,7 @@ def ranked(times: Floats, rank: int, into: Floats) -> Step:
     depth = count - rank + 1 if from_top else rank
     if depth > _MOST_SORTED:
         return Step(_select, Own(ints(rank), np.zeros(count), source=times, target=into))
-    sign, kept = reals(-1 if from_top else 1), np.zeros((1, depth, PACK))
+    sign, kept = reals(-1 if from_top else 1), aligned(1, depth, PACK)
     return Step(_keep_least, Own(reals=sign, state=kept, source=times, target=into))
 
 
@@ -93,9 +93,7 @@ def select(values: Floats, count: int, rank: int) -> float:
 
 def tandem(stages: int, jobs: int, lanes: int) -> Step:
     """Hands a stage's departures to the next as its gaps, and adds the stages' delays up."""
-    return Step(
-        _hand_over, Own(state=np.zeros((stages, 1, lanes)), target=np.zeros((jobs, 1, lanes)))
-    )
+    return Step(_hand_over, Own(state=aligned(stages, 1, lanes), target=aligned(jobs, 1, lanes)))
 
 
 def _hand_over(block: Block, own: Own, stage: int) -> None:

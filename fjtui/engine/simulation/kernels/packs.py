@@ -4,10 +4,12 @@ LLVM vectorises the samplers by itself, but not the recursions: it cannot tell t
 state array do not overlap. `+`, `-`, `*`, `larger` and `smaller` take packs, or a pack and a float.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -18,6 +20,13 @@ from fjtui.engine.simulation.sizing import PACK
 
 Pack = Any
 _VECTOR = ir.VectorType(ir.DoubleType(), PACK)
+
+
+def aligned(*shape: int) -> Floats:
+    """Zeros that start on a cache line. A pack that straddles two takes twice as long to store."""
+    size = math.prod(shape)
+    room = np.zeros(size + 8)
+    return room[-room.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 
 class _PackType(types.Type):  # type: ignore[misc]

@@ -16,7 +16,7 @@ from fjtui.engine.simulation.kernels.clock import (
     rewind_due,
 )
 from fjtui.engine.simulation.kernels.jit import signed, unsigned
-from fjtui.engine.simulation.kernels.packs import filled, larger, load, smaller, store
+from fjtui.engine.simulation.kernels.packs import aligned, filled, larger, load, smaller, store
 from fjtui.engine.simulation.kernels.program import Block, Own, Step, reals
 from fjtui.engine.simulation.kernels.shaping import time_on
 from fjtui.engine.simulation.kernels.tree import idle_tree, occupy, set_back, winner
@@ -24,7 +24,7 @@ from fjtui.engine.simulation.sizing import PACK
 
 
 def sorted_pool(servers: int, overhead: float, times: Floats, task_delays: Floats) -> Step:
-    state = np.zeros((1, FIRST_SERVER + servers, times.shape[2]))
+    state = aligned(1, FIRST_SERVER + servers, times.shape[2])
     return Step(_sorted, Own(reals=reals(overhead), state=state, source=times, target=task_delays))
 
 

@@ -1,7 +1,5 @@
 """Servers that each have a first-in, first-out queue: Lindley's recursion, side by side."""
 
-import numpy as np
-
 from fjtui.engine.arrays import Floats
 from fjtui.engine.layout import Layout
 from fjtui.engine.simulation.kernels.clock import (
@@ -14,7 +12,7 @@ from fjtui.engine.simulation.kernels.clock import (
     rewind,
 )
 from fjtui.engine.simulation.kernels.jit import unsigned
-from fjtui.engine.simulation.kernels.packs import filled, larger, load, store
+from fjtui.engine.simulation.kernels.packs import aligned, filled, larger, load, store
 from fjtui.engine.simulation.kernels.program import Block, Own, Step, ints
 from fjtui.engine.simulation.sizing import PACK
 
@@ -24,7 +22,7 @@ def queues(layout: Layout, times: Floats, task_delays: Floats) -> Step:
 
     Under random routing a group is one server, and `times` has one task a job.
     """
-    state = np.zeros((layout.stages, FIRST_SERVER + layout.servers, times.shape[2]))
+    state = aligned(layout.stages, FIRST_SERVER + layout.servers, times.shape[2])
     own = Own(ints(layout.width, layout.resequence), state=state, source=times, target=task_delays)
     return Step(_same_group if layout.shares is None else _own_server, own)
 

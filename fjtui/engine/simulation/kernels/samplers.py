@@ -1,19 +1,17 @@
 """Steps that fill a buffer with draws from one law.
 
 A sampler's target has the shape (rounds, 1, WIDTH), and its reals are the recipe's scale followed
-by its parameters.
+by its parameters. Its state is one round of scratch.
 """
 
 import math
-
-import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.processes.law import Recipe
 from fjtui.engine.simulation.kernels import generators as draw
 from fjtui.engine.simulation.kernels.generators import WIDTH, Generators
 from fjtui.engine.simulation.kernels.jit import inline, unsigned
-from fjtui.engine.simulation.kernels.packs import larger
+from fjtui.engine.simulation.kernels.packs import aligned, larger
 from fjtui.engine.simulation.kernels.program import Block, Own, Step, reals
 
 _MOST_PHASES = 8
@@ -23,11 +21,13 @@ _MOST_PHASES = 8
 def sampler(recipe: Recipe, shape: tuple[int, ...]) -> tuple[Step, Floats]:
     """The step that draws by a recipe, and the array of this shape that it fills."""
     size = math.prod(shape)
-    buffer = np.zeros((-(-size // WIDTH), 1, WIDTH))
+    buffer = aligned(-(-size // WIDTH), 1, WIDTH)
     function = _SAMPLERS[recipe.sampler]
     if function is gamma and recipe.parameters[0] in range(1, _MOST_PHASES + 1):
         function = exponential if recipe.parameters[0] == 1 else erlang
-    own = Own(reals=reals(recipe.scale, recipe.parameters), target=buffer)
+    own = Own(
+        reals=reals(recipe.scale, recipe.parameters), state=aligned(1, 1, WIDTH), target=buffer
+    )
     return Step(function, own), buffer.reshape(-1)[:size].reshape(shape)
 
 
@@ -45,13 +45,21 @@ def uniform(block: Block, own: Own, stage: int) -> None:
             out[row, 0, lane] = low + width * draw.uniform(block.generators, lane)
 
 
+@inline
+def _take_logs(out: Floats, row: int, scratch: Floats, factor: float) -> None:
+    """In two loops, whose short chains the processor overlaps better than one long one."""
+    for lane in range(WIDTH):
+        out[row, 0, lane], scratch[0, 0, lane] = draw.split(out[row, 0, lane])
+    for lane in range(WIDTH):
+        out[row, 0, lane] = draw.log_of_split(out[row, 0, lane], scratch[0, 0, lane], factor)
+
+
 def exponential(block: Block, own: Own, stage: int) -> None:
     out, scale = own.target, own.reals[0]
     for row in range(len(out)):
         for lane in range(WIDTH):
             out[row, 0, lane] = draw.open_uniform(block.generators, lane)
-        for lane in range(WIDTH):
-            out[row, 0, lane] = 0.0 - scale * draw.log(out[row, 0, lane])
+        _take_logs(out, row, own.state, -scale)
 
 
 def erlang(block: Block, own: Own, stage: int) -> None:
@@ -62,8 +70,7 @@ def erlang(block: Block, own: Own, stage: int) -> None:
         for _ in range(phases - 1):
             for lane in range(WIDTH):
                 out[row, 0, lane] *= draw.open_uniform(block.generators, lane)
-        for lane in range(WIDTH):
-            out[row, 0, lane] = 0.0 - scale * draw.log(out[row, 0, lane])
+        _take_logs(out, row, own.state, -scale)
 
 
 def hyperexponential(block: Block, own: Own, stage: int) -> None:
@@ -115,9 +122,9 @@ def weibull(block: Block, own: Own, stage: int) -> None:
     out, scale, power = own.target, own.reals[0], 1 / own.reals[1]
     for row in range(len(out)):
         for lane in range(WIDTH):
-            out[row, 0, lane] = draw.exponential(block.generators, lane)
-        for lane in range(WIDTH):
-            out[row, 0, lane] = power * draw.log(out[row, 0, lane])
+            out[row, 0, lane] = draw.open_uniform(block.generators, lane)
+        _take_logs(out, row, own.state, -1.0)
+        _take_logs(out, row, own.state, power)
         for lane in range(WIDTH):
             out[row, 0, lane] = scale * draw.exp(out[row, 0, lane])
 
