@@ -7,7 +7,6 @@ import time
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import plotext
@@ -67,18 +66,19 @@ def drain(terminal: Terminal, seconds: float) -> None:
     terminal.output = b""
 
 
-def edit_time(terminal: Terminal, ready: str, edits: int) -> float:
-    """The median time from a key that changes k until the screen has the new bound."""
-    times = []
+def edit_ratio(terminal: Terminal, ready: str, edits: int, chart: tuple[int, int]) -> str:
+    """From a key that changes k until the screen has the new bound; medians of timings in turn."""
+    times, bare = [], []
     for key, shown in [(PAGE_UP, theorem(16)), (PAGE_DOWN, theorem(8))] * edits:
         terminal.expect(ready)
+        bare.append(best_of(lambda: bare_render(*chart), 2))
         drain(terminal, 0.3)
         start = time.perf_counter()
         terminal.type(key)
         terminal.expect(shown)
         times.append(time.perf_counter() - start)
     terminal.expect(ready)
-    return statistics.median(times)
+    return ratio(statistics.median(times), statistics.median(bare))
 
 
 def idle_share(terminal: Terminal, seconds: float) -> float:
@@ -102,18 +102,19 @@ def ratio(ours: float, theirs: float) -> str:
 
 
 def rows(repeats: int) -> Iterator[tuple[str, str, str]]:
-    empty = min(time_to(EMPTY_APP, "ready") for _ in range(1 + repeats))
-    first = min(time_to(FJ, "sojourn time t") for _ in range(1 + repeats))
+    starts = [
+        (time_to(FJ, "sojourn time t"), time_to(EMPTY_APP, "ready")) for _ in range(3 * repeats)
+    ]
+    first, empty = map(statistics.median, zip(*starts, strict=True))
     yield "First chart, against an empty Textual app", ratio(first, empty), "at most 2×"
     for size, chart in CHART_SIZES.items():
-        bare = best_of(lambda chart=chart: bare_render(*chart), 4 * repeats)
         case = "Key to redrawn bound at {}×{}, against a bare plotext render".format(*size)
         with explorer("1e5", size) as terminal:
-            yield case, ratio(edit_time(terminal, "95%: ", repeats), bare), "at most 3×"
+            yield case, edit_ratio(terminal, "95%: ", repeats, chart), "at most 3×"
             idle = idle_share(terminal, repeats)
         with explorer("1e13", size) as terminal:
-            edit = edit_time(terminal, "simulating 0%", repeats)
-            yield "The same while a simulation runs", ratio(edit, bare), "at most 3×"
+            edit = edit_ratio(terminal, "simulating 0%", repeats, chart)
+            yield "The same while a simulation runs", edit, "at most 3×"
             start = time.perf_counter()
             terminal.type(QUIT)
             terminal.wait()
@@ -123,10 +124,7 @@ def rows(repeats: int) -> Iterator[tuple[str, str, str]]:
 
 
 def main(repeats: int = 5) -> None:
-    with TemporaryDirectory() as cache:
-        # Both sides start with their bytecode cached, as `pip install` leaves it.
-        os.environ |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
-        report("The explorer", rows(repeats))
+    report("The explorer", rows(repeats))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from timing import best_of, report
+from timing import in_turn, report
 
 from fjtui.traces.lines import read_blocks
 from fjtui.traces.reader import read_workload
@@ -72,17 +72,21 @@ def against_json(log: str) -> tuple[str, str, str]:
             except ValueError:
                 continue
 
-    ours, theirs = best_of(partial(read_workload, log)), best_of(load_each)
+    ratio, seconds = in_turn(partial(read_workload, log), load_each)
     return (
         f"{Path(log).name}, {sum(map(len, lines)) / 1e6:.1f} MB unpacked",
-        f"{ours:.3f} s, {ours / theirs:.2f} of `json.loads` ({theirs:.3f} s)",
+        f"{ratio:.2f} of `json.loads` ({seconds:.2f} s)",
         "at most 1",
     )
 
 
 def ten_times_longer(kind: str, files: list[str]) -> tuple[str, str, str]:
-    short, long = (best_of(partial(read_workload, file)) for file in files)
-    measured = f"{short:.3f} s to {long:.3f} s, {long / short:.1f} times"
+    short, long = files
+    # Ten readings of the short one last as long, and so meet as much of the machine's noise.
+    ratio, seconds = in_turn(
+        partial(read_workload, long), lambda: [read_workload(short) for _ in range(10)]
+    )
+    measured = f"{10 * ratio:.1f} times ({seconds:.2f} s)"
     return f"{kind}, ten times longer", measured, "at most 12"
 
 

@@ -22,8 +22,8 @@ from fjtui.engine.errors import NoAnswerError, NoBoundError
 from fjtui.engine.model import Model
 from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.results import DelayEstimate
-from fjtui.engine.simulation.run import default_jobs, simulate
-from fjtui.engine.simulation.sizing import BATCHES
+from fjtui.engine.simulation.run import simulate
+from fjtui.engine.simulation.sizing import BATCHES, default_jobs
 
 LEVELS = 10.0 ** -np.arange(1, 10)
 MOST_CHECKS = 25_000

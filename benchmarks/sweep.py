@@ -1,38 +1,34 @@
 """What a 1,000-point sweep of bounds adds to one start of `fj bound`."""
 
-import subprocess
-import sys
 from collections.abc import Iterator
 
-from timing import best_of, report
+from startup import BOUND
+from timing import in_turn, python, report
 
-FJ = (sys.executable, "-c", "from fjtui.cli import main; raise SystemExit(main())")
-
-
-def seconds(arguments: str, repeats: int) -> float:
-    def run() -> None:
-        subprocess.run([*FJ, *arguments.split()], check=True, stdout=subprocess.DEVNULL)
-
-    return best_of(run, repeats)
-
-
-def rows(points: int, repeats: int) -> Iterator[tuple[str, str, str]]:
-    start = seconds("bound forkjoin --k 8 --lam 0.5", repeats)
-    over_lam = f"--k 8 --over lam={0.9 / points:g}:0.9:{0.9 / points:g}"
-    for case in (
-        f"forkjoin {over_lam} --format csv",
-        f"forkjoin {over_lam} --format json",
-        f"forkjoin {over_lam} --format table",
-        f"forkjoin --lam 0.5 --over k=1:{points} --format csv",
-        f"sq-forkjoin {over_lam} --format csv",
-    ):
-        added = seconds(f"sweep {case}", repeats) - start
-        yield f"`fj sweep {case}`", f"adds {added / start:.2f} starts", "at most 1"
+LOADS = "0.0009:0.9:0.0009"
+QUICK = {
+    "forkjoin, over λ": f"forkjoin --k 8 --over lam={LOADS} --format csv",
+    "forkjoin, over λ, as a table": f"forkjoin --k 8 --over lam={LOADS}",
+    "forkjoin, over k": "forkjoin --lam 0.5 --over k=1:1000 --format csv",
+}
+OTHERS = (
+    "replication",
+    "sq-multiserver",
+    "sq-forkjoin",
+    "splitmerge",
+    "thinning",
+    "multistage",
+    "forkjoin --service erlang",
+)
 
 
-def main(points: int = 1000, repeats: int = 5) -> None:
-    report(f"A sweep of {points:,} bounds, against one start of `fj bound`", rows(points, repeats))
+def rows() -> Iterator[tuple[str, str, str]]:
+    others = {name: f"{name} --k 8 --over utilization={LOADS} --format csv" for name in OTHERS}
+    for name, arguments in (QUICK | others).items():
+        sweep, start = python(f"-m fjtui sweep {arguments}"), python(f"-m fjtui {BOUND}")
+        ratio, _ = in_turn(sweep, start, 11 if name in QUICK else 3)
+        yield name, f"adds {ratio - 1:.1f} starts", "at most 1"
 
 
 if __name__ == "__main__":
-    main()
+    report("A sweep of 1,000 bounds, against one start of `fj bound`", rows())

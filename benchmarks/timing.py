@@ -1,8 +1,21 @@
 """What the benchmarks share: timing, and the table that they print."""
 
+import os
+import shlex
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable
+
+# Programs under test start with their bytecode cached, as `pip install` leaves it.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+
+def python(arguments: str) -> Callable[[], object]:
+    """A Python command to be timed."""
+    command = [sys.executable, *shlex.split(arguments)]
+    return lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 
 def best_of(action: Callable[[], object], repeats: int = 5) -> float:

@@ -14,6 +14,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Searching the imported modules for cycles, at start and at exit, only costs time.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+        # The matrices here are small, and BLAS threads would only spin beside the real work.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         from fjtui.cli import terminal
 

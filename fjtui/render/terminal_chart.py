@@ -1,28 +1,21 @@
-"""A chart in text, for the command line and the explorer alike. Only this module uses plotext.
+"""A chart in text, for the command line and the explorer alike."""
 
-plotext fails on log axes, empty series and far-out points, so it gets none of them: every
-point reaches it as a place inside the unit square.
-"""
-
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions
 from rich.text import Text
 
-from fjtui.engine.arrays import Floats
 from fjtui.render.chart import Chart, Series
 from fjtui.render.scales import Scale, scales_of
 from fjtui.render.terminal_bars import bar_lines
+from fjtui.render.terminal_canvas import Canvas, Ticks, trace
 from fjtui.render.terminal_parts import ASCII, FAINT, UNICODE, Glyphs, legend_lines, line_of
 
 DEFAULT_HEIGHT = 20
 _MARKER_SPACING = 12
-_ANSI = re.compile(r"\x1b\[([\d;]*)m")
 
 
 @dataclass(frozen=True)
@@ -87,8 +80,6 @@ def _key(chart: Chart, place: int, glyphs: Glyphs) -> Text:
 def _plot(
     chart: Chart, drawn: list[int], x: Scale, y: Scale, width: int, height: int, glyphs: Glyphs
 ) -> list[Text]:
-    from plotext._figure import _figure_class
-
     rows = height - 3
     y_ticks = y.ticks(min((rows + 1) // 2, 13))
     columns = width - 2 - max((len(label) for _, label in y_ticks), default=0)
@@ -97,24 +88,20 @@ def _plot(
     widest = max((len(label) for _, label in x.ticks(columns // 6)), default=0)
     x_ticks = x.ticks(columns // max(widest * 3 // 2 + 4, 7))
 
-    figure = _figure_class()
-    figure._limit_size(False, False)
-    figure.plot_size(width, height)
-    figure.theme("clear")
-    figure.xlim(0, 1)
-    figure.ylim(0, 1)
-    for setter, scale, ticks in ((figure.xticks, x, x_ticks), (figure.yticks, y, y_ticks)):
-        places = np.clip(scale.place([value for value, _ in ticks]), 0, 1)
-        setter(places.tolist(), [label for _, label in ticks])
-    canvas = _Canvas(figure, columns, rows)
-    canvas.put(np.zeros(1), np.zeros(1), " ", FAINT)  # Without any point there are no ticks.
+    canvas = Canvas(columns, rows)
     for mark in chart.marks:
         canvas.line(np.array([0.0, 1.0]), y.place([mark.y] * 2), glyphs.level, FAINT)
         canvas.line(x.place([mark.x] * 2), np.array([0.0, 1.0]), glyphs.upright, FAINT)
     for layer in (_draw_interval, _draw_line, _draw_markers):
         for place in drawn:
             layer(canvas, chart.series[place], x, y, _Pen(chart.colour_of(place), place, glyphs))
-    return [canvas.styled(line.translate(glyphs.frame)) for line in figure.build().splitlines()]
+    return canvas.framed(_placed(x, x_ticks), _placed(y, y_ticks), glyphs.frame)
+
+
+def _placed(scale: Scale, ticks: Ticks) -> Ticks:
+    places = np.clip(scale.place([value for value, _ in ticks]), 0, 1)
+    pairs = zip(places.tolist(), ticks, strict=True)
+    return [(place, label) for place, (_, label) in pairs if not np.isnan(place)]
 
 
 @dataclass(frozen=True)
@@ -124,77 +111,7 @@ class _Pen:
     glyphs: Glyphs
 
 
-class _Canvas:
-    """The plot area, addressed as the unit square."""
-
-    def __init__(self, figure: Any, columns: int, rows: int) -> None:
-        self.figure, self.columns, self.rows = figure, columns, rows
-        self._styles: list[str] = []
-
-    def put(self, x: Floats, y: Floats, marker: str, style: str) -> None:
-        inside = (np.abs(x - 0.5) < 0.5 + 1e-9) & (np.abs(y - 0.5) < 0.5 + 1e-9)
-        if not inside.any():
-            return
-        wide, tall = _dots_in_a_cell(marker)
-        # 0 and 1 are the middles of the outer cells for dots too, so that lines meet their markers.
-        dots = np.unique(
-            np.floor((x[inside] * (self.columns - 1) + 0.5) * wide)
-            + 1j * np.floor((y[inside] * (self.rows - 1) + 0.5) * tall)
-        )
-        if style not in self._styles:
-            self._styles.append(style)
-        # plotext carries a number for the style, and `styled` looks it up again.
-        code = self._styles.index(style)
-        xs, ys = dots.real / (self.columns * wide - 1), dots.imag / (self.rows * tall - 1)
-        self.figure.scatter(xs.tolist(), ys.tolist(), marker=marker, color=code)
-
-    def line(self, x: Floats, y: Floats, marker: str, style: str, dashed: bool = False) -> None:
-        wide, tall = _dots_in_a_cell(marker)
-        x, y = _trace(x, y, self.columns * wide, self.rows * tall)
-        if dashed:
-            along = np.round(x * (self.columns - 1)) % 3 < 2
-            x, y = x[along], y[along]
-        self.put(x, y, marker, style)
-
-    def styled(self, line: str) -> Text:
-        text, style = Text(), FAINT
-        for place, piece in enumerate(_ANSI.split(line)):
-            if place % 2:
-                style = self._styles[int(piece[5:])] if piece.startswith("38;5;") else FAINT
-            elif piece:
-                text.append(piece, style)
-        return text
-
-
-def _dots_in_a_cell(marker: str) -> tuple[int, int]:
-    return (2, 4) if marker == "braille" else (1, 1)
-
-
-def _trace(x: Floats, y: Floats, across: int, up: int) -> tuple[Floats, Floats]:
-    """Points along the part of a line that is in the unit square, one for each step of the grid."""
-    points = np.clip(np.array([x, y]), -1e9, 1e9)
-    start, change = points[:, :-1], np.diff(points)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        crossings = np.array([-1e-10 - start, 1 + 1e-10 - start]) / change
-    enter = np.maximum(crossings.min(axis=0).max(axis=0), 0)
-    leave = np.minimum(crossings.max(axis=0).min(axis=0), 1)
-    seen = enter <= leave
-    start, change, enter, share = (
-        start[:, seen],
-        change[:, seen],
-        enter[seen],
-        (leave - enter)[seen],
-    )
-    steps = np.ceil(np.maximum(abs(change[0]) * across, abs(change[1]) * up) * share)
-    counts = steps.astype(np.int64) + 1
-    segment = np.repeat(np.arange(len(counts)), counts)
-    step = np.arange(len(segment)) - (np.cumsum(counts) - counts)[segment]
-    along = enter[segment] + share[segment] * step / np.maximum(steps, 1)[segment]
-    traced = start[:, segment] + change[:, segment] * along
-    return traced[0], traced[1]
-
-
-def _draw_interval(canvas: _Canvas, series: Series, x: Scale, y: Scale, pen: _Pen) -> None:
+def _draw_interval(canvas: Canvas, series: Series, x: Scale, y: Scale, pen: _Pen) -> None:
     if series.low is None or series.high is None:
         return
     xs, low, high = x.place(series.x), y.place(series.low), y.place(series.high)
@@ -209,19 +126,19 @@ def _draw_interval(canvas: _Canvas, series: Series, x: Scale, y: Scale, pen: _Pe
     canvas.line(ends[0].ravel(), ends[1].ravel(), pen.glyphs.whisker, pen.colour)
 
 
-def _draw_line(canvas: _Canvas, series: Series, x: Scale, y: Scale, pen: _Pen) -> None:
+def _draw_line(canvas: Canvas, series: Series, x: Scale, y: Scale, pen: _Pen) -> None:
     if series.stroke != "points":
         xs, ys = x.place(series.x), y.place(series.y)
         canvas.line(xs, ys, pen.glyphs.line, pen.colour, series.stroke == "dashed")
 
 
-def _draw_markers(canvas: _Canvas, series: Series, x: Scale, y: Scale, pen: _Pen) -> None:
+def _draw_markers(canvas: Canvas, series: Series, x: Scale, y: Scale, pen: _Pen) -> None:
     """Each of a few points; along a line, one now and then, out of step with other lines."""
     xs, ys = x.place(series.x), y.place(series.y)
     if "points" not in series.stroke or (
         series.stroke != "points" and len(xs) > canvas.columns / 3
     ):
-        along_x, along_y = _trace(xs, ys, 2 * canvas.columns, canvas.rows)
+        along_x, along_y = trace(xs, ys, 2 * canvas.columns, canvas.rows)
         if along_x.size:
             spacing = _MARKER_SPACING if pen.glyphs is UNICODE else _MARKER_SPACING // 3
             # Rounding down finds the first point past the middle of each column.

@@ -1,25 +1,25 @@
 """What curves and bars share in the terminal: their characters and the legend."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from rich.text import Text
 
 FAINT = "#808080"
+BRAILLE = "braille"
 
 
 class Glyphs(NamedTuple):
     markers: str
     fills: str
     line: str
-    """What plotext draws a line with."""
+    """A character, or `BRAILLE` for eight dots a cell."""
     solid: str
     dashed: str
     level: str
     upright: str
     whisker: str
-    frame: Mapping[int, int]
-    """Replacements for the characters of plotext's frame."""
+    frame: str
 
     def marker(self, place: int) -> str:
         return self.markers[place % len(self.markers)]
@@ -28,18 +28,8 @@ class Glyphs(NamedTuple):
         return self.fills[place % len(self.fills)]
 
 
-UNICODE = Glyphs("●▲■◆○△□◇×▼+▽", "█▒▓░", "braille", "─", "╌", "┈", "┊", "│", {})
-ASCII = Glyphs(
-    "*o#x+@%&vs$^",
-    "#=*+",
-    ".",
-    ".",
-    "'",
-    "-",
-    ":",
-    "|",
-    str.maketrans("─│┌┐└┘┤├┬┴┼", "-|+++++++++"),
-)
+UNICODE = Glyphs("●▲■◆○△□◇×▼+▽", "█▒▓░", BRAILLE, "─", "╌", "┈", "┊", "│", "┌┐└┘─│┤┬")
+ASCII = Glyphs("*o#x+@%&vs$^", "#=*+", ".", ".", "'", "-", ":", "|", "++++-|++")
 
 
 def line_of(text: str, style: str = "") -> Text:

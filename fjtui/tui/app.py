@@ -1,22 +1,24 @@
 """The explorer's entry."""
 
+import gc
 import os
 from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from fjtui.engine.options.groups import fresh_seed
 from fjtui.tui.work.worker import Workers
 
 
 def run(system: str | None, options: Mapping[str, Any], config: Path | None = None) -> None:
     """Explore, starting from these options as written. Raises `InputError` before it starts."""
     # A redraw waits for the next frame. No frame is drawn while nothing changes.
-    os.environ.setdefault("TEXTUAL_FPS", "120")
+    os.environ.setdefault("TEXTUAL_FPS", "500")
+    gc.disable()  # Until the first frame: what is imported until then is no garbage.
     with closing(Workers.create()) as workers:
         # The process that bounds starts up while this one imports Textual.
         workers.quick.start()
-        from fjtui.engine.simulation.run import fresh_seed
         from fjtui.tui.explorer import Explorer
         from fjtui.tui.start import start_from
 

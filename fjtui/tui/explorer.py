@@ -1,5 +1,6 @@
 """The Textual application: the palette, the themes, and what enters and leaves as files."""
 
+import gc
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
@@ -44,6 +45,11 @@ class Explorer(App[None]):
         if isinstance(event, (events.Key, events.Paste)):
             await self.bench.complete_form()  # A key that comes early must find its field.
         await super().on_event(event)
+
+    def on_ready(self) -> None:
+        if not gc.isenabled():
+            gc.freeze()
+            gc.enable()
 
     def on_unmount(self) -> None:
         for worker in self.bench.lanes:

@@ -9,6 +9,7 @@ from textual.app import ComposeResult
 from textual.binding import BindingType
 from textual.containers import Container, Horizontal
 from textual.screen import Screen
+from textual.timer import Timer
 
 from fjtui.engine.options.groups import SIMULATION_EPS
 from fjtui.engine.options.parameter import Parameter
@@ -29,6 +30,7 @@ from fjtui.tui.work.worker import Workers
 _NARROW, _VAST, _TALL = 110, 180, 34
 _FIRST_CHART = 1.0
 """Seconds for which the form's fields wait for the first chart, at most."""
+_CHART_FIRST = 0.03
 _TAIL_ACTIONS = ("pin", "unpin_all", "switch_delay")
 
 
@@ -53,6 +55,7 @@ class Workbench(Screen[None]):
         self._warnings: tuple[str, ...] = ()
         self._files: list[str] = []
         self._form_complete = False
+        self._form_timer: Timer | None = None
         self._completing = asyncio.Lock()
 
     @property
@@ -62,7 +65,8 @@ class Workbench(Screen[None]):
 
     @property
     def busy(self) -> bool:
-        return self.view.pending or any(worker.busy for worker in self.lanes)
+        waiting = self.view.pending or self._form_timer is not None
+        return waiting or any(worker.busy for worker in self.lanes)
 
     def compose(self) -> ComposeResult:
         for worker in self.lanes:
@@ -103,8 +107,7 @@ class Workbench(Screen[None]):
         if not self.is_attached:  # The user has quit.
             return
         if isinstance(item, Checked):
-            self.form.gauge.utilization = item.utilization
-            self.form.show_defaults(item.defaults)
+            self._update_form_soon(item)
             self.tail.show_activity("bounding")
             self._warn(item.warnings)
         elif isinstance(item, Sketch):
@@ -115,7 +118,7 @@ class Workbench(Screen[None]):
             self.tail.show_bounds(item)
         elif isinstance(item, Failure):
             if not item.no_answer:
-                self.form.gauge.utilization = None
+                self._update_form_soon(None)
             field = self.form.explain(item)
             beside = field is not None and self.form.display and self.form.is_in_sight(field)
             pointer = f"see {field} in the form.".replace("_", "-")
@@ -124,6 +127,19 @@ class Workbench(Screen[None]):
             self.tail.show_activity(item.text)
         if not self._form_complete and isinstance(item, (Sketch, Done)):
             self.tail.chart.call_after_refresh(self.call_later, self.complete_form)
+
+    def _update_form_soon(self, checked: Checked | None) -> None:
+        """Textual repaints all that lies between two changes, so the chart goes first."""
+
+        def update() -> None:
+            self._form_timer = None
+            self.form.gauge.utilization = None if checked is None else checked.utilization
+            if checked is not None:
+                self.form.show_defaults(checked.defaults)
+
+        if self._form_timer is not None:
+            self._form_timer.stop()
+        self._form_timer = self.set_timer(_CHART_FIRST, update)
 
     def _warn(self, warnings: tuple[str, ...]) -> None:
         if warnings and warnings != self._warnings:

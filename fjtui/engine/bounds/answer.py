@@ -30,10 +30,14 @@ class Tail:
     def __init__(self, claims: Sequence[Claim], mu: float) -> None:
         self._claims, self._mu = claims, mu
 
+    def _contenders(self, eps: float) -> Sequence[Claim]:
+        return [claim for claim in self._claims if eps > claim.exact_above] or self._claims
+
     def _best_at(self, eps: float) -> Claim:
-        if len(self._claims) == 1:
-            return self._claims[0]
-        return min(self._claims, key=lambda claim: claim.survival.quantile(math.log(eps)))
+        claims = self._contenders(eps)
+        if len(claims) == 1:
+            return claims[0]
+        return min(claims, key=lambda claim: claim.survival.quantile(math.log(eps)))
 
     @cached_property
     def source(self) -> str:
@@ -44,7 +48,8 @@ class Tail:
         return self._best_at(BOUND_EPS).assumes
 
     def quantile(self, eps: float) -> float:
-        return min(claim.survival.quantile(math.log(eps)) for claim in self._claims) / self._mu
+        claims = self._contenders(eps)
+        return min(claim.survival.quantile(math.log(eps)) for claim in claims) / self._mu
 
     def probability(self, tau: float) -> float:
         scaled = min(tau * self._mu, 1e200)

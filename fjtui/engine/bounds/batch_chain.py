@@ -8,6 +8,7 @@ chosen at random, if it has one. Then P[delay > τ] = Σ_n P[n ticks by τ]·P[i
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -66,14 +67,16 @@ def batch_chain(pool: Pool) -> Survival | None:
 
 def _tasks_found(lam: float, s: int, t: int, size: int) -> tuple[Floats, Floats]:
     """The chances that an arrival finds a tasks, and more than a, for a < size."""
-    found = np.ones(size)
+    chances = [1.0]
     for a in range(1, size):
-        found[a] = lam * found[max(a - t, 0) : a].sum() / min(a, s)
+        chances.append(lam * sum(chances[-t:]) / min(a, s))
+    found = np.array(chances)
     found *= (s - lam * t) / (found[:s] @ np.arange(s, 0, -1))  # The mean number of idle servers.
     rest = lam * t * found[-t:].sum() / (s - lam * t)
     return found, np.cumsum(np.append(found[1:], rest)[::-1])[::-1]
 
 
+@lru_cache(maxsize=2)  # It does not depend on the rates, which is what sweeps and plans change.
 def _unfinished(s: int, t: int, needed: int, ticks: int) -> Floats:
     """[n, a]: the chance that a job that found a < s tasks is not done after n ticks."""
     others, left = np.arange(s)[:, None], np.arange(t - needed + 1, t + 1)

@@ -32,6 +32,8 @@ class Claim(NamedTuple):
     source: str
     assumes: str
     proven: bool = True
+    exact_above: float = 1.0
+    """Above this probability it is the true tail, so that no other bound need be tried."""
 
 
 class Server(NamedTuple):

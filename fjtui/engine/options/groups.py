@@ -1,5 +1,6 @@
 """The options beside the model's: what is asked, how hard to simulate, how to read a table."""
 
+import os
 from dataclasses import dataclass
 
 from fjtui.engine.options.kinds import Choice, Count, Duration, Flag, Number, Share, Text, TimeUnit
@@ -53,6 +54,11 @@ class Effort:
     scheduler: str | None = option(
         Text("ADDRESS"), "Run on the Dask cluster at this address.", None, advanced=True
     )
+
+
+def fresh_seed() -> int:
+    """Short enough to type again."""
+    return int.from_bytes(os.urandom(8)) % 10**9
 
 
 def _column(content: str) -> str | None:

@@ -11,8 +11,8 @@ from fjtui.engine.arrays import Floats, Ints
 from fjtui.engine.errors import InputError
 from fjtui.engine.layout import Placement
 from fjtui.engine.model import Model
+from fjtui.engine.options.groups import fresh_seed
 from fjtui.engine.results import PathResult, TaskRecord
-from fjtui.engine.simulation.run import fresh_seed
 from fjtui.engine.simulation.sizing import draws_per_stage, time_unit
 from fjtui.engine.workload import Jobs
 

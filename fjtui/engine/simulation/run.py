@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from functools import cached_property
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from fjtui.engine.bounds.answer import bound
 from fjtui.engine.errors import InputError, NoAnswerError, NoBoundError
 from fjtui.engine.model import Model
-from fjtui.engine.options.groups import Effort, Question
+from fjtui.engine.options.groups import Effort, Question, fresh_seed
 from fjtui.engine.results import BoundResult, DelayEstimate, SimResult
 from fjtui.engine.simulation import notes
 from fjtui.engine.simulation.execution import Backend, Meter, Threads, Unit, in_order
@@ -23,16 +22,10 @@ from fjtui.engine.simulation.watch import Progress, Watch
 if TYPE_CHECKING:
     from fjtui.engine.simulation.rare.run import RareRun
 
-__all__ = ["default_jobs", "fresh_seed", "simulate"]
 
 _CAP_SECONDS = 60
 _MOST_GROWTH = 16
 """How many times longer a run gets in one round, since an early interval is itself rough."""
-
-
-def fresh_seed() -> int:
-    """Short enough to type again."""
-    return secrets.randbelow(10**9)
 
 
 def simulate(

@@ -12,7 +12,7 @@ from fjtui.engine.arrays import Floats, Ints
 from fjtui.engine.errors import InputError, NoAnswerError
 from fjtui.engine.model import Model
 from fjtui.engine.options.catalogue import TABLE_PARAMETERS
-from fjtui.engine.options.groups import SIMULATION_EPS, Effort, Question
+from fjtui.engine.options.groups import SIMULATION_EPS, Effort, Question, fresh_seed
 from fjtui.engine.options.parameter import flag_of
 from fjtui.engine.results import DelayBound, DelayEstimate, Result
 from fjtui.engine.scenario import Scenario, overlay
@@ -55,8 +55,6 @@ class Experiment:
 
 def design_experiment(scenario: Scenario) -> Experiment:
     """Fill in the defaults and draw the jobs. Raises `InputError` or `UnstableError`."""
-    from fjtui.engine.simulation.run import fresh_seed
-
     if scenario.system not in (None, SYSTEM):
         raise InputError(f"Spark schedules as {SYSTEM} does, not as {scenario.system}", "system")
     for name in scenario.values:

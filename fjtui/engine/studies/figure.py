@@ -10,11 +10,12 @@ import numpy as np
 from fjtui.engine.bounds.answer import Delay, tails
 from fjtui.engine.errors import InputError
 from fjtui.engine.model import Model
-from fjtui.engine.options.groups import BOUND_EPS, Effort
+from fjtui.engine.options.groups import BOUND_EPS, Effort, fresh_seed
 from fjtui.engine.options.kinds import Flag
 from fjtui.engine.options.parameter import option, plain_values
 from fjtui.engine.results import NOT_IN_JSON, Curve, Result
 from fjtui.engine.scenario import Scenario
+from fjtui.engine.simulation.sizing import default_jobs
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.axis import Axis
 from fjtui.engine.studies.point import labelled, setting_text
@@ -77,8 +78,6 @@ class Figure:
 
     def paced(self, effort: Effort, model: Model) -> Effort:
         """The effort for one point, unless it says itself how long to run."""
-        from fjtui.engine.simulation.run import default_jobs
-
         if effort.jobs or effort.precision:
             return effort
         return replace(effort, jobs=max(self.fewest_jobs, round(self.pace * default_jobs(model))))
@@ -172,8 +171,6 @@ def draw(
 
 
 def _effort(full: bool, given: Effort) -> Effort:
-    from fjtui.engine.simulation.run import fresh_seed
-
     return replace(
         given,
         jobs=given.jobs or (PAPER_JOBS if full else None),

@@ -7,7 +7,7 @@ from typing import Any
 from fjtui.engine.bounds.answer import Delay, Tail, bound, tails
 from fjtui.engine.errors import NoAnswerError
 from fjtui.engine.model import Model
-from fjtui.engine.options.groups import Effort, Question
+from fjtui.engine.options.groups import Effort, Question, fresh_seed
 from fjtui.engine.results import DelayEstimate, Result, SimResult
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Progress, Watch
@@ -153,8 +153,6 @@ def unresolved(estimate: DelayEstimate, metric: str = "quantile") -> str:
 
 def seeded(scenario: Scenario) -> Scenario:
     """The scenario with a seed, so that all runs of a study share their random numbers."""
-    from fjtui.engine.simulation.run import fresh_seed
-
     return scenario if "seed" in scenario.values else scenario.changed(seed=fresh_seed())
 
 

@@ -1,7 +1,6 @@
 """Fork-join with a queue at each server (Cor. 1)."""
 
 import math
-from dataclasses import dataclass
 
 from fjtui.engine.bounds.exact import two_server_mean
 from fjtui.engine.bounds.multi_queue import exact_queues, joined, summed
@@ -11,7 +10,6 @@ from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.systems.shared import PartialJoin
 
 
-@dataclass(frozen=True, kw_only=True)
 class ForkJoin(PartialJoin):
     name = "forkjoin"
     summary = "Each task queues at its own server; a job waits for its slowest."

@@ -1,14 +1,11 @@
 """Replication with purging (Lem. 4)."""
 
-from dataclasses import dataclass
-
 from fjtui.engine.bounds.multi_queue import summed
 from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.systems.shared import WholeJobs
 
 
-@dataclass(frozen=True, kw_only=True)
 class Replication(WholeJobs):
     name = "replication"
     summary = "Every server runs a copy of the job; the first to finish stops the rest."

@@ -1,14 +1,11 @@
 """Split-merge: fork-join in which one job at a time has all servers (Lem. 3)."""
 
-from dataclasses import dataclass
-
 from fjtui.engine.bounds.multi_queue import summed
 from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.model import Model
 
 
-@dataclass(frozen=True, kw_only=True)
 class SplitMerge(Model):
     name = "splitmerge"
     summary = "One job at a time has all servers; they idle until its last task ends."

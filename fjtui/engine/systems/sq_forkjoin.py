@@ -1,7 +1,5 @@
 """Fork-join with one queue of tasks, as in Spark (Th. 4)."""
 
-from dataclasses import dataclass
-
 from fjtui.engine.bounds.batch_chain import batch_chain
 from fjtui.engine.bounds.exact import MARKOVIAN, mmk
 from fjtui.engine.bounds.printed import printed_theorem
@@ -11,7 +9,6 @@ from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.systems.shared import PartialJoin
 
 
-@dataclass(frozen=True, kw_only=True)
 class SingleQueueForkJoin(PartialJoin):
     name = "sq-forkjoin"
     summary = "Tasks wait in one queue for the next free server, as in Spark."
@@ -52,7 +49,9 @@ class SingleQueueForkJoin(PartialJoin):
             caveat = "; proven in full, so it can exceed Theorem 4 as printed"
             claims = [claim._replace(assumes=claim.assumes + caveat) for claim in claims]
         if not setting.general and self.k > 1 and (chain := batch_chain(pool)) is not None:
-            claims.append(Claim(chain, "exact tail of the Markov chain", MARKOVIAN))
+            claims.append(
+                Claim(chain, "exact tail of the Markov chain", MARKOVIAN, exact_above=1e-15)
+            )
         return claims
 
     def exact(self, setting: Setting) -> Claim | None:

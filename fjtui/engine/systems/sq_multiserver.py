@@ -1,7 +1,5 @@
 """Whole jobs in one queue before k servers (Th. 3)."""
 
-from dataclasses import dataclass
-
 from fjtui.engine.bounds.exact import mmk
 from fjtui.engine.bounds.multi_queue import joined, summed
 from fjtui.engine.bounds.printed import printed_theorem
@@ -11,7 +9,6 @@ from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.systems.shared import WholeJobs
 
 
-@dataclass(frozen=True, kw_only=True)
 class SingleQueueMultiserver(WholeJobs):
     name = "sq-multiserver"
     summary = "Jobs wait in one queue, and each goes whole to the next free server."

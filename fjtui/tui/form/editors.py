@@ -1,6 +1,8 @@
 """The one-line controls in which a value is typed or picked."""
 
+import asyncio
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -81,6 +83,7 @@ class TextEditor(Input, Editor):
         if moved != start:
             self.value = moved
             self.cursor_position = len(moved)
+            self._commit()
 
     def on_input_changed(self, event: Input.Changed) -> None:
         event.stop()
@@ -99,6 +102,14 @@ class TextEditor(Input, Editor):
         if self.value.strip() != as_text(self.raw):
             self.raw = self.value.strip() or None
             self.post_message(Edited())
+            self._repaint_later()
+
+    def _repaint_later(self) -> None:
+        """The edit reaches the worker first, which then bounds while this field is repainted."""
+        held = ExitStack()
+        held.callback(self.refresh)
+        held.enter_context(self.app.batch_update())
+        asyncio.get_running_loop().call_later(0.003, held.close)
 
 
 class _Button(Editor, can_focus=True):

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 from rich.console import RenderableType
 from rich.segment import Segment
+from rich.style import Style
 from textual.content import Content
-from textual.geometry import Size
+from textual.geometry import Region, Size
 from textual.reactive import reactive
 from textual.scroll_view import ScrollView
 from textual.strip import Strip
@@ -21,8 +22,11 @@ from fjtui.render.terminal_parts import line_of
 
 def strip_of(line: Iterable[Segment], widget: Widget) -> Strip:
     """The line in the widget's own colours and width."""
-    style = widget.rich_style
-    return Strip(Segment.apply_style(line, style)).adjust_cell_length(widget.size.width, style)
+    return _strip(line, widget.size.width, widget.rich_style)
+
+
+def _strip(line: Iterable[Segment], width: int, style: Style) -> Strip:
+    return Strip(Segment.apply_style(line, style)).adjust_cell_length(width, style)
 
 
 class ChartPanel(Widget):
@@ -37,20 +41,29 @@ class ChartPanel(Widget):
     def __init__(self) -> None:
         super().__init__()
         self._drawn_for: object = None
-        self._lines: list[list[Segment]] = []
+        self._lines: list[Strip] = []
+
+    def render_lines(self, crop: Region) -> list[Strip]:
+        """A widget's size and style are slow to look up, so that is done once for all lines."""
+        size, style = self.size, self.rich_style
+        wanted = (self.chart or self.waiting_text, size, style, self.ascii_only)
+        if wanted != self._drawn_for:
+            if self.chart is None:
+                lines = [[]] * (size.height // 2) + [
+                    [Segment(self.waiting_text.center(size.width))]
+                ]
+            else:
+                picture = draw(self.chart, *size, self.ascii_only)
+                lines = list(Segment.split_lines(picture.render(self.app.console)))
+            lines += [[]] * (size.height - len(lines))
+            self._drawn_for, self._lines = (
+                wanted,
+                [_strip(line, size.width, style) for line in lines],
+            )
+        return super().render_lines(crop)
 
     def render_line(self, y: int) -> Strip:
-        width, height = self.size
-        if self.chart is None:
-            text = self.waiting_text.center(width) if y == height // 2 else ""
-            line = [Segment(text)]
-        else:
-            if self._drawn_for != (wanted := (self.chart, self.size, self.ascii_only)):
-                picture = draw(self.chart, width, height, self.ascii_only)
-                self._lines = list(Segment.split_lines(picture.render(self.app.console)))
-                self._drawn_for = wanted
-            line = self._lines[y] if y < len(self._lines) else []
-        return strip_of(line, self)
+        return self._lines[y]
 
 
 class GridPanel(Widget):

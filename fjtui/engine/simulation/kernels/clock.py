@@ -15,7 +15,7 @@ CLOCK, BACKLOG, FIRST_SERVER = range(3)
 
 @inline
 def advance(gap: Pack, clock: Pack, backlog: Pack) -> tuple[Pack, Pack]:
-    """The clock and the backlog after a gap. Once the system is empty, more time changes nothing."""
+    """The clock and the backlog after a gap. Once the system is empty, time changes nothing."""
     step = smaller(gap, backlog + 1.0)
     return clock + step, backlog - step
 
