@@ -65,7 +65,7 @@ def systems() -> Iterator[Row]:
     for system, target in targets.items():
         model = model_of(system, **({"h": 4} if system == "multistage" else {}))
         jobs = VARIATES // (1 + model.layout.stages * sizing.draws_per_stage(model))
-        ratio, seconds = in_turn(run_of(model, jobs), draws_of(VARIATES), 3)
+        ratio, seconds = in_turn(run_of(model, jobs), draws_of(VARIATES), 5)
         yield system, f"{ratio:.2f} Y ({seconds / jobs * 1e9:.0f} ns a job)", f"at most {target} Y"
 
 

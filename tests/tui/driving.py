@@ -14,7 +14,7 @@ SEED = 1
 SMALL, LARGE = (80, 24), (200, 50)
 QUICK = {"k": 4, "lam": 0.5, "jobs": 100_000, "eps": 0.01}
 ENDLESS = QUICK | {"jobs": 10**13}
-_LONGEST_WAIT = 240
+_LONGEST_WAIT = 90
 """Seconds; the first simulation on a busy machine compiles the kernels."""
 
 

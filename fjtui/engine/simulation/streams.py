@@ -104,7 +104,7 @@ class Streams(Arrivals):
             return steps, [queues(one_server, job_times, Own().target)]
         steps = [] if layout.pooled else self._on_fixed_servers()
         times, overhead = self.times, self.overhead
-        if layout.whole_jobs:
+        if layout.whole_jobs and (layout.pooled or layout.shares is not None):
             overhead *= times.shape[1]
             times = _append_sum(steps, times, 1)
         delays = Own().target if layout.needed is None else aligned(*times.shape)

@@ -58,6 +58,7 @@ class _FileScreen(Dialog[Path]):
         self._list.can_focus = False
         self._problem = Static(markup=False, classes="problem")
         self._untouched = self._input.value
+        self._listed: str | None = None
 
     def body(self) -> Iterable[Widget]:
         about = Static(self._about, markup=False, classes="about")
@@ -67,14 +68,18 @@ class _FileScreen(Dialog[Path]):
         self._list_folder()
 
     def on_input_changed(self) -> None:
-        self.explain("")
         self._list_folder()
 
     def _folder(self) -> str:
         return self._input.value[: self._input.value.rfind("/") + 1]
 
     def _list_folder(self) -> None:
+        """Keys call this too, since one can overtake the news that the text has changed."""
         text, folder = self._input.value, self._folder()
+        if text == self._listed:
+            return
+        self._listed = text
+        self.explain("")
         start = "" if text == self._untouched else text[len(folder) :]
         names = _entries(_path_of(folder), start, self._suffixes)
         self._list.set_options(Option(Content(name), id=name) for name in names)
@@ -84,9 +89,11 @@ class _FileScreen(Dialog[Path]):
         self._problem.update(line_of(problem).plain)
 
     def action_move(self, direction: int) -> None:
+        self._list_folder()
         (self._list.action_cursor_down if direction > 0 else self._list.action_cursor_up)()
 
     def action_complete(self) -> None:
+        self._list_folder()
         option = self._list.highlighted_option
         names = [str(each.id) for each in ([option] if option else self._list.options)]
         common = os.path.commonprefix(names)  # noqa: RUF071
@@ -107,6 +114,7 @@ class _FileScreen(Dialog[Path]):
             self._submit()
 
     def on_input_submitted(self) -> None:
+        self._list_folder()
         if self._list.highlighted is not None:
             self._list.action_select()
         elif os.path.isdir(_path_of(self._input.value)):  # noqa: PTH112 - it never raises

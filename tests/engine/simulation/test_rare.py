@@ -6,7 +6,10 @@ import pytest
 from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.processes.catalogue import LawKind
 from fjtui.engine.processes.empirical import Empirical
+from fjtui.engine.results import DelayEstimate
+from fjtui.engine.simulation.execution import Meter
 from fjtui.engine.simulation.rare.cells import cells_of
+from fjtui.engine.simulation.rare.run import RareRun
 from fjtui.engine.simulation.run import simulate
 from tests.models import model
 
@@ -52,8 +55,11 @@ def test_rare_and_plain_agree(name, options):
 
 
 def test_intervals_cover_the_exact_quantile_at_1e_12():
-    system, exact = model("single", lam=0.5), 2 * math.log(1e12)
-    runs = [run(system, 1e-12, "auto", 1000, seed).sojourn for seed in range(120)]
+    system, exact, runs = model("single", lam=0.5), 2 * math.log(1e12), []
+    for seed in range(120):
+        rare = RareRun(system, Question(eps=1e-12), seed, allowance=0)
+        rare.sharpen(0, lambda _phase, units, _count: (unit.run(Meter()) for unit in units))
+        runs.append(rare.improved(DelayEstimate(), DelayEstimate())[0])
     assert np.mean([run.ci[0] <= exact <= run.ci[1] for run in runs]) >= 0.9
     assert max(run.ci[1] - run.ci[0] for run in runs) < 0.01 * exact
 
