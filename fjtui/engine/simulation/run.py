@@ -60,7 +60,7 @@ def _half_width(estimate: DelayEstimate) -> float | None:
     if estimate.quantile is None or estimate.ci is None:
         return None
     reach = max(estimate.ci[1] - estimate.quantile, estimate.quantile - estimate.ci[0])
-    return reach / estimate.quantile if reach else 0.0
+    return reach / max(estimate.quantile, reach) if reach else 0.0
 
 
 class _Simulation:

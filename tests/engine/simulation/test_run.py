@@ -6,6 +6,7 @@ import pytest
 
 from fjtui.engine.errors import NoAnswerError, UnstableError
 from fjtui.engine.options.groups import Effort, Question
+from fjtui.engine.processes.empirical import Empirical
 from fjtui.engine.simulation.run import simulate
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.systems import SYSTEMS
@@ -167,3 +168,15 @@ def test_streams_that_end_in_mid_round_favour_no_group():
     system = model("thinning", k=2, tasks=1, speeds="1,2", lam=1e-6, service="const")
     low, high = plain(system, 32 * 3).sojourn.mean_ci
     assert low < 0.75 < high
+
+
+def test_an_unresolved_low_quantile_is_not_left_to_rare_events():
+    result = plain(model("single", lam=0.5), 1e4, eps=0.999999, method="auto")
+    assert (result.method, result.sojourn.quantile) == ("plain", None)
+
+
+def test_a_quantile_of_zero_may_have_an_interval_above_it():
+    data = Empirical("data", np.array([0.0] * 9 + [1.0]))
+    system = model("single", lam=1e-6, service=data)
+    sojourns = [plain(system, 1e4, eps=0.1, seed=seed).sojourn for seed in range(6)]
+    assert any(sojourn.quantile == 0 < sojourn.ci[1] for sojourn in sojourns)

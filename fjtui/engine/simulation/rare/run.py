@@ -125,6 +125,8 @@ class RareRun:
     """Raises `NotApplicableError` unless the model has walks that `allowance` can pay for."""
 
     def __init__(self, model: Model, question: Question, seed: int, allowance: float) -> None:
+        if question.eps > 0.5:
+            raise NotApplicableError("a quantile below the median is not in the tail")
         self._question, self._seed, self._unit = question, seed, time_unit(model)
         depth = 1.5 - math.log(question.eps)
         walks = walks_of(model, depth)
