@@ -74,7 +74,7 @@ def plan(
     unused = ("tau", *(EFFORT_PARAMETERS if own.by == "bound" else ()))
     scenario = _scenario(system, stored, options, unused)
     study.require_free([name for name, raw in options.items() if raw is not None], own.solve)
-    return study.plan(study.freed(scenario, own.solve), own)
+    return study.plan(study.freed(scenario, own.solve), own, survey=False)
 
 
 def compare(

@@ -123,7 +123,7 @@ def estimated_holding_time(model: Model) -> float:
 
 
 def _slowness(model: Model, rng: np.random.Generator, jobs: int, servers: int) -> Floats:
-    slowness = np.ones((jobs, servers)) / np.array(model.speeds or (1.0,))[:servers]
+    slowness: Floats = np.ones((jobs, servers)) / np.array(model.speeds or (1.0,))[:servers]
     if (chain := model.slowdowns) is not None:
         slowness *= rng.choice(chain.factors, slowness.shape, p=chain.stationary)
     return slowness

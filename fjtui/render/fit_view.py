@@ -11,7 +11,8 @@ from fjtui.engine.errors import NoAnswerError
 from fjtui.engine.options.parameter import flag_of
 from fjtui.render.chart import Axis, Chart, Series
 from fjtui.render.quantities import count, duration, number, percent, rate
-from fjtui.render.report import figures_table, line_of, page, remarks
+from fjtui.render.report import figures_table, page, remarks
+from fjtui.render.terminal_parts import line_of
 from fjtui.traces.fitting.summary import FitResult, Times
 from fjtui.traces.fitting.survival import survival
 from fjtui.traces.parts import display_name

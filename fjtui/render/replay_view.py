@@ -9,7 +9,8 @@ from fjtui.engine.studies.replay import Delays, ReplayResult
 from fjtui.render.bound_table import figure, figure_rows
 from fjtui.render.chart import Axis, Chart, Mark, Series
 from fjtui.render.quantities import number, percent, quantile_name
-from fjtui.render.report import DELAYS, figures_table, line_of, page, remarks, settings
+from fjtui.render.report import DELAYS, figures_table, page, remarks, settings
+from fjtui.render.terminal_parts import line_of
 from fjtui.traces.wording import counted
 
 _FROM_THE_TRACE = ("lam", "arrival", "service", "tasks")

@@ -56,7 +56,7 @@ class Canvas:
 
     def framed(self, x_ticks: Ticks, y_ticks: Ticks, frame: str) -> list[Text]:
         """The lines from the top, with the axes. `frame` is ┌┐└┘─│┤┬ or their stand-ins."""
-        top_left, top_right, foot_left, foot_right, level, upright, y_tick, x_tick = frame
+        top_left, top_right, foot_left, foot_right, level, upright, y_tick, x_tick = list(frame)
         margin = max((len(label) for _, label in y_ticks), default=0)
         y_labels = {int(place * (self.rows - 1) + 0.5): label for place, label in y_ticks}
         lines = [Text(" " * margin + top_left + level * self.columns + top_right, FAINT)]

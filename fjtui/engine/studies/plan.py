@@ -58,13 +58,6 @@ class PlanResult(Result):
     tried: tuple[tuple[float, float], ...] = field(repr=False, metadata=NOT_IN_JSON)
     """Each value that was tried, in rising order, with its quantile or infinity."""
 
-    @property
-    def safe_value(self) -> float:
-        """`value` in few digits, rounded to the side that meets the target."""
-        if self.solve == "k":
-            return self.value
-        return rounded(self.value, SHOWN_DIGITS, up=self.solve == "mu")
-
 
 def plan(
     scenario: Scenario, options: PlanOptions, watch: Watch | None = None, *, survey: bool = True

@@ -30,7 +30,7 @@ class Hybrid(Model):
 
     def check(self) -> None:
         if self.k % self.groups:
-            nearest = next(a for a in range(min(self.groups, self.k), 0, -1) if self.k % a == 0)
+            nearest = divisor_near(self.k, self.groups)
             raise InputError(
                 f"--groups {self.groups} does not divide --k {self.k}; try --groups {nearest}",
                 "groups",

@@ -48,18 +48,16 @@ class ChartPanel(Widget):
         size, style = self.size, self.rich_style
         wanted = (self.chart or self.waiting_text, size, style, self.ascii_only)
         if wanted != self._drawn_for:
+            lines: list[list[Segment]]
             if self.chart is None:
-                lines = [[]] * (size.height // 2) + [
-                    [Segment(self.waiting_text.center(size.width))]
-                ]
+                text = Segment(self.waiting_text.center(size.width))
+                lines = [[]] * (size.height // 2) + [[text]]
             else:
                 picture = draw(self.chart, *size, self.ascii_only)
                 lines = list(Segment.split_lines(picture.render(self.app.console)))
             lines += [[]] * (size.height - len(lines))
-            self._drawn_for, self._lines = (
-                wanted,
-                [_strip(line, size.width, style) for line in lines],
-            )
+            self._drawn_for = wanted
+            self._lines = [_strip(line, size.width, style) for line in lines]
         return super().render_lines(crop)
 
     def render_line(self, y: int) -> Strip:

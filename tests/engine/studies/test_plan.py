@@ -10,6 +10,7 @@ from fjtui.engine.simulation.run import simulate
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.plan import PlanOptions, freed, plan
 from fjtui.engine.systems import SYSTEMS
+from fjtui.render.plan_view import plan_answer
 from tests.models import scenario_of
 
 CASES = [
@@ -32,6 +33,10 @@ def guaranteed(scenario, **changes):
         return math.inf
 
 
+def as_shown(result):
+    return float(plan_answer(result).split()[2])
+
+
 @pytest.mark.parametrize(("system", "solve"), CASES)
 @settings(max_examples=4)
 @given(
@@ -47,7 +52,7 @@ def test_a_model_is_found_again_from_its_own_quantile(system, solve, pairs, load
     question = freed(whole, solve).changed(slo=slo)
     result = plan(question, PlanOptions(solve=solve, by="bound"))
     assert guaranteed(question, **{solve: result.value}) == result.quantile <= slo
-    assert guaranteed(question, **{solve: result.safe_value}) <= slo
+    assert guaranteed(question, **{solve: as_shown(result)}) <= slo
     if solve == "k":
         step = 2 if system == "hybrid" else 1
         assert result.value <= k
@@ -74,7 +79,7 @@ def test_many_servers_are_found_without_trying_each():
 def test_a_simulated_plan_is_met_by_the_upper_end_of_its_own_run():
     arguments = "single --slo 10 --eps 0.01 --jobs 3e5 --seed 4"
     result = planned(arguments, "lam", "sim")
-    again = scenario_of(arguments).changed(lam=result.safe_value)
+    again = scenario_of(arguments).changed(lam=as_shown(result))
     run = simulate(again.model(), again.question(0.01), again.effort())
     assert run.sojourn.ci[1] == result.quantile <= 10
     assert result.value == pytest.approx(1 - math.log(100) / 10, rel=0.06)

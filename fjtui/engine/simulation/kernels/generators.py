@@ -97,7 +97,7 @@ def log(x: float) -> float:
 @inline
 def exp(x: float) -> float:
     """e^x to 1e-13 relative, with x held to ±700: 2^n times a series in the remainder."""
-    held = smaller(larger(x, -700.0), 700.0)
+    held: float = smaller(larger(x, -700.0), 700.0)
     rounded = held * (1 / _LN2) + 1.5 * 2.0**52
     r = held - (rounded - 1.5 * 2.0**52) * _LN2
     z = r * r

@@ -80,7 +80,7 @@ smaller: Callable[[Pack, Pack], Pack] = _extreme("minnum")
 def _allow(operation: Any, instruction: Callable[[Any, Any, Any], Any]) -> None:
     compute = _binary(instruction)
 
-    @overload(operation, jit_options={"forceinline": True})  # type: ignore[untyped-decorator]
+    @overload(operation, jit_options={"forceinline": True})
     def _on_packs(a, b):  # type: ignore[no-untyped-def]
         return (lambda a, b: compute(a, b)) if _PACK in (a, b) else None
 
