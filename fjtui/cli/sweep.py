@@ -4,7 +4,7 @@ from itertools import chain
 
 from fjtui.cli.call import Call
 from fjtui.cli.command import EFFORT, Command
-from fjtui.engine.errors import InputError, NoAnswerError
+from fjtui.engine.errors import InputError
 from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.studies.sweep import Sweep, SweepOptions
 from fjtui.render.sweep_view import sweep_chart, sweep_row, sweep_table
@@ -30,8 +30,7 @@ def run(call: Call) -> None:
     # Converting every point takes time.
     data = result.to_dict() if call.output.format == "json" else {}
     call.show(data, lambda: sweep_table(result), rows=(), chart=lambda: sweep_chart(result))
-    if not result.partial and not any(point.answered for point in points):
-        raise NoAnswerError(f"no point has an answer; at the first, {points[0].reason}")
+    result.require_an_answer()
 
 
 COMMAND = Command(

@@ -39,6 +39,10 @@ class NoBoundError(NoAnswerError):
         """The cause without the mend, for where the model has been simulated already."""
         return str(self).rpartition("; ")[0] or str(self)
 
+    def mended_by(self, flag: str) -> str:
+        """The message, for a command that has its own flag to simulate."""
+        return str(self).replace("fj sim", flag)
+
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """The mend for an unknown name: the nearest known one, or else all of them."""

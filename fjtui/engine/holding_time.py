@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
-from fjtui.engine.errors import NoBoundError
+from fjtui.engine.errors import InputError, NoBoundError
 from fjtui.engine.holding_samples import estimated_holding_time, recorded_holding_times
 from fjtui.engine.layout import Placement
 from fjtui.engine.load import Load
@@ -28,6 +28,8 @@ from fjtui.engine.processes.random_time import RandomTime
 
 if TYPE_CHECKING:
     from fjtui.engine.model import Model
+
+_SHORTEST = 1e-100
 
 Paces = Sequence[tuple[int, float]]
 """How many servers work at each pace, which is speed over slowdown."""
@@ -104,6 +106,12 @@ def _with_a_queue(model: Model, paces: Paces) -> Holding:
 def mean_holding_time(model: Model) -> Load:
     # The arrival rate plays no part, so a sweep over it computes this once.
     time, caveat = _mean_holding_time(replace(model, lam=1.0))
+    if time < _SHORTEST:
+        raise InputError(
+            f"the fastest of {model.k:,} replicas takes practically no time with {model.service}"
+            " tasks; lower --k, or add an --overhead",
+            "k",
+        )
     return Load(time / model.mu, caveat)
 
 

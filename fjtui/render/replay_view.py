@@ -8,9 +8,8 @@ from rich.text import Text
 from fjtui.engine.studies.replay import Delays, ReplayResult
 from fjtui.render.bound_table import figure, figure_rows
 from fjtui.render.chart import Axis, Chart, Mark, Series
-from fjtui.render.quantities import number, percent, quantile_name
-from fjtui.render.report import DELAYS, figures_table, page, remarks, settings
-from fjtui.render.terminal_parts import line_of
+from fjtui.render.quantities import number, quantile_name
+from fjtui.render.report import DELAYS, Heading, figures_table, page, remarks, settings
 from fjtui.traces.wording import counted
 
 _FROM_THE_TRACE = ("lam", "arrival", "service", "tasks")
@@ -34,10 +33,9 @@ def _columns(result: ReplayResult) -> dict[str, Delays]:
 
 def _heading(result: ReplayResult) -> Group:
     words = [w for w in settings(result.model, True) if w.partition("=")[0] not in _FROM_THE_TRACE]
-    busy = "" if result.utilization is None else f"  utilization {percent(result.utilization)}"
     pace = "as recorded" if result.speedup == 1 else f"{number(result.speedup)} times as fast"
     return Group(
-        Text.assemble((result.system, "bold"), "  ", line_of(" ".join(words)), busy),
+        Heading(result.system, words, result.utilization),
         Text(f"{counted(result.jobs, 'job')}, arriving {pace}."),
     )
 

@@ -1,9 +1,10 @@
 """The pieces from which the commands' tables are put together."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 from rich import box
-from rich.console import Group, RenderableType
+from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
 from rich.table import Table
 from rich.text import Text
 
@@ -50,12 +51,25 @@ def _setting(kind: Kind, value: object, in_seconds: bool) -> str:
     return str(value)
 
 
-def heading(model: Model, in_seconds: bool) -> Text:
-    """The system, its parameters and its utilization."""
-    words = " ".join(settings(model, in_seconds))
-    return Text.assemble(
-        (model.name, "bold"), "  ", line_of(words), f"  utilization {percent(model.utilization)}"
-    )
+@dataclass(frozen=True)
+class Heading:
+    """A system, its parameters and its utilization, which a line break never cuts in two."""
+
+    system: str
+    words: list[str]
+    utilization: float | None
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        text = Text.assemble((self.system, "bold"), "  ", line_of(" ".join(self.words)))
+        if self.utilization is not None:
+            busy = f"utilization {percent(self.utilization)}"
+            room = options.max_width - text.wrap(console, options.max_width)[-1].cell_len
+            text.append(("  " if len(busy) + 2 <= room else "\n") + busy)
+        yield text
+
+
+def heading(model: Model, in_seconds: bool) -> Heading:
+    return Heading(model.name, settings(model, in_seconds), model.utilization)
 
 
 def figures_table(first: str, *others: str) -> Table:

@@ -1,5 +1,7 @@
 import csv
 
+import pytest
+
 from tests.cli.running import fj
 
 
@@ -39,3 +41,12 @@ def test_a_trace_gives_every_row_its_jobs(tmp_path):
     rows = fj(f"compare --k 2 --trace {trace} --jobs 2e4 --eps 0.1 --json").json["rows"]
     loads = {row["system"]: round(row["utilization"], 3) for row in rows}
     assert loads["forkjoin"] == loads["sq-multiserver"] == loads["thinning"] == 0.667
+
+
+@pytest.mark.parametrize("law", ["lognormal", "pareto", "weibull:shape=0.5"])
+def test_a_heavy_tail_is_simulated_in_every_row(law):
+    rows = fj(f"compare --k 2 --lam 0.1 --service {law} --jobs 1e5 --eps 0.1 --json").json["rows"]
+    assert {"replication", "splitmerge", "forkjoin"} <= {row["system"] for row in rows}
+    for row in rows:
+        assert row["quantile"]["sim"] > 0
+        assert row["reason"].endswith("so no bound exists")

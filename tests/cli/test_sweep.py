@@ -88,3 +88,10 @@ def test_rows_stream_and_ctrl_c_keeps_them():
     assert row.startswith("single,100000,")
     assert (rest, process.returncode) == ("", 130)
     assert "interrupted" in err
+
+
+def test_a_sweep_without_any_bound_points_to_its_own_flag():
+    code, _, err = fj("sweep forkjoin --k 2 --service lognormal --over lam=2,0.5")
+    assert code == 3
+    assert "at lam=0.5, lognormal" in err
+    assert err.endswith("use --sim\n")

@@ -52,7 +52,7 @@ class Queue:
         theta = min(top / 2, 1 / self.service.mean)
         value = slope(theta)
         factor = 8 if value <= 0 else 1 / 8
-        while theta * self.service.mean > 1e-18 and theta < top:
+        while theta < top and (value <= 0 or theta * self.service.mean > 1e-18):
             other = min(theta * factor, top)
             at_other = slope(other)
             if value <= 0 < at_other:

@@ -101,6 +101,10 @@ class Sum(RandomTime):
         return sum(count * time.log_mgf(theta) for count, time in self.parts)
 
     def log_survival(self, x: Floats) -> Floats:
+        if self.theta_max == 0:
+            # With no MGF to go by: a sum of n terms passes x only if one of them passes x/n.
+            terms = sum(count for count, _ in self.parts)
+            return log_any([(count, time.log_survival(x / terms)) for count, time in self.parts])
         points, logs = self._lattice
         bound = np.minimum(np.interp(x, points, logs), super().log_survival(x))
         return np.where(x < self.support[1], bound, -np.inf)

@@ -23,7 +23,11 @@ def _breakpoints(
 ) -> tuple[Floats, Floats]:
     """Points between which the survival function is smooth, up to where it is e^−depth."""
     low, high = support
-    steps = typical * 2.0 ** np.arange(-45, 100)
+    finest = -45
+    # The fastest of many replicas can be shorter than one of them by any number of digits.
+    while finest > -900 and log_survival(np.array([low + typical * 2.0**finest]))[0] < -1:
+        finest -= 45
+    steps = typical * 2.0 ** np.arange(finest, 100)
     x = np.concatenate(([low], low + steps, high - steps, [high]))
     x = np.unique(x[(x >= low) & (x <= high) & np.isfinite(x)])
     logs = log_survival(x)

@@ -110,7 +110,7 @@ class Comparison:
         self.simulated = options.by == "sim"
         self.scenario = _held(seeded(pooled) if self.simulated else pooled, self.model)
         self.question = self.scenario.question(SIMULATION_EPS if self.simulated else BOUND_EPS)
-        self._gauge = Gauge(metrics_for(self.question.tau))
+        self._gauge = Gauge(metrics_for(self.question.tau), "--by sim")
         self._entries = [
             Contender(system=name, options=variant)
             for name, system in SYSTEMS.items()

@@ -76,7 +76,7 @@ def plan(
             return _solved(Trials(scenario, options.solve, "bound", slo, watch), notes, survey)
         except NoBoundError as error:
             if options.by == "bound":
-                raise NoBoundError(str(error).replace("fj sim", "--by sim"), error.option) from None
+                raise NoBoundError(error.mended_by("--by sim"), error.option) from None
             notes = ("No proven bound covers this model, so the plan rests on simulation.",)
     return _solved(Trials(scenario, options.solve, "sim", slo, watch), notes, False)
 

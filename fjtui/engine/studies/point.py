@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fjtui.engine.bounds.answer import Delay, Tail, bound, tails
-from fjtui.engine.errors import NoAnswerError
+from fjtui.engine.errors import NoAnswerError, NoBoundError
 from fjtui.engine.model import Model
 from fjtui.engine.options.groups import Effort, Question, fresh_seed
 from fjtui.engine.results import DelayEstimate, Result, SimResult
@@ -59,10 +59,13 @@ _NOTHING = Reading()
 
 
 class Gauge:
-    """Measures one model after another, and gathers the caveats that come up."""
+    """Measures one model after another, and gathers the caveats that come up.
 
-    def __init__(self, metrics: Sequence[str], delay: Delay = "sojourn") -> None:
-        self.metrics, self.delay = metrics, delay
+    `sim_flag` is how the user asks this study to simulate, which is the mend where no bound is.
+    """
+
+    def __init__(self, metrics: Sequence[str], sim_flag: str, delay: Delay = "sojourn") -> None:
+        self.metrics, self.delay, self._sim_flag = metrics, delay, sim_flag
         self._notes: dict[str, None] = {}
         self._rarest: tuple[Model, Question] | None = None
 
@@ -89,9 +92,9 @@ class Gauge:
             readings = _bounded(model, question, self.metrics, self.delay)
             if self._rarest is None or question.eps < self._rarest[1].eps:
                 self._rarest = (model, question)
-        except NoAnswerError as error:
+        except NoBoundError as error:
             readings = dict.fromkeys(self.metrics, _NOTHING)
-            reasons.append(str(error))
+            reasons.append(error.mended_by(self._sim_flag) if effort is None else error.reason)
         if effort is not None:
             from fjtui.engine.simulation.run import simulate
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import product
 
 from fjtui.engine.bounds.answer import Delay
-from fjtui.engine.errors import InputError
+from fjtui.engine.errors import InputError, NoAnswerError
 from fjtui.engine.model import Model
 from fjtui.engine.options.catalogue import EFFORT_PARAMETERS, rivals_of
 from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS, Effort
@@ -71,6 +71,13 @@ class SweepResult(Result):
             curves.setdefault(point.at[self.over[1]] if self.over[1:] else None, []).append(point)
         return curves
 
+    def require_an_answer(self) -> None:
+        """Raise `NoAnswerError` if the whole sweep has none."""
+        if not self.partial and not any(point.answered for point in self.points):
+            telling = next((point for point in self.points if point.stable), self.points[0])
+            at = setting_text(telling.at)
+            raise NoAnswerError(f"no point has an answer; at {at}, {telling.reason}")
+
 
 class Sweep:
     """A checked sweep. `points()` yields each point as it finishes; `result()` gathers them.
@@ -95,7 +102,7 @@ class Sweep:
         self.scenario = seeded(scenario) if options.sim else scenario
         self._default_eps = SIMULATION_EPS if options.sim else BOUND_EPS
         self._first, self._model = self._first_valid(self._settings())
-        self._gauge = Gauge(self._metrics(), options.delay)
+        self._gauge = Gauge(self._metrics(), "--sim", options.delay)
 
     def points(self, watch: Watch | None = None) -> Iterator[SweepPoint]:
         """The points, curve by curve. A stop ends them early, without the point in hand."""

@@ -63,8 +63,7 @@ def sweep_job(link: Link, draft: Draft, own: Own) -> None:
 
     def page(points: list[SweepPoint]) -> Page:
         result = run.result(points)
-        if not result.partial and not any(point.answered for point in points):
-            raise NoAnswerError(f"no point has an answer; at the first, {points[0].reason}")
+        result.require_an_answer()
         if not options.sim:
             link.send(Status("bounding", len(points) / run.size))
         running = result.partial and not link.stop.is_set()

@@ -96,3 +96,9 @@ def test_cells_keep_a_laws_moments(law):
     second = np.exp(cells.log_masses) @ (cells.means**2 + cells.widths**2 / 12)
     assert cells.mean == pytest.approx(1, abs=1e-6)
     assert second - cells.mean**2 == pytest.approx(law.variance, rel=1e-4)
+
+
+def test_a_quantile_far_below_the_lowest_level_is_left_to_the_plain_run():
+    system = model("replication", k=8, service="gamma:cv=3", utilization=0.1)
+    rare, plain = (run(system, 0.5, method, 2_000_000).sojourn for method in ("rare", "plain"))
+    assert rare.quantile == plain.quantile < 1e-8

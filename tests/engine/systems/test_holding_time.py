@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 import pytest
+from scipy.special import gammainc
 
+from fjtui.engine.errors import InputError
 from fjtui.engine.holding_samples import recorded_holding_times
 from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.simulation.replay import replay_sojourns
@@ -61,3 +63,25 @@ def test_recorded_jobs_agree_with_replay(system, trace, options):
     model = model_of(f"{system} --trace {trace} {options}")
     alone = replay_sojourns(model, speedup=1e-5)
     np.testing.assert_allclose(recorded_holding_times(model) / model.mu, alone, rtol=1e-5)
+
+
+@pytest.mark.parametrize("k", [8, 1000, 10**6])
+def test_the_fastest_replica_keeps_its_digits_however_short_it_is(k):
+    logs = np.linspace(-220, 4, 20_001)
+    survival = np.exp(k * np.log1p(-gammainc(1 / 9, np.exp(logs) / 9)))
+    expected = np.sum(survival * np.exp(logs)) * (logs[1] - logs[0])
+    system = model_of(f"replication --k {k} --lam 1 --service gamma:cv=3")
+    assert system.utilization == pytest.approx(expected, rel=1e-8, abs=0)
+
+
+def test_replicas_too_short_for_a_float_are_refused():
+    with pytest.raises(InputError, match="lower --k"):
+        model_of("replication --k 1000000 --utilization 0.5 --service gamma:cv=10")
+
+
+@pytest.mark.parametrize("system", ["replication --tasks 2", "splitmerge --tasks 5"])
+def test_sums_of_heavy_tails_have_a_load_and_no_bound(system):
+    heavy = model_of(f"{system} --k 2 --lam 1e-6 --service lognormal")
+    alone = simulate(heavy, Question(eps=0.1), Effort(jobs=400_000, seed=1))
+    assert heavy.load.time_per_job == pytest.approx(alone.sojourn.mean, rel=0.01)
+    assert alone.bound is None

@@ -23,6 +23,8 @@ _SMOOTH = 1.1
 _CELL_ERROR = 1e-4
 """Allowance in the interval for laws as cells, and for levels with gaps between them."""
 _DEEPEST = 700
+_USELESS_LEVELS, _COARSE_LEVELS = 8, 32
+"""The lowest levels are far apart for their size, so they place a quantile badly or not at all."""
 
 
 class _Ladder:
@@ -89,9 +91,12 @@ class _Ladder:
         if curve is None or curve.low is None or curve.high is None or curve.high[-1] > eps:
             return estimate
         _, quantile, after = _crossing(curve.tau, curve.probability, eps)
+        if 0 < after < unit * self.levels[_USELESS_LEVELS]:
+            return estimate
         low, high = _crossing(curve.tau, curve.low, eps), _crossing(curve.tau, curve.high, eps)
         # Where task times take few values, the tail may drop anywhere between two levels.
-        ci = (low[0], high[2]) if self._lumpy or quantile == after else (low[1], high[1])
+        coarse = self._lumpy or quantile == after or after < unit * self.levels[_COARSE_LEVELS]
+        ci = (low[0], high[2]) if coarse else (low[1], high[1])
         shown = np.flatnonzero(curve.probability > 0)[:: LEVELS // CURVE_POINTS]
         return replace(
             estimate,
