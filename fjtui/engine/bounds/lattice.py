@@ -55,7 +55,9 @@ def solve(gap: RandomTime, service: RandomTime, theta: float) -> tuple[Lattice, 
     # Powers of two nest, which keeps the bound monotone in the load.
     width = 2.0 ** math.ceil(math.log2(_SPAN / (theta * _SIZE)))
     tilt, cells = _TILT * theta * width, np.arange(_AHEAD, dtype=np.float64)
-    survival = np.exp(service.log_survival(width * cells))
+    # `log_survival` may be a loose bound; Chernoff's limits what it leaves past the lattice.
+    x = width * cells
+    survival = np.exp(np.minimum(service.log_survival(x), log_mgf - theta * x))
     masses = np.maximum(-np.diff(survival, prepend=1), 0)
     # The lattice queue must decay almost as fast as the true one, or its tail would wrap round.
     near = 0.95 * theta * width
@@ -67,7 +69,7 @@ def solve(gap: RandomTime, service: RandomTime, theta: float) -> tuple[Lattice, 
     ladder[0] = -float(ladder[1:] @ np.exp(-tilt * cells[1:]))
     waits = np.exp(np.fft.rfft(ladder, _SIZE))
     # Service times past the lattice were left out; this is the most that they can add.
-    left_out = math.exp(log_mgf - (1 - _TILT) * theta * width * (_AHEAD - 1))
+    left_out = 2 * math.exp(log_mgf - (1 - _TILT) * theta * width * (_AHEAD - 1))
     slack = (_ROUNDING + left_out / (1 - step[0].real) ** 2) * (waits[0] * own[0]).real
 
     def tail(spectrum: Spectrum, log_c: float) -> Lattice:

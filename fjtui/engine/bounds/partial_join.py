@@ -53,16 +53,21 @@ def several_late(setting: Setting, late: int) -> list[Claim]:
     splits = [
         bound
         for queue in servers[0].queues
-        for share in _SPLITS
-        if (bound := _split(queue, share, late, number)) is not None
+        for pace in _paces(queue)
+        if (bound := _split(queue, pace, late, number)) is not None
     ]
     source = "binomial tail at a constant pace, plus the arrivals' lead"
     return [*claims, Claim(least(splits), source, assumes)] if splits else claims
 
 
-def _split(queue: Queue, share: float, late: int, count: int) -> Survival | None:
+def _paces(queue: Queue) -> list[float]:
+    """At light load, shares of the whole slack would all be far longer than a task."""
+    mean, slack = queue.service.mean, queue.arrivals.mean - queue.service.mean
+    return [mean + share * room for room in {slack, min(slack, 4 * mean)} for share in _SPLITS]
+
+
+def _split(queue: Queue, pace: float, late: int, count: int) -> Survival | None:
     """T_i ≤ X_i + Y: X_i is server i's delay under constant gaps c, Y the wait in G|D|1 with c."""
-    pace = queue.service.mean + share * (queue.arrivals.mean - queue.service.mean)
     steady = Independent(Discrete.at(pace))
     own, lead = Queue(steady, steady, queue.service), Queue(queue.jobs, queue.arrivals, steady)
     if not (own.theta_max > 0 and lead.theta_max > 0):

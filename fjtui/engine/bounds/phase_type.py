@@ -10,6 +10,7 @@ Under Markov modulation a phase also holds the state, and β and b have a row fo
 from __future__ import annotations
 
 import math
+from itertools import count
 
 import numpy as np
 
@@ -19,8 +20,15 @@ from fjtui.engine.processes.envelopes import Chain
 from fjtui.engine.processes.random_time import MAX_PHASES
 from fjtui.engine.processes.special import log_any, log_of
 
-_TERMS = 24
 _MOST_ROUNDS = 1000
+
+
+def _terms_for(spread: float) -> int:
+    """How many terms of e^x leave a rest that is negligible even when multiplied by `spread`.
+
+    At light load, the weights of the phases differ by up to a hundred digits.
+    """
+    return next(n for n in count(20) if math.lgamma(n + 1) > math.log(spread) + 42)
 
 
 class Ladder:
@@ -37,9 +45,10 @@ class Ladder:
         self._clock = max(float(leaving.max()), theta * 1e-3) * 1.05
         self._jump = twisted / self._clock + np.diag(1 - leaving / self._clock)
         columns, tick = [1 / v], np.eye(len(v))
-        for n in range(1, _TERMS):
+        terms = _terms_for(float(v.max() / v.min()))
+        for n in range(1, terms):
             columns.append(self._jump @ columns[-1] / n)
-        for n in range(20, 0, -1):
+        for n in range(terms - 1, 0, -1):
             tick = np.eye(len(v)) + self._jump @ tick / n
         self._series, self._powers = np.array(columns), [tick / math.e]
 
@@ -48,7 +57,7 @@ class Ladder:
         ticks = np.minimum(taus * self._clock, 2.0**60)
         whole = ticks.astype(np.int64)
         part = (ticks - whole)[:, None]
-        columns = (np.exp(-part) * part ** np.arange(_TERMS)) @ self._series
+        columns = (np.exp(-part) * part ** np.arange(len(self._series))) @ self._series
         for bit in range(int(whole.max()).bit_length()):
             if bit == len(self._powers):
                 square = self._powers[-1] @ self._powers[-1]

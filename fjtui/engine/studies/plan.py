@@ -145,8 +145,11 @@ def _highest_lam(trials: Trials) -> float | None:
     half = _snapped(trials, limit / 2)
     if trials.cost(half) <= 1:
         return _edge(trials, half, limit)
-    idle = _snapped(trials, limit * (1e-4 if trials.simulated else 1e-12))
-    return _edge(trials, idle, half) if trials.cost(idle) <= 1 else None
+    # The lightest load need not have the best bound: some numerical methods give way there.
+    for load in (1e-4,) if trials.simulated else (1e-2, 1e-4, 1e-6, 1e-8, 1e-12):
+        if trials.cost(light := _snapped(trials, limit * load)) <= 1:
+            return _edge(trials, light, half)
+    return None
 
 
 def _lowest_mu(trials: Trials) -> float | None:

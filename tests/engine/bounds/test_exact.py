@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy.linalg import expm, null_space
+from scipy.special import gammainccinv
 
 from fjtui.engine.bounds import lattice
 from fjtui.engine.bounds.setting import Parts
@@ -142,3 +143,23 @@ def test_the_batch_chain_against_its_generator(s, t, needed):
     assert tails_of(arguments).refined.probability(tau) == pytest.approx(found @ left / found.sum())
     waits = found[max(s - t + 1, 0) :].sum() / found.sum()
     assert tails_of(arguments, delay="waiting").refined.probability(0) == pytest.approx(waits)
+
+
+@pytest.mark.parametrize("tasks", [3, 32, 150])
+@pytest.mark.parametrize(("k", "eps"), [(2, 0.5), (2, 1e-3), (16, 1e-3), (16, 1e-12)])
+def test_a_job_of_many_phases_that_never_waits_has_its_own_law(tasks, k, eps):
+    for load in (1e-9, 1e-6, 1e-4, 1e-3):
+        result = bound_of(f"thinning --k {k} --tasks {tasks} --utilization {load} --eps {eps}")
+        alone = gammainccinv(tasks, eps)
+        assert alone * (1 - 1e-9) <= result.sojourn.refined.quantile <= alone * 1.06
+
+
+def test_a_lattice_too_short_for_a_loose_tail_promises_nothing():
+    cut = "--service pareto --service-bucket sigma=0,rho=1e9"
+    sojourn = bound_of(f"single --tasks 500 {cut} --utilization 1e-4 --eps 0.3").sojourn.refined
+    assert min(sojourn.quantile, sojourn.mean) >= 500
+
+
+def test_a_partial_join_gains_from_its_spare_servers_at_light_load_too():
+    light, busy = (bound_of(f"forkjoin --k 64 --l 2 --lam {lam} --eps 0.5") for lam in (0.02, 0.2))
+    assert light.sojourn.refined.quantile < busy.sojourn.refined.quantile

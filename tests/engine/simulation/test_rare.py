@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+from fjtui.engine.bounds.answer import bound
 from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.processes.catalogue import LawKind
 from fjtui.engine.processes.empirical import Empirical
@@ -102,3 +103,18 @@ def test_a_quantile_far_below_the_lowest_level_is_left_to_the_plain_run():
     system = model("replication", k=8, service="gamma:cv=3", utilization=0.1)
     rare, plain = (run(system, 0.5, method, 2_000_000).sojourn for method in ("rare", "plain"))
     assert rare.quantile == plain.quantile < 1e-8
+
+
+def test_heavy_tailed_gaps_at_the_rarest_eps():
+    system = model("single", lam=0.5, arrival="pareto:shape=1.2")
+    exact = bound(system, Question(eps=1e-300)).sojourn.exact.quantile
+    assert run(system, 1e-300, "rare", 100_000).sojourn.quantile == pytest.approx(exact, rel=5e-3)
+
+
+@pytest.mark.parametrize("eps", [1e-15, 1e-17])
+def test_a_wait_at_light_load_needs_only_fairly_short_gaps(eps):
+    system = model("thinning", k=4, service="erlang:shape=12", utilization=1e-4)
+    exact = bound(system, Question(eps=eps, tau=0)).waiting.exact
+    found = run(system, eps, "rare", 100_000, tau=0).waiting
+    assert found.tail == pytest.approx(exact.tail, rel=0.1, abs=0)
+    assert found.quantile == pytest.approx(exact.quantile, abs=0.1)

@@ -144,3 +144,9 @@ def test_a_stop_gives_the_best_value_that_was_seen_to_meet_the_target():
     watch = Watch(stop_at_the_second_trial)
     result = planned("single --slo 20 --eps 0.01 --jobs 1e5 --seed 1", "lam", "sim", watch)
     assert (result.value, result.partial) == (0.5, True)
+
+
+def test_a_target_that_only_a_light_load_meets_is_found():
+    arguments = "single --service gamma:cv=0.01 --overhead 0.1 --eps 0.01"
+    slo = guaranteed(scenario_of(f"{arguments} --lam 1e-3"))
+    assert planned(f"{arguments} --slo {slo}", "lam").value >= 1e-3 * (1 - 1e-6)

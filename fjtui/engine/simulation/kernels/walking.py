@@ -5,7 +5,8 @@ rises. Whenever any walk passes a level, the run scores the true law's density o
 whole mixture of picks. That ratio never exceeds the union bound, which bounds the relative error.
 
 A queue's first share has its own, random tilt: at low load one long job is the likely cause of a
-long delay, and the full tilt would overshoot it by far.
+long delay, and the full tilt would overshoot it by far. So have the first gaps, back to the job
+before at the same queue: the full tilt would make them far shorter than a short wait needs.
 """
 
 import math
@@ -40,7 +41,9 @@ class Kinds(NamedTuple):
     tilts: Floats
     """[kind, i]: the tilts of a first share, from 0 up to that of every other step."""
     log_shares: Floats
-    log_gap: Floats
+    gap_tilts: Floats
+    """[kind, i]: the same for the first gaps."""
+    log_gaps: Floats
     log_route: Floats
     """Zero under round robin, where routes are not drawn."""
     horizon: Floats
@@ -90,13 +93,13 @@ def _route(course: Course, own: int, own_chance: float, state: Generators) -> in
 
 
 @inline
-def _log_first(kinds: Kinds, kind: int, share: float) -> float:
-    """The log density of a first share under the mixture of its tilts, over the true one."""
-    count, top, total = kinds.tilts.shape[1], -np.inf, 0.0
+def _log_mixed(tilts: Floats, log_mgfs: Floats, kind: int, drawn: float, draws: int) -> float:
+    """The log density of draws with this sum under the mixture of tilts, over the true one."""
+    count, top, total = tilts.shape[1], -np.inf, 0.0
     for i in range(count):
-        top = max(top, kinds.tilts[kind, i] * share - kinds.log_shares[kind, i])
+        top = max(top, tilts[kind, i] * drawn - draws * log_mgfs[kind, i])
     for i in range(count):
-        total += math.exp(kinds.tilts[kind, i] * share - kinds.log_shares[kind, i] - top)
+        total += math.exp(tilts[kind, i] * drawn - draws * log_mgfs[kind, i] - top)
     return top + math.log(total / count)
 
 
@@ -116,6 +119,7 @@ def walk(
     tilts, levels = kinds.tilts.shape[1], len(scores)
     work, log_ratio, terms = np.zeros(len(kind_of)), np.zeros(len(kind_of)), np.zeros(len(kind_of))
     visited, common = np.zeros(groups, np.bool_), np.zeros(len(kinds.tasks))
+    first_gaps, log_first_gaps = 1 if at_random else groups, np.zeros(len(kinds.tasks))
     for _ in range(runs):
         chosen = pick(course.picks, 0, len(course.picks), uniform(state, 2))
         mine, own = kind_of[chosen], chosen // places
@@ -127,10 +131,18 @@ def walk(
         visited[first // places : end // places] = False
         group = int(uniform(state, 2) * groups) if course.all_groups else own
         level, job, routed, elapsed, gap_means = 0, 0, 0, 0.0, 0.0
+        gap_tilt, log_first_gaps[:] = int(uniform(state, 2) * tilts), 0.0
         while level < levels and job < kinds.horizon[mine]:
             if job:
-                mean, point = _draw(gap, mine, state)
+                mean, point = _draw(gap, mine * tilts + gap_tilt, state)
                 gap_means, elapsed = gap_means + mean, elapsed + point
+                if job == first_gaps or (job < first_gaps and course.all_groups):
+                    for kind in range(len(common)):
+                        log_first_gaps[kind] = _log_mixed(
+                            kinds.gap_tilts, kinds.log_gaps, kind, gap_means, job
+                        )
+                if job == first_gaps:
+                    gap_tilt, gap_means = tilts - 1, 0.0
                 group = group - 1 if group > 0 else groups - 1
             drawn = at_random and (job > 0 or course.all_groups)
             if drawn:
@@ -155,13 +167,17 @@ def walk(
                 if visited[group]:
                     log_ratio[queue] += kinds.tilts[kind, -1] * share - kinds.log_shares[kind, -1]
                 else:
-                    log_ratio[queue] += _log_first(kinds, kind, share)
+                    log_ratio[queue] += _log_mixed(kinds.tilts, kinds.log_shares, kind, share, 1)
                 log_ratio[queue] += kinds.log_shares[kind, -1] if drawn else 0.0
             visited[group] = True
 
+            later = job - 1 - first_gaps
             for kind in range(len(common)):
-                shared = -kinds.tilts[kind, -1] * gap_means - (job - 1) * kinds.log_gap[kind]
-                shared += kinds.log_pick[kind] - routed * kinds.log_route[kind]
+                shared = log_first_gaps[kind] + kinds.log_pick[kind]
+                shared -= routed * kinds.log_route[kind]
+                if later > 0:
+                    shared += kinds.gap_tilts[kind, -1] * gap_means
+                    shared -= later * kinds.log_gaps[kind, -1]
                 common[kind] = shared if job <= kinds.horizon[kind] else -np.inf
             if common[mine] + log_ratio[chosen] > course.negligible:
                 break

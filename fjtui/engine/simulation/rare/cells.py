@@ -41,21 +41,24 @@ class Cells(NamedTuple):
         return np.exp(self.log_masses + theta * self.means - self.log_mgf(theta))
 
 
-def cells_of(time: RandomTime, floor: float, finest: float) -> Cells:
-    """Cells no narrower than `finest`, out to where the log of the tail falls to `floor`."""
+def cells_of(time: RandomTime, floor: float, finest: float, end: float | None = None) -> Cells:
+    """Cells no narrower than `finest`, that resolve both tails down to the log `floor`.
+
+    They stop where the log of the upper tail falls to `end`, by default `floor`.
+    """
     if isinstance(time, Discrete):
         points, _, log_masses = time.steps
         return Cells(points, np.zeros(len(points)), log_masses)
-    return cells_under(time.log_survival, time.support[0], reach(time, floor), floor, finest)
+    high = reach(time, floor if end is None else end)
+    return cells_under(time.log_survival, time.support[0], high, floor, finest)
 
 
 def reach(time: RandomTime, floor: float) -> float:
     """Where the log of the tail has fallen to `floor`."""
     low, high = time.support
+    wide = time.mean * np.geomspace(1e-30, 1e30, 1000)
     for _ in range(4):
-        spans = (
-            np.geomspace(1e-30, 1e30, 1000) if high == np.inf else np.linspace(0, high - low, 64)
-        )
+        spans = wide if high == np.inf else np.linspace(0, high - low, 64)
         points = np.append(low + spans, high)
         with np.errstate(all="ignore"):
             inside = int(np.count_nonzero(time.log_survival(points[:-1]) > floor))

@@ -47,6 +47,7 @@ class Climb:
             q.theta if q.queues_up else first for q, first in zip(queues, firsts, strict=True)
         ]
         tilts = np.array([(0, f / 2, f, theta) for f, theta in zip(firsts, thetas, strict=True)])
+        gap_tilts = -tilts[:, -1:] / (8, 4, 2, 1)
         pairs = list(zip(queues, thetas, strict=True))
         # Half the runs go where the bound is, and half to each kind alike.
         bounds = np.array([math.log(q.count) + q.log_share(t) - t * top for q, t in pairs])
@@ -62,7 +63,8 @@ class Climb:
             log_shares=np.array(
                 [list(map(q.log_share, t)) for q, t in zip(queues, tilts, strict=True)]
             ),
-            log_gap=np.array([queue.gap.log_mgf(-theta) for queue, theta in pairs]),
+            gap_tilts=gap_tilts,
+            log_gaps=np.array([list(map(queues[0].gap.log_mgf, row)) for row in gap_tilts]),
             log_route=np.array([q.log_route(theta) if q.at_random else 0.0 for q, theta in pairs]),
             horizon=np.array([np.inf if q.queues_up else float(layout.groups) for q in queues]),
             log_pick=np.log(picks),
@@ -86,7 +88,7 @@ class Climb:
         ]
         cost = 500 + _DRAW_COST * float(np.dot(picks * counts, steps))
         task = _tables(queues[0].task, (tilts * kinds.slowness[:, None]).ravel())
-        return cls(task, _tables(queues[0].gap, -tilts[:, -1]), kinds, course, cost)
+        return cls(task, _tables(queues[0].gap, gap_tilts.ravel()), kinds, course, cost)
 
 
 def _tables(cells: Cells, tilts: Floats) -> Tables:

@@ -26,6 +26,8 @@ _MOST_SUMMED = 64
 _MARGIN = 25
 """Laws are cut off this many e-folds beyond the rarest event asked about."""
 _FINEST = 1e-5
+_LONGEST_GAP = -40
+"""Gaps are cut at this log of their tail. A tilt only makes long ones rarer still."""
 
 
 class NotApplicableError(Exception):
@@ -119,7 +121,8 @@ def walks_of(model: Model, depth: float) -> Walks:
         task = cells_of(time, floor, _FINEST * time.mean)
         counts = fixed_counts(model.tasks, layout.width)[: model.tasks]
     gap_time = model.arrival.time.scaled(1 / (model.lam * unit))
-    gap = cells_of(gap_time, min(floor, -40), 10 * _FINEST * min(gap_time.mean, task.mean))
+    finest = 10 * _FINEST * min(gap_time.mean, task.mean)
+    gap = cells_of(gap_time, min(floor, _LONGEST_GAP), finest, _LONGEST_GAP)
     chances = np.array(layout.shares or np.full(layout.groups, 1 / layout.groups))
     slowness = slowness.reshape(layout.groups, layout.width)[:, : len(counts)]
     traits = np.stack(np.broadcast_arrays(counts, slowness, chances[:, None]), axis=-1)
