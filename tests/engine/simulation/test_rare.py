@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fjtui.engine.bounds.answer import bound
+from fjtui.engine.errors import NoAnswerError
 from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.processes.catalogue import LawKind
 from fjtui.engine.processes.empirical import Empirical
@@ -118,3 +119,8 @@ def test_a_wait_at_light_load_needs_only_fairly_short_gaps(eps):
     found = run(system, eps, "rare", 100_000, tau=0).waiting
     assert found.tail == pytest.approx(exact.tail, rel=0.1, abs=0)
     assert found.quantile == pytest.approx(exact.quantile, abs=0.1)
+
+
+def test_one_shared_server_with_several_tasks_has_no_walk_for_its_waiting():
+    with pytest.raises(NoAnswerError, match="last task starts"):
+        run(model("sq-forkjoin", k=1, tasks=4, lam=0.1), 1e-3, "rare", 1000)

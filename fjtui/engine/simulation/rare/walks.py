@@ -143,6 +143,8 @@ def _require_walks(model: Model) -> None:
     layout = model.layout
     if layout.pooled and not layout.blocking and layout.width > 1:
         raise NotApplicableError("servers that share a queue are no set of random walks")
+    if layout.placement is Placement.NEXT_FREE and not layout.blocking and model.tasks > 1:
+        raise NotApplicableError("a job waits until its last task starts, which no walk tells")
     if layout.stages > 1:
         raise NotApplicableError("stages in tandem are no set of random walks")
     if layout.needed is not None:
