@@ -10,12 +10,7 @@ from pathlib import Path
 import pytest
 
 from tests.conftest import ROOT
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+from tests.manual import PAGES, blocks
 
 
 def commands(page):

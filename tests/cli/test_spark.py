@@ -14,6 +14,7 @@ from fjtui.live.session import require_spark
 from fjtui.traces.reader import read_workload
 from tests.cli.running import fj
 from tests.live.test_event_log import job, left_by_spark
+from tests.manual import shown
 from tests.models import scenario_of
 
 
@@ -61,6 +62,18 @@ def spark_that(monkeypatch, tmp_path):
     log = tmp_path / "run.zstd"
     monkeypatch.setattr(spark, "require_spark", lambda: None)
     return replace
+
+
+@pytest.mark.parametrize("words", shown("^spark"), ids=" ".join)
+def test_the_manuals_commands_get_as_far_as_starting_spark(words, monkeypatch, tmp_path):
+    def refuse(experiment, log, master, watch):
+        raise InputError(f"would run {len(experiment.milliseconds)} jobs")
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(spark, "require_spark", lambda: None)
+    monkeypatch.setattr(spark, "run_on_spark", refuse)
+    jobs = words[words.index("--jobs") + 1] if "--jobs" in words else 200
+    assert f"would run {jobs} jobs" in fj(" ".join(words).replace("$k", "8")).err
 
 
 def press_ctrl_c():

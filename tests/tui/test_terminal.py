@@ -4,6 +4,10 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
+import pytest
+
+from tests.conftest import ROOT
+from tests.manual import shown
 from tests.tui.terminal import Terminal
 
 FJ = str(Path(sys.executable).with_name("fj"))
@@ -28,6 +32,15 @@ def test_the_installed_command_runs_in_a_terminal_and_quits_in_mid_simulation(tm
         terminal.expect("\x1b[?1049l")  # The shell's screen is back.
         assert terminal.wait() == 0
         assert b"Traceback" not in terminal.output and terminal.session() == []
+
+
+@pytest.mark.parametrize("words", shown("^tui"), ids=" ".join)
+def test_the_manuals_commands_open_a_chart(words, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    with closing(Terminal([FJ, *words])) as terminal:
+        terminal.expect("sojourn time t", 60)
+        terminal.type("\x11")
+        assert terminal.wait() == 0
 
 
 def test_the_screen_never_loads_numba_or_scipy():

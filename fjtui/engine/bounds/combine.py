@@ -57,18 +57,12 @@ class _Least(Survival):
 class _Union(Survival):
     def __init__(self, parts: Weighted) -> None:
         self._parts = parts
-        self._quantiles: dict[float, float] = {}
 
     def log_at(self, taus: Floats) -> Floats:
         logs = [math.log(weight) + part.log_at(taus) for weight, part in self._parts]
         return np.asarray(np.minimum(np.logaddexp.reduce(logs), 0))
 
-    def quantile(self, log_eps: float) -> float:
-        if log_eps not in self._quantiles:
-            self._quantiles[log_eps] = self._close_in(log_eps)
-        return self._quantiles[log_eps]
-
-    def _close_in(self, log_eps: float) -> float:
+    def _searched(self, log_eps: float) -> float:
         """Searching each part's θ at every trial τ is slow, so a few grids close in on the root."""
         early, late = 0.0, self.reach(log_eps)
         for _ in range(3 if 0 < late < math.inf else 0):

@@ -118,9 +118,13 @@ class Queue:
                 return Decay(gap.log_mgf(-theta) if waiting else 0.0, theta)
             if time.support[1] <= gap.support[0]:
                 return Lasting(Discrete.at(0.0) if waiting else time)
+        return None if self._phase_tails is None else self._phase_tails[waiting]
+
+    @cached_property
+    def _phase_tails(self) -> tuple[Survival, Survival] | None:
         if (ladder := self._ladder) is None:
             return None
-        return PhaseTail(ladder, ladder.waits if waiting else ladder.start)
+        return PhaseTail(ladder, ladder.start), PhaseTail(ladder, ladder.waits)
 
     @cached_property
     def _lattice(self) -> tuple[Survival, Survival] | None:

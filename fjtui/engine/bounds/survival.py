@@ -24,7 +24,16 @@ class Survival:
 
     def quantile(self, log_eps: float) -> float:
         """The least τ at which the bound is at most ε."""
+        if log_eps not in self._found:
+            self._found[log_eps] = self._searched(log_eps)
+        return self._found[log_eps]
 
+    @cached_property
+    def _found(self) -> dict[float, float]:
+        """One tail often serves as both the refined bound and the exact result."""
+        return {}
+
+    def _searched(self, log_eps: float) -> float:
         def excess(tau: float) -> float:
             return self.log_probability(tau) - log_eps
 

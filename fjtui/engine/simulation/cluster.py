@@ -34,7 +34,8 @@ def _client(address: str) -> Any:
         raise missing_extra("cluster", "--scheduler") from None
     if address not in _clients or _clients[address].status != "running":
         # Dask logs a traceback for each fault that is reported here in a line.
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             _clients[address] = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError, TypeError):

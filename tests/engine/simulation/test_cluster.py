@@ -1,8 +1,10 @@
 """A real scheduler and real worker processes, on the loopback interface."""
 
+import shlex
 import socket
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -12,6 +14,8 @@ from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.processes.empirical import Empirical
 from fjtui.engine.simulation.run import simulate
 from fjtui.engine.simulation.watch import Watch
+from tests.cli.running import fj
+from tests.manual import shown, with_option
 from tests.models import model
 
 distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
@@ -35,7 +39,7 @@ def cluster():
     try:
         with distributed.Client(address, timeout=90, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=90)
-        yield address, workers
+        yield address, workers, scheduler
     finally:
         for process in (*workers, scheduler):
             process.kill()
@@ -68,8 +72,16 @@ def test_commands_take_a_scheduler(cluster, command):
     assert there.stderr == ""
 
 
+@pytest.mark.parametrize("words", shown("--scheduler"), ids=lambda words: words[0])
+def test_the_manuals_commands_run_here_with_fewer_jobs(cluster, words):
+    short = with_option(with_option(words, "--jobs", "1e4"), "--eps", "0.1")
+    code, out, _ = fj(shlex.join(with_option(short, "--scheduler", cluster[0])))
+    assert code == 0
+    assert "plain" in out
+
+
 def test_killing_a_worker_changes_nothing(cluster):
-    address, workers = cluster
+    address, workers, _ = cluster
 
     def kill_one(progress):
         if progress.fraction and progress.fraction < 0.9 and workers[0].poll() is None:
@@ -88,3 +100,16 @@ def test_an_unreachable_scheduler_is_a_clear_error():
         effort = Effort(scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
         with pytest.raises(InputError, match="does not answer"):
             simulate(model("single", lam=0.5), Question(eps=0.1), effort)
+
+
+def test_a_scheduler_that_dies_in_mid_run_is_one_line(cluster):
+    address, _, scheduler = cluster
+    words = f"-m fjtui sim forkjoin --k 2 --lam 0.5 --jobs 1e11 --scheduler {address}".split()
+    with subprocess.Popen([sys.executable, *words], stderr=subprocess.PIPE, text=True) as run:
+        with distributed.Client(address, set_as_default=False) as client:
+            known = set(client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks)))
+            while run.poll() is None and set(sum(client.processing().values(), ())) <= known:
+                time.sleep(0.05)
+        scheduler.kill()
+        assert run.stderr.read() == f"fj: error: --scheduler {address} went away; start it again\n"
+    assert run.returncode == 2
