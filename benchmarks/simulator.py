@@ -84,7 +84,7 @@ def laws() -> Iterator[Row]:
 
 def scaling() -> Iterator[Row]:
     model = model_of("forkjoin")
-    speedup, _ = in_turn(run_of(model, 1e8), run_of(model, 1e8, workers=2), 5)
+    speedup, _ = in_turn(run_of(model, 3e7), run_of(model, 3e7, workers=2), 21)
     yield "two workers against one", f"{speedup:.2f} times as fast", "at least 1.7"
     for system, tasks, target in (("forkjoin", 3e9, 1.5), ("sq-forkjoin", 4e8, 4.0)):
         ratio, _ = in_turn(*(run_of(model_of(system, k), tasks / k) for k in (4096, 64)), 3)
