@@ -53,7 +53,7 @@ def examine(link: Link, draft: Draft, delay: Delay) -> None:
         result = bound(model, question)
         chart = _chart(scenario, known, None, delay)
     except NoBoundError as reason:
-        link.send(unbounded._replace(remarks=(("No bound", str(reason)),)))
+        link.send(unbounded._replace(remarks=(("No bound", f"{reason.reason}."),)))
         return
     theorem: DelayBound = getattr(result, delay)
     columns = {"Theorem": theorem, "Refined": theorem.refined, "Exact": theorem.exact}
