@@ -52,7 +52,12 @@ class User:
         await self.pilot.pause()
 
     async def settle(self):
+        """Wait for the work, and for the layouts that it sets off, such as a new scrollbar's."""
         await self.until(lambda: not self.bench.busy)
+        before = None
+        while before != (before := self.screen()):
+            await asyncio.sleep(0.05)
+            await self.pilot.pause()
 
     async def bounded(self):
         await self.until(lambda: not self.bench.lanes.quick.busy)
