@@ -67,3 +67,21 @@ def test_a_command_broken_into_lines_gives_the_shell_the_same_words():
         for line in (lines, f"printf '%s\\n' {words}")
     ]
     assert lines.count("\\\n") >= 2 and printed[0] == printed[1]
+
+
+@in_event_loop
+async def test_text_longer_than_its_field_stays_in_sight_and_keeps_the_keys(workers, tmp_path):
+    folder = tmp_path / ("long" * 25 + "-end")
+    folder.mkdir()
+    (folder / "mine.toml").write_text('system = "single"\nlam = 0.5\n')
+    async with exploring(workers) as user:
+        await user.enter("lam", "0.50000000000000000000077")
+        await user.settle()
+        assert "00077" in user.screen()
+        await user.press("ctrl+o")
+        await user.paste(f"{folder}/")
+        await user.press("up", "tab")
+        await user.settle()
+        assert "long-end/mine.toml" in user.screen()
+        await user.press("enter")
+        await user.until(lambda: user.form.draft.system == "single")
