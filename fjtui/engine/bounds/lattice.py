@@ -68,7 +68,8 @@ def solve(gap: RandomTime, service: RandomTime, theta: float) -> tuple[Lattice, 
     ladder = np.fft.irfft(-np.log(1 - step))[:_AHEAD]
     ladder[0] = -float(ladder[1:] @ np.exp(-tilt * cells[1:]))
     waits = np.exp(np.fft.rfft(ladder, _SIZE))
-    # Service times past the lattice were left out; this is the most that they can add.
+    # Service times past the lattice were left out; this is the most that they can add. It counts
+    # twice: for the true tail, and for what a loose `survival` still had at the lattice's end.
     left_out = 2 * math.exp(log_mgf - (1 - _TILT) * theta * width * (_AHEAD - 1))
     slack = (_ROUNDING + left_out / (1 - step[0].real) ** 2) * (waits[0] * own[0]).real
 
