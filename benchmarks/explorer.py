@@ -12,7 +12,7 @@ import numpy as np
 import plotext
 from timing import best_of, report
 
-from fjtui.engine.bounds.answer import tails
+from fjtui.engine.answers import tails
 from fjtui.engine.scenario import Scenario
 from fjtui.render.quantities import number
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from fjtui.engine.catalogue import parameters_for
 from fjtui.engine.model import Model
-from fjtui.engine.options.catalogue import parameters_for
+from fjtui.engine.model.jobs import Jobs
+from fjtui.engine.model.workload import Workload
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.systems import SYSTEMS
-from fjtui.engine.workload import Jobs, Workload
 
 LIGHT_LAWS = (
     "exp",

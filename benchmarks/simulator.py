@@ -16,12 +16,12 @@ from typing import Any
 import numpy as np
 from timing import best_of, in_turn, report
 
+from fjtui.engine.answers import simulate
+from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.model import Model
 from fjtui.engine.options.groups import Effort, Question
-from fjtui.engine.processes.empirical import Empirical
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation import sizing
-from fjtui.engine.simulation.run import simulate
 
 Row = tuple[str, str, str]
 RNG = np.random.default_rng(1)
@@ -64,7 +64,7 @@ def systems() -> Iterator[Row]:
     targets |= {"multistage": 0.5, "sq-forkjoin": 1.0, "sq-multiserver": 1.5}
     for system, target in targets.items():
         model = model_of(system, **({"h": 4} if system == "multistage" else {}))
-        jobs = VARIATES // (1 + model.layout.stages * sizing.draws_per_stage(model))
+        jobs = VARIATES // (1 + model.stations.tiers * sizing.draws_per_stage(model))
         ratio, seconds = in_turn(run_of(model, jobs), draws_of(VARIATES), 5)
         yield system, f"{ratio:.2f} Y ({seconds / jobs * 1e9:.0f} ns a job)", f"at most {target} Y"
 

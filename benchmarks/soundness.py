@@ -17,12 +17,12 @@ from random_models import random_models
 from scipy.special import stdtrit
 from timing import report
 
-from fjtui.engine.bounds.answer import Delay, Tail, tails
+from fjtui.engine.answers import Delay, simulate, tails
+from fjtui.engine.bounds.tail import Tail
 from fjtui.engine.errors import NoAnswerError, NoBoundError
 from fjtui.engine.model import Model
 from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.results import DelayEstimate
-from fjtui.engine.simulation.run import simulate
 from fjtui.engine.simulation.sizing import BATCHES, default_jobs
 
 LEVELS = 10.0 ** -np.arange(1, 10)

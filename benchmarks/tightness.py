@@ -3,11 +3,10 @@
 The truth is the exact value where there is one, and otherwise a seeded simulation.
 """
 
-from fjtui.engine.bounds.answer import tails
+from fjtui.engine.answers import simulate, tails
 from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.options.parameter import flag_of
 from fjtui.engine.scenario import Scenario
-from fjtui.engine.simulation.run import simulate
 from fjtui.engine.systems import SYSTEMS
 
 EPS = 1e-3

@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from fjtui.api import replay as replay
     from fjtui.api import simulate as simulate
     from fjtui.api import sweep as sweep
+    from fjtui.engine.distributions.custom import Process as Process
     from fjtui.engine.errors import FjError as FjError
     from fjtui.engine.errors import InputError as InputError
     from fjtui.engine.errors import NoAnswerError as NoAnswerError
     from fjtui.engine.errors import NoBoundError as NoBoundError
     from fjtui.engine.errors import UnstableError as UnstableError
-    from fjtui.engine.processes.custom import Process as Process
     from fjtui.engine.results import BoundResult as BoundResult
     from fjtui.engine.results import SimResult as SimResult
     from fjtui.engine.studies.compare import CompareResult as CompareResult
@@ -37,7 +37,7 @@ __version__ = "1.0.0"
 _NAMES_BY_MODULE = {
     "api": ("bound", "simulate", "plan", "compare", "sweep", "fit", "replay"),
     "engine.errors": ("FjError", "InputError", "NoAnswerError", "NoBoundError", "UnstableError"),
-    "engine.processes.custom": ("Process",),
+    "engine.distributions.custom": ("Process",),
     "engine.results": ("BoundResult", "SimResult"),
     "engine.studies.compare": ("CompareResult",),
     "engine.studies.plan": ("PlanResult",),

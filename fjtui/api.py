@@ -14,18 +14,19 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import MISSING, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
-from fjtui.engine.errors import InputError, suggest
-from fjtui.engine.options.catalogue import (
+from fjtui.engine.catalogue import (
     EFFORT_PARAMETERS,
     all_parameters,
     parameters_for,
 )
-from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS, TableFormat
+from fjtui.engine.errors import InputError, suggest
+from fjtui.engine.model.workload import Workload
+from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS
 from fjtui.engine.options.parameter import parameters_of
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.results import BoundResult, SimResult
 from fjtui.engine.scenario import Scenario, overlay
 from fjtui.engine.systems import system_named
-from fjtui.engine.workload import Workload
 from fjtui.storage.scenario_file import ScenarioFile, load_scenario
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def bound(system: str | None = None, *, config: File | None = None, **options: A
 
     Raises `UnstableError`, and `NoBoundError` for a model that only `simulate` can answer.
     """
-    from fjtui.engine.bounds.answer import bound as prove
+    from fjtui.engine.answers import bound as prove
 
     scenario = _scenario(system, _stored(config), options, EFFORT_PARAMETERS)
     return prove(scenario.model(), scenario.question(BOUND_EPS))
@@ -52,7 +53,7 @@ def bound(system: str | None = None, *, config: File | None = None, **options: A
 
 def simulate(system: str | None = None, *, config: File | None = None, **options: Any) -> SimResult:
     """Simulated delays with 95% intervals, beside their bound. Raises `UnstableError`."""
-    from fjtui.engine.simulation.run import simulate as run
+    from fjtui.engine.answers import simulate as run
 
     scenario = _scenario(system, _stored(config), options)
     return run(scenario.model(), scenario.question(SIMULATION_EPS), scenario.effort())

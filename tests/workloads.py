@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from fjtui.engine.model.jobs import Jobs
+from fjtui.engine.model.workload import Workload
 from fjtui.engine.scenario import Scenario
-from fjtui.engine.workload import Jobs, Workload
 
 
 def workload_of(arrivals, tasks, measured=None, labels=(), slots=None):

@@ -12,14 +12,14 @@ from fjtui.cli import exits, terminal
 from fjtui.cli.app import load
 from fjtui.cli.call import Call
 from fjtui.cli.command import OUTPUT_PARAMETERS, Command
+from fjtui.engine.catalogue import all_parameters
 from fjtui.engine.errors import FjError, InputError, NoAnswerError, suggest
-from fjtui.engine.options.catalogue import all_parameters
-from fjtui.engine.options.groups import TableFormat
+from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.kinds import Choice
 from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.results import Result
 from fjtui.engine.scenario import Reader, overlay
-from fjtui.engine.workload import Workload
 from fjtui.render import formats
 from fjtui.storage.scenario_file import MAX_BYTES, ScenarioFile, normal_keys
 from fjtui.traces.text import SNIFFED_BYTES, detect_encoding

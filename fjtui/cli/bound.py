@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def run(call: Call) -> None:
-    from fjtui.engine.bounds.answer import bound
+    from fjtui.engine.answers import bound
 
     scenario = call.scenario
     result = bound(scenario.model(), scenario.question(BOUND_EPS))

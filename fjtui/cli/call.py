@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 from fjtui.cli import exits, terminal
 from fjtui.cli.command import CONFIG, SAVE_CONFIG, SHARED, Command
 from fjtui.cli.output import Output
+from fjtui.engine.catalogue import all_parameters, parameters_for, rivals_of
 from fjtui.engine.errors import InputError, NoAnswerError
-from fjtui.engine.options.catalogue import all_parameters, parameters_for, rivals_of
-from fjtui.engine.options.groups import TableFormat
+from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.parameter import Parameter, flag_of
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.results import BoundResult, Result, SimResult
 from fjtui.engine.scenario import Scenario, overlay
 from fjtui.engine.systems import SYSTEMS, system_named
-from fjtui.engine.workload import Workload
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

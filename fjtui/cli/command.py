@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from fjtui.engine.options.catalogue import (
+from fjtui.engine.catalogue import (
     EFFORT_PARAMETERS,
     QUESTION_PARAMETERS,
     TABLE_PARAMETERS,

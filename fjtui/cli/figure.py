@@ -3,9 +3,9 @@
 from fjtui.cli.call import Call
 from fjtui.cli.command import CHART_PARAMETERS, EFFORT, Command
 from fjtui.engine.errors import InputError
-from fjtui.engine.options.groups import TableFormat
 from fjtui.engine.options.kinds import File, Text
 from fjtui.engine.options.parameter import Parameter, flag_of, parameters_of
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.studies.figure import FigureOptions, draw
 from fjtui.engine.studies.figures import FIGURES, figure_named
 from fjtui.render.figure_view import figure_caption, figure_chart, figure_list, figure_rows

@@ -3,11 +3,11 @@
 from fjtui.cli import terminal
 from fjtui.cli.call import Call
 from fjtui.cli.command import TABLE, Command
+from fjtui.engine.catalogue import TABLE_PARAMETERS
 from fjtui.engine.errors import InputError
-from fjtui.engine.options.catalogue import TABLE_PARAMETERS
-from fjtui.engine.options.groups import TableFormat
 from fjtui.engine.options.kinds import File
 from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.systems.sq_forkjoin import SingleQueueForkJoin
 from fjtui.render.fit_view import fit_chart, fit_table
 from fjtui.traces.fitting.summary import SLOTS, FitResult, fit

@@ -82,8 +82,8 @@ def _entry(parameter: Parameter) -> tuple[str, str]:
 
 
 def _laws() -> Iterable[tuple[str, str]]:
+    from fjtui.engine.distributions.catalogue import LAWS
     from fjtui.engine.options.parameter import parameters_of
-    from fjtui.engine.processes.catalogue import LAWS
 
     for name, law in LAWS.items():
         parts = ",".join(

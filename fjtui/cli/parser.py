@@ -13,11 +13,11 @@ from typer.core import TyperCommand
 from fjtui.cli import terminal
 from fjtui.cli.call import execute
 from fjtui.cli.command import CHART_PARAMETERS, OUTPUT_PARAMETERS, SHARED, Command
+from fjtui.engine.catalogue import all_parameters
+from fjtui.engine.distributions.catalogue import LAWS, LawKind
 from fjtui.engine.errors import InputError, suggest
-from fjtui.engine.options.catalogue import all_parameters
 from fjtui.engine.options.kinds import Choice, Flag, Kind
 from fjtui.engine.options.parameter import Parameter, flag_of
-from fjtui.engine.processes.catalogue import LAWS, LawKind
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.systems import SYSTEMS, system_named
 

@@ -18,7 +18,7 @@ def run(call: Call) -> None:
     if call.own["path"] is not None:
         _show_path(call, call.own["path"])
         return
-    from fjtui.engine.simulation.run import simulate
+    from fjtui.engine.answers import simulate
 
     scenario = call.scenario
     model, question = scenario.model(), scenario.question(SIMULATION_EPS)
@@ -41,7 +41,7 @@ def _check_key(key: str) -> None:
 
 
 def _show_path(call: Call, jobs: int) -> None:
-    from fjtui.engine.simulation.path import task_path
+    from fjtui.engine.simulation.events.path import task_path
 
     unused = QUESTION | EFFORT - {"seed"} | {parameter.name for parameter in CHART_PARAMETERS}
     call.refuse(sorted(unused), "does not apply to --path, which lists tasks")

@@ -7,9 +7,9 @@ from fjtui.cli import terminal
 from fjtui.cli.call import Call
 from fjtui.cli.command import TABLE, Command
 from fjtui.engine.errors import FjError, InputError, NoAnswerError
-from fjtui.engine.options.groups import TableFormat
 from fjtui.engine.options.kinds import Count, File, Text
 from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.simulation.watch import Progress, Watch
 from fjtui.engine.studies.experiment import (
     DEFAULTS,

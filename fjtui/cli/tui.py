@@ -5,8 +5,8 @@ import sys
 from fjtui.cli import terminal
 from fjtui.cli.call import Call
 from fjtui.cli.command import Command
+from fjtui.engine.catalogue import all_parameters
 from fjtui.engine.errors import InputError
-from fjtui.engine.options.catalogue import all_parameters
 
 
 def run(call: Call) -> None:

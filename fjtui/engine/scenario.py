@@ -9,20 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from fjtui.engine.errors import InputError, suggest
-from fjtui.engine.model import MAX_SIZE, Model
-from fjtui.engine.options.catalogue import (
+from fjtui.engine.catalogue import (
     TABLE_PARAMETERS,
     all_parameters,
     own_parameters,
     parameters_for,
     rivals_of,
 )
-from fjtui.engine.options.groups import Effort, Question, TableFormat
+from fjtui.engine.distributions.empirical import Empirical
+from fjtui.engine.errors import InputError, suggest
+from fjtui.engine.model import MAX_SIZE, Model
+from fjtui.engine.model.workload import Workload
+from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.options.parameter import Parameter, flag_of, parameters_of
-from fjtui.engine.processes.empirical import Empirical
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.systems import SYSTEMS, system_named
-from fjtui.engine.workload import Workload
+from fjtui.engine.systems.system import System
 
 Reader = Callable[[str, TableFormat], Workload]
 """Reads a file. The caller brings it, since the engine opens none."""
@@ -103,7 +105,7 @@ class Scenario:
     def effort(self) -> Effort:
         return Effort(**self._declared_by(Effort))
 
-    def model(self) -> Model:
+    def model(self) -> System:
         """The model, with defaults filled in. Raises `InputError` for gaps and contradictions."""
         if self.system is None:
             raise InputError(f"name a system: {', '.join(SYSTEMS)}", "system")

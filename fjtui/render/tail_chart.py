@@ -13,7 +13,7 @@ from fjtui.render.quantities import duration, quantile_name
 from fjtui.render.report import settings
 
 if TYPE_CHECKING:
-    from fjtui.engine.bounds.answer import Tails
+    from fjtui.engine.answers import Tails
 
 _SIMULATED_POINTS = 28
 
@@ -57,10 +57,12 @@ def tail_chart(
 
 def result_chart(result: BoundResult | SimResult, in_seconds: bool) -> Chart:
     """The tail chart of what `bound` or `simulate` answered."""
-    from fjtui.engine.bounds.answer import tails
+    from fjtui.engine.answers import tails
+    from fjtui.engine.systems.system import System
 
     sim, bound = (result, result.bound) if isinstance(result, SimResult) else (None, result)
-    curves = None if bound is None else tails(bound.model, bound.general)
+    assert isinstance(result.model, System)
+    curves = None if bound is None else tails(result.model, bound.general)
     title = " ".join([result.system, *settings(result.model, in_seconds)])
     return tail_chart(curves, sim, result.eps, in_seconds=in_seconds, title=title, slo=result.slo)
 

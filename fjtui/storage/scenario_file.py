@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fjtui.engine.catalogue import all_parameters, parameters_for, rivals_of
 from fjtui.engine.errors import InputError, suggest
-from fjtui.engine.options.catalogue import all_parameters, parameters_for, rivals_of
 from fjtui.engine.options.kinds import Flag, Number
 from fjtui.engine.systems import system_named
 from fjtui.storage.atomic import write_atomically

@@ -5,9 +5,9 @@ from contextlib import closing
 from itertools import chain
 
 from fjtui.engine.errors import InputError
-from fjtui.engine.options.groups import TableFormat
+from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.parameter import flag_of, plain_values
-from fjtui.engine.workload import Workload
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces.lines import read_blocks
 from fjtui.traces.parts import display_name
 from fjtui.traces.text import check_encoding

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple, NoReturn
 
-from fjtui.engine.options.catalogue import parameters_for, rivals_of
+from fjtui.engine.catalogue import parameters_for, rivals_of
 from fjtui.engine.scenario import Scenario
 
 

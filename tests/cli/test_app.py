@@ -7,7 +7,7 @@ import pytest
 
 from fjtui.cli import main
 from fjtui.cli.app import COMMANDS, load
-from fjtui.engine.options.catalogue import own_parameters
+from fjtui.engine.catalogue import own_parameters
 from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.systems import SYSTEMS
 from tests.cli.running import fj
@@ -123,6 +123,6 @@ def test_bad_input_is_one_line(line, code, message):
 
 def test_a_fault_is_one_line_too(monkeypatch, capsys):
     monkeypatch.delenv("FJ_DEBUG", raising=False)
-    monkeypatch.setattr("fjtui.engine.bounds.answer.bound", lambda *_: 1 / 0)
+    monkeypatch.setattr("fjtui.engine.answers.bound", lambda *_: 1 / 0)
     assert main(["bound", *MODEL.split()]) == 70
     assert capsys.readouterr().err.startswith("fj: error: a fault in fj (ZeroDivisionError")

@@ -1,4 +1,4 @@
-from fjtui.engine.options.catalogue import EFFORT_PARAMETERS
+from fjtui.engine.catalogue import EFFORT_PARAMETERS
 from fjtui.engine.scenario import Scenario
 from fjtui.render.command import command_line
 from tests.models import scenario_of

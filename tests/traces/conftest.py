@@ -1,6 +1,6 @@
 import pytest
 
-from fjtui.engine.options.groups import TableFormat
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces.reader import read_workload
 
 

@@ -1,7 +1,7 @@
 import pytest
 
+from fjtui.engine.catalogue import TABLE_PARAMETERS, parameters_for
 from fjtui.engine.errors import InputError
-from fjtui.engine.options.catalogue import TABLE_PARAMETERS, parameters_for
 from fjtui.engine.systems import SYSTEMS
 from fjtui.tui.form.section import Heading, Section
 from fjtui.tui.start import start_from

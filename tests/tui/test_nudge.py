@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fjtui.engine.options.catalogue import all_parameters
+from fjtui.engine.catalogue import all_parameters
 from fjtui.tui.form.nudge import nudged
 
 

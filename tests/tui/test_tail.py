@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from fjtui.engine.bounds.answer import bound
+from fjtui.engine.answers import bound
 from fjtui.engine.options.groups import Question
 from fjtui.render.quantities import number
 from tests.models import model

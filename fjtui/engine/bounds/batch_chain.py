@@ -15,7 +15,7 @@ import numpy as np
 from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds.single_queue import Pool
 from fjtui.engine.bounds.survival import Survival
-from fjtui.engine.processes.special import log_of
+from fjtui.engine.distributions.special import log_of
 
 _DEPTH = 60
 """The tail is followed down to about e^−60; other bounds take over from there."""

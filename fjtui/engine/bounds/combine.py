@@ -9,7 +9,7 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds.survival import Decay, Survival
-from fjtui.engine.processes.special import log_any
+from fjtui.engine.distributions.special import log_any
 
 Weighted = Sequence[tuple[float, Survival]]
 

@@ -9,7 +9,7 @@ import numpy as np
 from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.bounds.single_queue import Pool
 from fjtui.engine.bounds.survival import Convolved, Decay
-from fjtui.engine.processes.special import log_sum
+from fjtui.engine.distributions.special import log_sum
 
 MARKOVIAN = "Poisson arrivals and independent exponential task times"
 

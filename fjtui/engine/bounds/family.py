@@ -10,7 +10,7 @@ import numpy as np
 from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds.solvers import best_theta
 from fjtui.engine.bounds.survival import Convolved, Decay, Survival
-from fjtui.engine.processes.random_time import RandomTime
+from fjtui.engine.distributions.random_time import RandomTime
 
 
 class Family(Survival):

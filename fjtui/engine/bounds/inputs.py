@@ -7,17 +7,13 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.holding_samples import recorded_holding_times
-from fjtui.engine.holding_time import drawn_time, holding_at, replicates, working_speeds
-from fjtui.engine.processes.compound_times import repeated
-from fjtui.engine.processes.custom import Process
-from fjtui.engine.processes.discrete import Discrete
-from fjtui.engine.processes.envelopes import (
+from fjtui.engine.distributions.compound_times import repeated
+from fjtui.engine.distributions.custom import Process
+from fjtui.engine.distributions.envelopes import (
     Declared,
     Envelope,
     Independent,
@@ -25,12 +21,11 @@ from fjtui.engine.processes.envelopes import (
     Modulated,
     Released,
 )
-from fjtui.engine.processes.joint_chain import jointly_modulated
-from fjtui.engine.processes.modulation import Modulation
-from fjtui.engine.processes.random_time import RandomTime
-
-if TYPE_CHECKING:
-    from fjtui.engine.model import Model
+from fjtui.engine.distributions.joint_chain import jointly_modulated
+from fjtui.engine.distributions.modulation import Modulation
+from fjtui.engine.distributions.random_time import RandomTime
+from fjtui.engine.model import Model
+from fjtui.engine.model.holding import drawn_time, holding_at, working_speeds
 
 
 def arrivals_of(model: Model) -> list[Envelope]:
@@ -90,7 +85,9 @@ def recorded_shares(model: Model, place: int, width: int) -> tuple[Floats, Float
     job = np.repeat(np.arange(len(jobs)), counts)
     rank = np.arange(len(job)) - np.repeat(np.cumsum(counts) - counts, counts)
     tasks = jobs.first_task[jobs.first_stage[job]] + place + rank * width
-    work = np.bincount(job, jobs.durations[tasks], len(jobs)) * (model.trace_scale * model.mu)
+    work = np.bincount(job, jobs.durations[tasks], len(jobs)) * (
+        model.job.recorded_scale * model.mu
+    )
     return np.asarray(work, np.float64), counts * (model.overhead * model.mu)
 
 
@@ -114,8 +111,6 @@ def merged(samples: list[Floats], slack: float) -> list[tuple[int, Floats]]:
 
 def holding_of(model: Model) -> list[Envelope]:
     """Of the one queue that a blocking system is (Lem. 3 and 4)."""
-    if model.recorded_jobs is not None:
-        return [Independent(Discrete.of(recorded_holding_times(model)))]
     speeds, worst = working_speeds(model), worst_slowdown(model)
     fastest, slowest = max(speed for _, speed in speeds), min(speed for _, speed in speeds)
     if model.k == 1 or isinstance(model.service, Process):
@@ -127,7 +122,7 @@ def holding_of(model: Model) -> list[Envelope]:
     elif model.slowdowns is not None:
         count = sum(count for count, _ in speeds)
         found += _jointly_modulated(model, model.slowdowns, count, slowest)
-    if replicates(model):
+    if model.routing.replicated:
         alone = model.slowdowns is not None or model.service_bucket is not None
         return found + (service_of(model, model.tasks, fastest) if alone else [])
     for cap in capped(model, 1, slowest / worst, model.overhead * model.mu):

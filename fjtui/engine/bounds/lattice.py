@@ -14,7 +14,7 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds.survival import Survival
-from fjtui.engine.processes.random_time import RandomTime, Spectrum
+from fjtui.engine.distributions.random_time import RandomTime, Spectrum
 
 _SIZE = 1 << 16
 _AHEAD = _SIZE * 2 // 3

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from fjtui.engine.bounds.combine import associated, least, union
 from fjtui.engine.bounds.setting import Claim, Group, Server, Setting
 from fjtui.engine.bounds.survival import Survival
-from fjtui.engine.processes.custom import Process
+from fjtui.engine.distributions.custom import Process
 
 Weight = Callable[[Group], float]
 

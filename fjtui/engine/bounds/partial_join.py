@@ -14,11 +14,11 @@ from fjtui.engine.bounds.multi_queue import are_associated, refined_server
 from fjtui.engine.bounds.queue import Queue
 from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.bounds.survival import Survival
-from fjtui.engine.processes.discrete import Discrete
-from fjtui.engine.processes.envelopes import Independent
-from fjtui.engine.processes.quadrature import Staircase
-from fjtui.engine.processes.random_time import RandomTime
-from fjtui.engine.processes.special import log_of
+from fjtui.engine.distributions.discrete import Discrete
+from fjtui.engine.distributions.envelopes import Independent
+from fjtui.engine.distributions.quadrature import Staircase
+from fjtui.engine.distributions.random_time import RandomTime
+from fjtui.engine.distributions.special import log_of
 
 _SPLITS = (0.1, 0.2, 0.35, 0.6)
 """The shares of the slack between mean service time and mean gap that go to the servers."""

@@ -16,9 +16,9 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds.survival import Survival
-from fjtui.engine.processes.envelopes import Chain
-from fjtui.engine.processes.random_time import MAX_PHASES
-from fjtui.engine.processes.special import log_any, log_of
+from fjtui.engine.distributions.envelopes import Chain
+from fjtui.engine.distributions.random_time import MAX_PHASES
+from fjtui.engine.distributions.special import log_any, log_of
 
 _MOST_ROUNDS = 1000
 

@@ -12,7 +12,7 @@ from fjtui.engine.bounds.queue import Queue
 from fjtui.engine.bounds.setting import Claim
 from fjtui.engine.bounds.single_queue import Pool
 from fjtui.engine.bounds.survival import Survival, log_exponential_sum
-from fjtui.engine.processes.special import log_geometric_sum
+from fjtui.engine.distributions.special import log_geometric_sum
 
 
 class _Printed(Survival):

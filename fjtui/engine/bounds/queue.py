@@ -14,9 +14,9 @@ from fjtui.engine.bounds.family import Chernoff, convolved
 from fjtui.engine.bounds.phase_type import Ladder, PhaseTail
 from fjtui.engine.bounds.solvers import last_where_negative
 from fjtui.engine.bounds.survival import Decay, Lasting, Survival
-from fjtui.engine.processes.discrete import Discrete
-from fjtui.engine.processes.envelopes import Envelope
-from fjtui.engine.processes.special import log_geometric_sum
+from fjtui.engine.distributions.discrete import Discrete
+from fjtui.engine.distributions.envelopes import Envelope
+from fjtui.engine.distributions.special import log_geometric_sum
 
 _MOST_THETA = 1e12
 """Where any θ is feasible, this many per mean service time is as good as infinity."""

@@ -6,21 +6,20 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds.combine import least
 from fjtui.engine.bounds.inputs import arrivals_of, holding_of, merged, recorded_shares, service_of
 from fjtui.engine.bounds.queue import Queue
 from fjtui.engine.bounds.survival import Survival
+from fjtui.engine.distributions.custom import Process
+from fjtui.engine.distributions.discrete import Discrete
+from fjtui.engine.distributions.envelopes import Envelope, Independent, Modulated
 from fjtui.engine.errors import NoBoundError
-from fjtui.engine.holding_time import drawn_time
-from fjtui.engine.layout import Layout
-from fjtui.engine.processes.custom import Process
-from fjtui.engine.processes.discrete import Discrete
-from fjtui.engine.processes.envelopes import Envelope, Independent, Modulated
-
-if TYPE_CHECKING:
-    from fjtui.engine.model import Model
+from fjtui.engine.model import Model
+from fjtui.engine.model.holding import drawn_time
+from fjtui.engine.model.parts import Routing
 
 _MOST_KINDS = 16
 
@@ -59,15 +58,22 @@ class Group(NamedTuple):
 class Parts:
     """The queues of a model. Sojourn and waiting time share them."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.layout, self.arrivals = model, model.layout, arrivals_of(model)
+    def __init__(self, model: Model, holding_times: Callable[[Model], Floats]) -> None:
+        """`holding_times` gives the time for which each recorded job holds a blocking system."""
+        self.model, self.routing, self.arrivals = model, model.routing, arrivals_of(model)
         self.plain_service = model.slowdowns is None and model.service_bucket is None
+        self._holding_times = holding_times
 
-    def laid_out(self, layout: Layout) -> Parts:
-        """The same input in another arrangement of the servers."""
-        parts = Parts(self.model)
-        parts.layout = layout
+    def routed(self, routing: Routing) -> Parts:
+        """The same input under another routing."""
+        parts = Parts(self.model, self._holding_times)
+        parts.routing = routing
         return parts
+
+    def _holding(self) -> list[Envelope]:
+        if self.model.recorded_jobs is None:
+            return holding_of(self.model)
+        return [Independent(Discrete.of(self._holding_times(self.model)))]
 
     def stable(self, services: Iterable[Envelope], every: int = 1, share: float = 1) -> list[Queue]:
         """The pairs of envelopes that leave room for some θ."""
@@ -100,11 +106,11 @@ class Parts:
     @cached_property
     def _kinds(self) -> int:
         """About how many different servers there are."""
-        model, layout = self.model, self.layout
-        if layout.blocking:
+        model, routing = self.model, self.routing
+        if model.join.blocking:
             return 1
-        places = 1 if model.recorded_jobs is None else min(layout.width, model.tasks)
-        return max(places, len(set(model.speeds or ())), len(set(layout.shares or ())))
+        places = 1 if model.recorded_jobs is None else min(routing.width, model.tasks)
+        return max(places, len(set(model.speeds or ())), len(set(routing.shares or ())))
 
     def _server(self, number: int, services: list[Envelope], every: int, share: float) -> Server:
         queues = self.stable(services, every, share)
@@ -115,13 +121,13 @@ class Parts:
     @cached_property
     def groups(self) -> list[Group]:
         """The servers of a system in which each has its own queue, or that acts as one server."""
-        model, layout = self.model, self.layout
-        if layout.blocking:
-            return [Group(1, 1.0, [self._server(1, holding_of(model), 1, 1)])]
-        if model.speeds is None and layout.shares is None:
-            return [self._group(layout.groups, 1 / layout.groups, None)]
-        width = layout.width
-        shares = self._coarse(layout.shares or (1 / layout.groups,) * layout.groups, math.ceil)
+        model, routing = self.model, self.routing
+        if model.join.blocking:
+            return [Group(1, 1.0, [self._server(1, self._holding(), 1, 1)])]
+        if model.speeds is None and routing.shares is None:
+            return [self._group(routing.groups, 1 / routing.groups, None)]
+        width = routing.width
+        shares = self._coarse(routing.chances, math.ceil)
         speeds = None if model.speeds is None else self._coarse(model.speeds, math.floor)
         kinds = Counter(
             (share, speeds and speeds[n * width : (n + 1) * width])
@@ -139,8 +145,8 @@ class Parts:
         return tuple(math.exp(step * rounded(math.log(value) / step)) for value in values)
 
     def _group(self, number: int, share: float, speeds: tuple[float, ...] | None) -> Group:
-        model, width = self.model, self.layout.width
-        every, chance = (self.layout.groups, 1.0) if self.layout.shares is None else (1, share)
+        model, width = self.model, self.routing.width
+        every, chance = (self.routing.groups, 1.0) if self.routing.shares is None else (1, share)
         if model.recorded_jobs is not None:
             services = self._recorded(speeds)
         else:
@@ -157,7 +163,7 @@ class Parts:
 
     def _recorded(self, speeds: tuple[float, ...] | None) -> list[tuple[int, list[Envelope]]]:
         """The law of each server's share of a recorded job."""
-        model, width = self.model, self.layout.width
+        model, width = self.model, self.routing.width
         if width > 1:
             self.require_one_stage()
         shares = []

@@ -19,15 +19,15 @@ from fjtui.engine.bounds.inputs import capped, recorded_shares, worst_slowdown
 from fjtui.engine.bounds.queue import Queue
 from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.bounds.survival import Convolved, Survival
+from fjtui.engine.distributions.basic_times import Countdown
+from fjtui.engine.distributions.compound_times import repeated
+from fjtui.engine.distributions.custom import Process
+from fjtui.engine.distributions.discrete import Discrete
+from fjtui.engine.distributions.envelopes import Independent
+from fjtui.engine.distributions.joint_chain import jointly_modulated
+from fjtui.engine.distributions.random_time import RandomTime
 from fjtui.engine.errors import NoBoundError
-from fjtui.engine.holding_time import drawn_time
-from fjtui.engine.processes.basic_times import Countdown
-from fjtui.engine.processes.compound_times import repeated
-from fjtui.engine.processes.custom import Process
-from fjtui.engine.processes.discrete import Discrete
-from fjtui.engine.processes.envelopes import Independent
-from fjtui.engine.processes.joint_chain import jointly_modulated
-from fjtui.engine.processes.random_time import RandomTime
+from fjtui.engine.model.holding import drawn_time
 
 _MOST_TERMS = 16
 LogFactor = Callable[[float], float]
@@ -45,7 +45,7 @@ class Pool:
                 "service",
             )
         self.s, self.t, self.length = model.k, pieces, length
-        self.needed = self.parts.layout.needed or pieces
+        self.needed = model.join.done_after(pieces)
         speeds, worst = model.speeds or (1.0,), worst_slowdown(model)
         if model.service_bucket is not None:
             # Only on equal servers does cutting a task short never delay another.
@@ -210,7 +210,7 @@ class Pool:
         self.parts.require_one_stage()
         model, jobs = self.parts.model, self.parts.model.recorded_jobs
         assert jobs is not None
-        drawn, first = jobs.durations * (model.trace_scale * model.mu), jobs.first_task[:-1]
+        drawn, first = jobs.durations * (model.job.recorded_scale * model.mu), jobs.first_task[:-1]
         work = (drawn + self._overhead * self._fastest) / self.capacity
         ahead = np.cumsum(work) - work
         ahead -= np.repeat(ahead[first], jobs.sizes)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds.solvers import last_where_negative
-from fjtui.engine.processes.random_time import RandomTime
+from fjtui.engine.distributions.random_time import RandomTime
 
 
 class Survival:

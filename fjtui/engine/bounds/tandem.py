@@ -11,8 +11,8 @@ from fjtui.engine.bounds.multi_queue import are_associated
 from fjtui.engine.bounds.queue import Queue
 from fjtui.engine.bounds.setting import Setting
 from fjtui.engine.bounds.survival import Lasting, Survival
-from fjtui.engine.processes.basic_times import GammaTime
-from fjtui.engine.processes.special import log_weighted_sum
+from fjtui.engine.distributions.basic_times import GammaTime
+from fjtui.engine.distributions.special import log_weighted_sum
 
 Stage = list[tuple[int, Queue]]
 """How many of a stage's servers each queue describes. All have the same arrivals."""

@@ -1,9 +1,9 @@
-"""The options beside the model's: what is asked, how hard to simulate, how to read a table."""
+"""The options beside the model's: what is asked, and how hard to simulate."""
 
 import os
 from dataclasses import dataclass
 
-from fjtui.engine.options.kinds import Choice, Count, Duration, Flag, Number, Share, Text, TimeUnit
+from fjtui.engine.options.kinds import Choice, Count, Duration, Flag, Number, Share, Text
 from fjtui.engine.options.parameter import option
 
 BOUND_EPS = 1e-6
@@ -59,34 +59,3 @@ class Effort:
 def fresh_seed() -> int:
     """Short enough to type again."""
     return int.from_bytes(os.urandom(8)) % 10**9
-
-
-def _column(content: str) -> str | None:
-    help = f"The column with {content}, by name or number."
-    return option(Text("COLUMN"), help, None, advanced=True)  # type: ignore[no-any-return]
-
-
-@dataclass(frozen=True, kw_only=True)
-class TableFormat:
-    """What settles the reading of a table where the file itself is ambiguous."""
-
-    duration_column: str | None = _column("each task's duration")
-    job_column: str | None = _column("the job that a task belongs to")
-    arrival_column: str | None = _column("the job's time of arrival")
-    start_column: str | None = _column("each task's start")
-    finish_column: str | None = _column("each task's finish")
-    time_unit: str | None = option(
-        TimeUnit(), "The unit of numbers that name none (default: s).", None, advanced=True
-    )
-    date_order: str | None = option(
-        Choice("dmy", "mdy"), "How to read a date such as 01/02/2026.", None, advanced=True
-    )
-    decimal: str | None = option(
-        Choice("point", "comma"), "The decimal mark, as in 1.234 or 1,234.", None, advanced=True
-    )
-    encoding: str | None = option(
-        Text("NAME"), "The file's encoding, such as cp1251.", None, advanced=True
-    )
-    skip_bad_rows: bool = option(
-        Flag(), "Leave out rows that cannot be read, with a warning.", False, advanced=True
-    )

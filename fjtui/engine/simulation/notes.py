@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.model import Model
-from fjtui.engine.processes.empirical import Empirical
 from fjtui.engine.simulation.plain import mean_is_infinite
 from fjtui.engine.simulation.sizing import warmup_jobs
 
@@ -28,7 +28,7 @@ def about_model(model: Model, eps: float) -> Iterator[str]:
             f"Jobs are drawn whole from the {len(jobs):,} of the trace, with independent gaps:"
             " none is slower than the slowest seen, and their order is lost."
         )
-        if model.layout.blocking and not model.layout.pooled:
+        if model.join.blocking and not model.stations.shared:
             yield "Every replica takes the recorded time, so replication gains nothing here."
     elif isinstance(model.service, Empirical) and eps * len(model.service.data) < 1:
         yield (

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from fjtui.engine.errors import NoAnswerError
-from fjtui.engine.layout import Placement
 from fjtui.engine.model import Model
 from fjtui.engine.options.groups import Question
 from fjtui.engine.results import DelayEstimate
@@ -91,9 +90,11 @@ def mean_is_infinite(model: Model) -> bool:
 
     Systems that can pass a long task by may need less, and are not judged here.
     """
-    layout, index = model.layout, model.service.tail_index
-    if model.service_bucket is not None or layout.needed is not None:
+    index = model.service.tail_index
+    if model.service_bucket is not None or model.join.partial:
         return False
-    if layout.placement is Placement.REPLICATED:
-        return index * layout.width <= 2
-    return index <= 2 and (layout.blocking or not layout.pooled or layout.width == 1)
+    if model.routing.replicated:
+        return index * model.routing.width <= 2
+    return index <= 2 and (
+        model.join.blocking or not model.stations.shared or model.routing.width == 1
+    )

@@ -1,14 +1,13 @@
-"""`simulate`: chooses the method, runs it until it is done or precise enough, and reports."""
+"""A simulation chooses the method, runs it until it is done or precise enough, and reports."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import cached_property
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from fjtui.engine.bounds.answer import bound
 from fjtui.engine.errors import InputError, NoAnswerError, NoBoundError
 from fjtui.engine.model import Model
 from fjtui.engine.options.groups import Effort, Question, fresh_seed
@@ -28,21 +27,17 @@ _MOST_GROWTH = 16
 """How many times longer a run gets in one round, since an early interval is itself rough."""
 
 
-def simulate(
+def run_simulation(
     model: Model,
     question: Question,
     effort: Effort,
-    watch: Watch | None = None,
-    *,
-    with_bound: bool = True,
+    watch: Watch,
+    prove: Callable[[], BoundResult] | None,
 ) -> SimResult:
-    """Estimate the model's long-run delays.
-
-    Raises `UnstableError`, and `NoAnswerError` where the method asked for does not apply.
-    """
+    """Estimate the model's long-run delays. `prove` gives the bound to show beside them."""
     model.require_stable()
     with closing(_backend(effort)) as backend:
-        return _Simulation(model, question, effort, watch or Watch(), backend, with_bound).run()
+        return _Simulation(model, question, effort, watch, backend, prove).run()
 
 
 def _backend(effort: Effort) -> Backend:
@@ -71,10 +66,10 @@ class _Simulation:
         effort: Effort,
         watch: Watch,
         backend: Backend,
-        with_bound: bool,
+        prove: Callable[[], BoundResult] | None,
     ) -> None:
         self.model, self.question, self.effort = model, question, effort
-        self.watch, self.backend, self.with_bound = watch, backend, with_bound
+        self.watch, self.backend, self.prove = watch, backend, prove
         self.seed = fresh_seed() if effort.seed is None else effort.seed
         self.plain = PlainRun(model, question, self.seed)
         self.rare: RareRun | None = None
@@ -151,7 +146,7 @@ class _Simulation:
         units = iter(units)
         first = next(units)
         if isinstance(self.backend, Threads) and not self.watch.stop.is_set():
-            from fjtui.engine.simulation.kernels.jit import when_compiling
+            from fjtui.engine.simulation.compiled.jit import when_compiling
 
             # Stopped from the start, a unit loads its kernels and does nothing else.
             with when_compiling(lambda: report("compiling (first run only)", None)):
@@ -175,7 +170,7 @@ class _Simulation:
     @cached_property
     def _bound(self) -> BoundResult | NoBoundError | None:
         try:
-            return bound(self.model, self.question) if self.with_bound else None
+            return self.prove() if self.prove else None
         except NoBoundError as reason:
             return reason
 

@@ -9,11 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fjtui.engine.arrays import Floats
-from fjtui.engine.layout import Placement
+from fjtui.engine.distributions.law import Law
+from fjtui.engine.distributions.modulation import Modulation
 from fjtui.engine.model import Model
-from fjtui.engine.processes.law import Law
-from fjtui.engine.processes.modulation import Modulation
 
 BATCHES = 32
 """Independent groups of streams, whose scatter gives the intervals."""
@@ -35,19 +33,12 @@ def time_unit(model: Model) -> float:
     return 1 / model.mu + model.overhead
 
 
-def slowness_of(model: Model) -> Floats:
-    """1 / speed of each server."""
-    return np.ones(model.k) if model.speeds is None else 1 / np.array(model.speeds)
-
-
 def draws_per_stage(model: Model) -> int:
-    replicas = model.k if model.layout.placement is Placement.REPLICATED else 1
-    return model.tasks * replicas
+    return model.tasks * model.routing.job_copies
 
 
 def uses_tournament(model: Model) -> bool:
-    unequal = model.speeds is not None or model.slowdowns is not None
-    return model.layout.pooled and (unequal or model.k > _MOST_SORTED)
+    return model.stations.shared and (not model.stations.alike or model.k > _MOST_SORTED)
 
 
 def _draw_cost(law: Law) -> float:
@@ -57,20 +48,20 @@ def _draw_cost(law: Law) -> float:
 
 
 def job_cost(model: Model) -> float:
-    layout, jobs = model.layout, model.recorded_jobs
+    jobs = model.recorded_jobs
     if jobs is not None:
-        per_task = 12 + 3 * math.log2(layout.width) * layout.pooled
-        per_task *= model.k if layout.placement is Placement.REPLICATED else 1
-        return 100 + layout.stages * per_task * float(jobs.sizes.mean())
+        per_task = 12 + 3 * math.log2(model.routing.width) * model.stations.shared
+        per_task *= model.routing.job_copies
+        return 100 + model.stations.tiers * per_task * float(jobs.sizes.mean())
     per_task = _draw_cost(model.service)
-    if layout.pooled and not (layout.blocking and model.tasks <= model.k):
+    if model.stations.shared and not (model.join.blocking and model.tasks <= model.k):
         per_task += 1 + math.log2(model.k) if uses_tournament(model) else model.k / 4
-    if layout.needed is not None:
-        per_task += min(12, 1 + min(layout.needed, model.tasks - layout.needed) / 4)
+    if (needed := model.join.needed) is not None:
+        per_task += min(12, 1 + min(needed, model.tasks - needed) / 4)
     per_task += 2 * bool(model.speeds or model.overhead) + 3 * (model.service_bucket is not None)
     per_stage = 2 + per_task * draws_per_stage(model) + 6 * model.k * (model.slowdowns is not None)
-    shaping = 6 * (model.bursts is not None) + 4 * (layout.shares is not None)
-    return 4 + _draw_cost(model.arrival) + shaping + layout.stages * per_stage
+    shaping = 6 * (model.bursts is not None) + 4 * (model.routing.at_random)
+    return 4 + _draw_cost(model.arrival) + shaping + model.stations.tiers * per_stage
 
 
 def round_number(value: float, *, up: bool = False) -> int:
@@ -98,15 +89,15 @@ def _variance(law: Law, modulation: Modulation | None) -> float:
 
 def _job_spread(model: Model) -> tuple[float, float]:
     """The variance, at mean 1, of the work that a job brings a queue; and how long one may run."""
-    layout, jobs = model.layout, model.recorded_jobs
+    jobs = model.recorded_jobs
     task_variance = _variance(model.service, model.slowdowns)
     longest = model.service.longest(_RARITY) / model.mu + model.overhead
-    spread_over = 1 if layout.whole_jobs else layout.width
+    spread_over = 1 if model.job.whole else model.routing.width
     if jobs is None:
-        one_queue = layout.pooled and not layout.blocking
+        one_queue = model.stations.shared and not model.join.blocking
         in_a_row = max(1, model.tasks if one_queue else model.tasks // spread_over)
         return task_variance / in_a_row, longest + model.tasks / spread_over * time_unit(model)
-    work = jobs.work * model.trace_scale + jobs.sizes * model.overhead
+    work = jobs.work * model.job.recorded_scale + jobs.sizes * model.overhead
     variance = max(float(np.var(work / work.mean())), task_variance / model.tasks)
     chain = longest * np.diff(jobs.first_stage) + work / spread_over
     return variance, float(np.minimum(work, chain).max())
@@ -119,21 +110,23 @@ def warmup_jobs(model: Model) -> int:
     each e-fold of its tail to form (Whitt's relaxation time). Apart from that, the longest task
     must have had the time to arrive and to drain.
     """
-    layout, load = model.layout, model.utilization
+    load = model.utilization
     share_variance, longest = _job_spread(model)
     gap_variance = _variance(model.arrival, model.bursts)
-    jobs_a_visit = float(layout.groups)
-    if layout.shares is None:
-        visit_variance = gap_variance / layout.groups
+    jobs_a_visit = float(model.routing.groups)
+    if model.routing.shares is None:
+        visit_variance = gap_variance / model.routing.groups
     else:
-        jobs_a_visit = 1 / min(share for share in layout.shares if share > 1e-3 / layout.groups)
-        visit_variance = 1 + gap_variance / layout.groups
-    folds = _RARITY + math.log(model.k) + layout.stages
+        jobs_a_visit = 1 / min(
+            share for share in model.routing.shares if share > 1e-3 / model.routing.groups
+        )
+        visit_variance = 1 + gap_variance / model.routing.groups
+    folds = _RARITY + math.log(model.k) + model.stations.tiers
     visits = 2 + 1.5 * folds * (visit_variance + load**2 * share_variance) / (1 - load) ** 2
     slowest = min(model.speeds or (1,))
     slowest /= 1 if model.slowdowns is None else float(model.slowdowns.factors.max())
     draining = 2 * model.lam * longest / slowest / (1 - load)
-    if layout.placement is Placement.REPLICATED:
+    if model.routing.replicated:
         draining /= model.k
     needed = visits * jobs_a_visit + draining + _bucket_jobs(model, gap_variance)
     # A power of two, so that nearby models see the same random numbers.
@@ -150,7 +143,7 @@ def _bucket_jobs(model: Model, gap_variance: float) -> float:
         # A bucket that refills faster than it is drawn on stays near full, as it starts.
         if cut.rho * model.mu < 1.1:
             wander = credit**2 / max(_variance(model.service, None), 1e-9)
-            jobs += 3 * model.layout.groups * min(credit / drift, wander)
+            jobs += 3 * model.routing.groups * min(credit / drift, wander)
     return jobs
 
 
@@ -167,7 +160,7 @@ class Cut(NamedTuple):
 def cut(model: Model, jobs: int) -> Cut:
     """More lanes run faster, but each has a warm-up of its own and a share of the cache."""
     warmup, cost = warmup_jobs(model), job_cost(model)
-    footprint = model.k * model.layout.stages + draws_per_stage(model)
+    footprint = model.k * model.stations.tiers + draws_per_stage(model)
 
     def slowdown(lanes: int) -> float:
         return (1 + 1 / lanes) * (1.3 if lanes * footprint > 1 << 15 and lanes > 8 else 1)

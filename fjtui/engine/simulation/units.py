@@ -28,18 +28,18 @@ class PlainUnit:
     jobs: int
 
     def run(self, meter: Meter) -> Tally:
-        from fjtui.engine.simulation.kernels.counting import Counter
+        from fjtui.engine.simulation.compiled.counting import Counter
 
         seed = np.random.SeedSequence(self.seed, spawn_key=(0, self.index))
         tau = math.inf if self.tau is None else self.tau
         counter = Counter(tau / sizing.time_unit(self.model))
         if self.model.recorded_jobs is not None:
-            from fjtui.engine.simulation.resampling import count_resampled
+            from fjtui.engine.simulation.events.resampling import count_resampled
 
             count_resampled(self.model, seed, self.warmup, self.jobs, counter, meter)
             return counter.tally()
 
-        from fjtui.engine.simulation.streams import Streams
+        from fjtui.engine.simulation.recursions.streams import Streams
 
         widest = max(sizing.draws_per_stage(self.model), 4)
         if self.model.slowdowns is not None:

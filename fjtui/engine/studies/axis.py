@@ -6,9 +6,9 @@ from dataclasses import dataclass, is_dataclass, replace
 from decimal import Decimal
 from typing import Any
 
+from fjtui.engine.catalogue import all_parameters, parameters_for
 from fjtui.engine.errors import InputError, suggest
 from fjtui.engine.options import units
-from fjtui.engine.options.catalogue import all_parameters, parameters_for
 from fjtui.engine.options.kinds import Count, Kind, Number
 from fjtui.engine.options.parameter import flag_of, parameters_of
 from fjtui.engine.scenario import Scenario

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
+from fjtui.engine.catalogue import own_parameters
 from fjtui.engine.errors import InputError
 from fjtui.engine.model import Model
-from fjtui.engine.options.catalogue import own_parameters
 from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS
 from fjtui.engine.options.kinds import Choice
 from fjtui.engine.options.parameter import flag_of, option, parameters_of
@@ -17,6 +17,7 @@ from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.point import METRICS, Gauge, Point, labelled, seeded
 from fjtui.engine.systems import SYSTEMS
 from fjtui.engine.systems.sq_forkjoin import SingleQueueForkJoin
+from fjtui.engine.systems.system import System
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +66,7 @@ class CompareResult(Result):
     partial: bool
     notes: tuple[str, ...]
     rows: tuple[Contender, ...]
-    model: Model = field(repr=False, metadata=NOT_IN_JSON)
+    model: System = field(repr=False, metadata=NOT_IN_JSON)
     """The workload on one queue of tasks, whose utilization is the offered load."""
 
 
@@ -83,7 +84,7 @@ def workload_of(scenario: Scenario) -> Scenario:
     return replace(held, system=None)
 
 
-def _held(scenario: Scenario, model: Model) -> Scenario:
+def _held(scenario: Scenario, model: System) -> Scenario:
     """Fix what another system would default differently."""
     held: dict[str, Any] = {} if "k" in scenario.values else {"k": model.k}
     if model.trace is None:

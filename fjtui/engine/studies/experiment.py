@@ -8,17 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from fjtui.engine.answers import simulate
 from fjtui.engine.arrays import Floats, Ints
+from fjtui.engine.catalogue import TABLE_PARAMETERS
 from fjtui.engine.errors import InputError, NoAnswerError
 from fjtui.engine.model import Model
-from fjtui.engine.options.catalogue import TABLE_PARAMETERS
+from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.groups import SIMULATION_EPS, Effort, Question, fresh_seed
 from fjtui.engine.options.parameter import flag_of
 from fjtui.engine.results import DelayBound, DelayEstimate, Result
 from fjtui.engine.scenario import Scenario, overlay
 from fjtui.engine.studies.replay import NOT_MODELLED, Delays, replay
 from fjtui.engine.systems.sq_forkjoin import SingleQueueForkJoin
-from fjtui.engine.workload import Workload
+from fjtui.engine.systems.system import System
 
 SYSTEM = SingleQueueForkJoin.name
 OPTIONS = (
@@ -39,7 +41,7 @@ _LONGEST_RUN = 30 * 86400
 class Experiment:
     """Jobs drawn in advance. All its times are seconds, except where they say otherwise."""
 
-    model: Model
+    model: System
     question: Question
     seed: int
     arrivals: Floats
@@ -100,7 +102,7 @@ class ExperimentResult(Result):
     """The sojourn time four ways, in seconds."""
 
     system: str
-    model: Model
+    model: System
     """What is simulated and bounded: the model that was asked for, plus Spark's overhead."""
     utilization: float | None
     """What the jobs that ran came to, overhead included."""
@@ -122,8 +124,6 @@ class ExperimentResult(Result):
 
 def evaluate(experiment: Experiment, log: Workload) -> ExperimentResult:
     """Compare an experiment's log with its replay, and with its model's simulation and bound."""
-    from fjtui.engine.simulation.run import simulate
-
     jobs, asked, question = log.jobs, experiment.model, experiment.question
     if jobs is None:
         raise NoAnswerError(f"no job finished, so {log.path} has nothing to compare")

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fjtui.engine.bounds.answer import Delay, tails
+from fjtui.engine.answers import Delay, simulate, tails
 from fjtui.engine.errors import InputError
-from fjtui.engine.model import Model
+from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.groups import BOUND_EPS, Effort, fresh_seed
 from fjtui.engine.options.kinds import Flag
 from fjtui.engine.options.parameter import option, plain_values
@@ -20,7 +20,7 @@ from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.axis import Axis
 from fjtui.engine.studies.point import labelled, setting_text
 from fjtui.engine.studies.sweep import Sweep, SweepOptions, SweepPoint
-from fjtui.engine.workload import Workload
+from fjtui.engine.systems.system import System
 
 PAPER_JOBS = 10**9
 
@@ -76,7 +76,7 @@ class Figure:
     takes_logs: bool = False
     notes: tuple[str, ...] = ()
 
-    def paced(self, effort: Effort, model: Model) -> Effort:
+    def paced(self, effort: Effort, model: System) -> Effort:
         """The effort for one point, unless it says itself how long to run."""
         if effort.jobs or effort.precision:
             return effort
@@ -235,8 +235,6 @@ def _tail_lines(figure: Figure, family: Family, scenario: Scenario, watch: Watch
             if watch.stop.is_set():
                 return
             if source == "sim":
-                from fjtui.engine.simulation.run import simulate
-
                 inner = labelled(watch, label, done, len(members))
                 effort = figure.paced(member.effort(), model)
                 result = simulate(model, question, effort, inner, with_bound=False)

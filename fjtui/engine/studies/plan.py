@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from fjtui.engine.catalogue import rivals_of
 from fjtui.engine.errors import FjError, InputError, NoAnswerError, NoBoundError, UnstableError
-from fjtui.engine.model import MAX_SIZE, Model
-from fjtui.engine.options.catalogue import rivals_of
+from fjtui.engine.model import MAX_SIZE
 from fjtui.engine.options.kinds import Choice
 from fjtui.engine.options.parameter import flag_of, option
 from fjtui.engine.results import NOT_IN_JSON, Result
@@ -17,6 +17,7 @@ from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.search import edge, first_true, least_count, rounded
 from fjtui.engine.studies.trials import Stopped, Trial, Trials
 from fjtui.engine.systems import system_named
+from fjtui.engine.systems.system import System
 
 SHOWN_DIGITS = 4
 """A simulated plan tries only rates of so many digits, so that the one shown is the one tried."""
@@ -45,7 +46,7 @@ class PlanResult(Result):
     eps: float
     quantile: float
     """At `value`: the best proven bound, or the upper end of the simulated interval."""
-    model: Model
+    model: System
     utilization: float
     source: str
     """The bound that was used, or the method of simulation."""
@@ -170,7 +171,7 @@ def _lowest_mu(trials: Trials) -> float | None:
 
 def _fewest_k(trials: Trials) -> float | None:
     step = system_named(trials.scenario.system).k_step(trials.scenario.values)
-    last = MAX_SIZE // (step * trials.model(step).layout.stages)
+    last = MAX_SIZE // (step * trials.model(step).stations.tiers)
 
     def stable(n: int) -> bool:
         model = trials.model(n * step)

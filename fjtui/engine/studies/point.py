@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fjtui.engine.bounds.answer import Delay, Tail, bound, tails
+from fjtui.engine.answers import Delay, bound, simulate, tails
+from fjtui.engine.bounds.tail import Tail
 from fjtui.engine.errors import NoAnswerError, NoBoundError
-from fjtui.engine.model import Model
 from fjtui.engine.options.groups import Effort, Question, fresh_seed
 from fjtui.engine.results import DelayEstimate, Result, SimResult
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Progress, Watch
+from fjtui.engine.systems.system import System
 
 METRICS = ("quantile", "mean", "tail")
 
@@ -67,7 +68,7 @@ class Gauge:
     def __init__(self, metrics: Sequence[str], sim_flag: str, delay: Delay = "sojourn") -> None:
         self.metrics, self.delay, self._sim_flag = metrics, delay, sim_flag
         self._notes: dict[str, None] = {}
-        self._rarest: tuple[Model, Question] | None = None
+        self._rarest: tuple[System, Question] | None = None
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -76,7 +77,7 @@ class Gauge:
         return tuple(dict.fromkeys((*bounds, *self._notes)))
 
     def measure(
-        self, model: Model, question: Question, effort: Effort | None, watch: Watch
+        self, model: System, question: Question, effort: Effort | None, watch: Watch
     ) -> dict[str, Any]:
         """The fields of a `Point`, simulated too if there is an `effort`."""
         found: dict[str, Any] = {"utilization": model.utilization}
@@ -96,8 +97,6 @@ class Gauge:
             readings = dict.fromkeys(self.metrics, _NOTHING)
             reasons.append(error.mended_by(self._sim_flag) if effort is None else error.reason)
         if effort is not None:
-            from fjtui.engine.simulation.run import simulate
-
             try:
                 result = simulate(model, question, effort, watch, with_bound=False)
             except NoAnswerError as error:
@@ -122,7 +121,7 @@ class Gauge:
 
 
 def _bounded(
-    model: Model, question: Question, metrics: Sequence[str], delay: Delay
+    model: System, question: Question, metrics: Sequence[str], delay: Delay
 ) -> dict[str, Reading]:
     known = tails(model, question.general, delay)
     sources = {"bound": known.theorem, "refined": known.refined, "exact": known.exact}

@@ -10,13 +10,13 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.errors import InputError
-from fjtui.engine.model import Model
+from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.options.groups import SIMULATION_EPS, Question
 from fjtui.engine.options.kinds import Number
 from fjtui.engine.options.parameter import Parameter, flag_of
 from fjtui.engine.results import NOT_IN_JSON, Curve, Result
 from fjtui.engine.scenario import Scenario
-from fjtui.engine.workload import Jobs
+from fjtui.engine.systems.system import System
 
 SPEEDUP = Parameter(
     "speedup", Number(1e-6, 1e6), "Let the jobs arrive this many times as fast, such as 1.5."
@@ -78,7 +78,7 @@ def tail_of(rising: Floats, points: int = 200) -> Curve:
 @dataclass(frozen=True, kw_only=True)
 class ReplayResult(Result):
     system: str
-    model: Model
+    model: System
     utilization: float | None
     """None where all jobs arrive at one instant."""
     eps: float
@@ -103,7 +103,7 @@ def replay(scenario: Scenario, speedup: float | str | None = None) -> ReplayResu
     `speedup` divides the times of arrival; `lam` or `utilization` may set it instead. The system
     need not be stable. Raises `InputError` for a trace without jobs or times of arrival.
     """
-    from fjtui.engine.simulation.replay import replay_sojourns
+    from fjtui.engine.simulation.events.replay import replay_sojourns
 
     jobs = _recorded_jobs(scenario)
     factor = _speedup(scenario, jobs, speedup)

@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 
-from fjtui.engine.bounds.answer import Delay
+from fjtui.engine.answers import Delay
+from fjtui.engine.catalogue import EFFORT_PARAMETERS, rivals_of
 from fjtui.engine.errors import InputError, NoAnswerError
-from fjtui.engine.model import Model
-from fjtui.engine.options.catalogue import EFFORT_PARAMETERS, rivals_of
 from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS, Effort
 from fjtui.engine.options.kinds import Choice, Flag
 from fjtui.engine.options.parameter import option, parameters_of
@@ -17,6 +16,7 @@ from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.axis import Axis, Ranges, require_few
 from fjtui.engine.studies.point import METRICS, Gauge, Point, labelled, seeded, setting_text
+from fjtui.engine.systems.system import System
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +44,7 @@ class SweepPoint(Point):
 @dataclass(frozen=True, kw_only=True)
 class SweepResult(Result):
     system: str
-    model: Model
+    model: System
     """The model at the first point that has one."""
     over: tuple[str, ...]
     delay: str
@@ -92,7 +92,7 @@ class Sweep:
         scenario: Scenario,
         options: SweepOptions,
         axes: Iterable[Axis] | None = None,
-        effort: Callable[[Effort, Model], Effort] = lambda given, model: given,
+        effort: Callable[[Effort, System], Effort] = lambda given, model: given,
     ) -> None:
         self.axes = tuple(axes or (Axis.parse(text, scenario) for text in options.over))
         self.names = tuple(axis.name for axis in self.axes)
@@ -171,7 +171,7 @@ class Sweep:
         except InputError as error:
             raise InputError(f"--over {error}", "over") from None
 
-    def _first_valid(self, settings: Iterable[Mapping[str, float]]) -> tuple[Scenario, Model]:
+    def _first_valid(self, settings: Iterable[Mapping[str, float]]) -> tuple[Scenario, System]:
         """A fault that every point has is the user's to mend, not a row's reason."""
         fault = None
         for setting in settings:

@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 
-from fjtui.engine.bounds.answer import bound, tails
+from fjtui.engine.answers import bound, simulate, tails
 from fjtui.engine.errors import UnstableError
-from fjtui.engine.model import Model
 from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.point import labelled, seeded, unresolved
+from fjtui.engine.systems.system import System
 
 
 class Stopped(Exception):
@@ -18,7 +18,7 @@ class Stopped(Exception):
 
 @dataclass(frozen=True)
 class Trial:
-    model: Model
+    model: System
     quantile: float = math.inf
     """What is judged: the best proven bound, or the upper end of the simulated interval."""
     source: str = ""
@@ -41,7 +41,7 @@ class Trials:
         self.question = scenario.question(SIMULATION_EPS if self.simulated else BOUND_EPS)
         self.done: dict[float, Trial] = {}
 
-    def model(self, value: float) -> Model:
+    def model(self, value: float) -> System:
         return self.scenario.changed(**{self.name: value}).model()
 
     def cost(self, value: float) -> float:
@@ -74,9 +74,7 @@ class Trials:
         source = (answer.sojourn.refined or answer.sojourn).source
         return replace(trial, source=source, notes=answer.notes)
 
-    def _simulated(self, model: Model, label: str) -> Trial:
-        from fjtui.engine.simulation.run import simulate
-
+    def _simulated(self, model: System, label: str) -> Trial:
         question = replace(self.question, tau=None, slo=None)
         watch = labelled(self.watch, label)
         result = simulate(model, question, self.scenario.effort(), watch, with_bound=False)

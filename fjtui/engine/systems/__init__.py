@@ -1,9 +1,8 @@
-"""Every system by name. A new one is a `Model` subclass in its own module, and a line here."""
+"""Every system by name. A new one is a `System` subclass in its own module, and a line here."""
 
 from collections.abc import Mapping
 
 from fjtui.engine.errors import InputError, suggest
-from fjtui.engine.model import Model
 from fjtui.engine.systems.forkjoin import ForkJoin
 from fjtui.engine.systems.hybrid import Hybrid
 from fjtui.engine.systems.multistage import Multistage
@@ -12,9 +11,10 @@ from fjtui.engine.systems.single import Single
 from fjtui.engine.systems.splitmerge import SplitMerge
 from fjtui.engine.systems.sq_forkjoin import SingleQueueForkJoin
 from fjtui.engine.systems.sq_multiserver import SingleQueueMultiserver
+from fjtui.engine.systems.system import System
 from fjtui.engine.systems.thinning import Thinning
 
-SYSTEMS: Mapping[str, type[Model]] = {
+SYSTEMS: Mapping[str, type[System]] = {
     system.name: system
     for system in (
         Single,
@@ -30,7 +30,7 @@ SYSTEMS: Mapping[str, type[Model]] = {
 }
 
 
-def system_named(name: object) -> type[Model]:
+def system_named(name: object) -> type[System]:
     """Raises `InputError`, with the nearest name, for an unknown system."""
     key = str(name).strip().lower()
     if key not in SYSTEMS:

@@ -6,7 +6,6 @@ from fjtui.engine.bounds.exact import two_server_mean
 from fjtui.engine.bounds.multi_queue import exact_queues, joined, summed
 from fjtui.engine.bounds.partial_join import several_late
 from fjtui.engine.bounds.setting import Claim, Setting
-from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.systems.shared import PartialJoin
 
 
@@ -15,15 +14,13 @@ class ForkJoin(PartialJoin):
     summary = "Each task queues at its own server; a job waits for its slowest."
     diagram = "      +-> [][] (1) -+\nfork -+-> [][] (2) -+-> join\n      +-> [][] (k) -+"
 
-    @property
-    def layout(self) -> Layout:
-        return Layout(Placement.FIXED, self.k, needed=self.needed)
-
     def _late_servers(self, setting: Setting) -> int:
         """How many servers must be late for the job to be: k − l + 1 with a task on each."""
-        if self.needed is None or setting.waiting or self.trace is not None:
+        if not self.join.partial or setting.waiting or self.trace is not None:
             return 1
-        return math.ceil((self.tasks - self.needed + 1) / math.ceil(self.tasks / self.k))
+        return math.ceil(
+            (self.tasks - self.join.done_after(self.tasks) + 1) / math.ceil(self.tasks / self.k)
+        )
 
     def theorem(self, setting: Setting) -> Claim:
         """P[T > τ] ≤ k·α·e^(θρ_Q)·e^(−θτ) and P[W > τ] ≤ k·α·e^(−θτ), with α as in Th. 1.
@@ -40,7 +37,7 @@ class ForkJoin(PartialJoin):
         return joined(setting) if late == 1 or setting.general else several_late(setting, late)
 
     def exact(self, setting: Setting) -> Claim | None:
-        return exact_queues(setting) if self.needed is None or setting.waiting else None
+        return exact_queues(setting) if not self.join.partial or setting.waiting else None
 
     def exact_mean(self, setting: Setting) -> float | None:
-        return two_server_mean(setting) if self.needed is None else None
+        return None if self.join.partial else two_server_mean(setting)

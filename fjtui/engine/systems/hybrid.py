@@ -8,10 +8,11 @@ from typing import Any
 from fjtui.engine.bounds.multi_queue import summed
 from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.errors import InputError
-from fjtui.engine.layout import Layout, Placement
-from fjtui.engine.model import MAX_SIZE, Model
+from fjtui.engine.model import MAX_SIZE
+from fjtui.engine.model.parts import Routing
 from fjtui.engine.options.kinds import Count
 from fjtui.engine.options.parameter import option
+from fjtui.engine.systems.system import System
 
 
 def divisor_near(k: int, wanted: float) -> int:
@@ -21,7 +22,7 @@ def divisor_near(k: int, wanted: float) -> int:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hybrid(Model):
+class Hybrid(System):
     name = "hybrid"
     summary = "Jobs go in turn to one of several fork-join groups."
     diagram = "      +-> fork =[]()= join\ndeal -+\n      +-> fork =[]()= join"
@@ -47,8 +48,8 @@ class Hybrid(Model):
         return [{"groups": groups} for groups in sorted(near - {1, k})]
 
     @property
-    def layout(self) -> Layout:
-        return Layout(Placement.FIXED, self.k // self.groups, self.groups)
+    def routing(self) -> Routing:
+        return Routing(self.k // self.groups, self.groups)
 
     def theorem(self, setting: Setting) -> Claim:
         """P[T > τ] ≤ (k/a)·α·e^(θρ_L)·e^(−θτ) for a groups.

@@ -1,7 +1,7 @@
 """Several stages in tandem (Th. 2)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,19 +10,20 @@ from fjtui.engine.bounds.multi_queue import exact_queues, joined
 from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.bounds.tandem import independent_stages, markovian_paths, same_times
 from fjtui.engine.errors import InputError
-from fjtui.engine.layout import Layout
 from fjtui.engine.model import MAX_SIZE, Model
+from fjtui.engine.model.parts import Job, Join, Routing, Stations
 from fjtui.engine.options.kinds import Choice, Count, Flag
 from fjtui.engine.options.parameter import option, parameters_of
 from fjtui.engine.systems.forkjoin import ForkJoin
 from fjtui.engine.systems.replication import Replication
 from fjtui.engine.systems.splitmerge import SplitMerge
+from fjtui.engine.systems.system import System
 
-_STAGES: Mapping[str, type[Model]] = {s.name: s for s in (ForkJoin, SplitMerge, Replication)}
+_STAGES: Mapping[str, type[System]] = {s.name: s for s in (ForkJoin, SplitMerge, Replication)}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Multistage(Model):
+class Multistage(System):
     name = "multistage"
     summary = "A job passes h stages in turn, each with k servers of its own."
     diagram = "  +-[](1)-+     +-[](1)-+\n--+       +-...-+       +->\n  +-[](k)-+     +-[](k)-+"
@@ -53,13 +54,25 @@ class Multistage(Model):
         return []
 
     @cached_property
-    def first_stage(self) -> Model:
+    def first_stage(self) -> System:
         """One stage as a system by itself."""
         return _STAGES[self.stage](**{name: getattr(self, name) for name in parameters_of(Model)})
 
     @property
-    def layout(self) -> Layout:
-        return self.first_stage.layout._replace(stages=self.h, same_times=self.same_times)
+    def job(self) -> Job:
+        return replace(self.first_stage.job, same_times=self.same_times)
+
+    @property
+    def stations(self) -> Stations:
+        return replace(self.first_stage.stations, tiers=self.h)
+
+    @property
+    def routing(self) -> Routing:
+        return self.first_stage.routing
+
+    @property
+    def join(self) -> Join:
+        return self.first_stage.join
 
     def theorem(self, setting: Setting) -> Claim:
         """P[T > τ] ≤ k^h·α·e^(θhρ_Q)·e^(−θτ), for independent stages and ρ_Q(θ) < ρ_A(−θ), with

@@ -2,7 +2,7 @@
 
 from fjtui.engine.bounds.multi_queue import summed
 from fjtui.engine.bounds.setting import Claim, Setting
-from fjtui.engine.layout import Layout, Placement
+from fjtui.engine.model.parts import Join, Routing
 from fjtui.engine.systems.shared import WholeJobs
 
 
@@ -12,8 +12,12 @@ class Replication(WholeJobs):
     diagram = "          +-(1)-+\n[][] copy-+-(2)-+-> first\n          +-(k)-+"
 
     @property
-    def layout(self) -> Layout:
-        return Layout(Placement.REPLICATED, self.k, blocking=True)
+    def routing(self) -> Routing:
+        return Routing(self.k, replicated=True)
+
+    @property
+    def join(self) -> Join:
+        return Join(blocking=True)
 
     def theorem(self, setting: Setting) -> Claim:
         """Th. 1 for one server whose service time is the minimum of k independent replicas."""

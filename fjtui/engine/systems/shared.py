@@ -1,17 +1,19 @@
 """Options that several systems have in common."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from fjtui.engine.errors import InputError
-from fjtui.engine.model import MAX_SIZE, Model
+from fjtui.engine.model import MAX_SIZE
+from fjtui.engine.model.parts import Job, Join, Stations
 from fjtui.engine.options.kinds import Count
 from fjtui.engine.options.parameter import option
+from fjtui.engine.systems.system import System
 
 
 @dataclass(frozen=True, kw_only=True)
-class WholeJobs(Model):
+class WholeJobs(System):
     """A system in which one server runs a whole job, task after task."""
 
     tasks: int = option(Count(1, MAX_SIZE), "Tasks a job, run one after another (default: 1).")
@@ -20,9 +22,21 @@ class WholeJobs(Model):
     def default_tasks(cls, options: Mapping[str, Any]) -> int | None:
         return 1
 
+    @property
+    def job(self) -> Job:
+        return replace(super().job, whole=True)
+
+
+class SharedQueue(System):
+    """A system whose servers all take their work from one queue."""
+
+    @property
+    def stations(self) -> Stations:
+        return replace(super().stations, shared=True)
+
 
 @dataclass(frozen=True, kw_only=True)
-class PartialJoin(Model):
+class PartialJoin(System):
     """A system whose jobs can be done before all their tasks are."""
 
     l: int | None = option(
@@ -42,6 +56,5 @@ class PartialJoin(Model):
             raise InputError(f"--l {self.l} is more than a job's {fewest} tasks; lower it", "l")
 
     @property
-    def needed(self) -> int | None:
-        """`l`, or None where that is every task."""
-        return None if self.l == self.tasks else self.l
+    def join(self) -> Join:
+        return Join(needed=None if self.l == self.tasks else self.l)

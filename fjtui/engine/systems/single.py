@@ -6,7 +6,6 @@ from typing import Any
 from fjtui.engine.bounds.multi_queue import summed
 from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.errors import InputError
-from fjtui.engine.layout import Layout, Placement
 from fjtui.engine.model import MAX_SIZE
 from fjtui.engine.options.kinds import Count
 from fjtui.engine.options.parameter import option
@@ -29,10 +28,6 @@ class Single(WholeJobs):
     @classmethod
     def variants(cls, k: int) -> list[dict[str, Any]]:
         return [{}] if k == 1 else []
-
-    @property
-    def layout(self) -> Layout:
-        return Layout(Placement.FIXED, 1)
 
     def theorem(self, setting: Setting) -> Claim:
         """P[T > τ] ≤ α·e^(θρ_S)·e^(−θτ) and P[W > τ] ≤ α·e^(−θτ).

@@ -2,18 +2,18 @@
 
 from fjtui.engine.bounds.multi_queue import summed
 from fjtui.engine.bounds.setting import Claim, Setting
-from fjtui.engine.layout import Layout, Placement
-from fjtui.engine.model import Model
+from fjtui.engine.model.parts import Join
+from fjtui.engine.systems.shared import SharedQueue
 
 
-class SplitMerge(Model):
+class SplitMerge(SharedQueue):
     name = "splitmerge"
     summary = "One job at a time has all servers; they idle until its last task ends."
     diagram = "           +-(1)-+\n[][] split-+-(2)-+-> merge\n           +-(k)-+"
 
     @property
-    def layout(self) -> Layout:
-        return Layout(Placement.NEXT_FREE, self.k, blocking=True)
+    def join(self) -> Join:
+        return Join(blocking=True)
 
     def theorem(self, setting: Setting) -> Claim:
         """Th. 1 for one server whose service time is the maximum of a job's tasks.

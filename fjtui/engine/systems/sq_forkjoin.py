@@ -5,24 +5,19 @@ from fjtui.engine.bounds.exact import MARKOVIAN, mmk
 from fjtui.engine.bounds.printed import printed_theorem
 from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.bounds.single_queue import Pool, beyond_the_paper
-from fjtui.engine.layout import Layout, Placement
-from fjtui.engine.systems.shared import PartialJoin
+from fjtui.engine.systems.shared import PartialJoin, SharedQueue
 
 
-class SingleQueueForkJoin(PartialJoin):
+class SingleQueueForkJoin(PartialJoin, SharedQueue):
     name = "sq-forkjoin"
     summary = "Tasks wait in one queue for the next free server, as in Spark."
     diagram = "            +-(1)-+\nfork [][][]-+-(2)-+-> join\n            +-(k)-+"
-
-    @property
-    def layout(self) -> Layout:
-        return Layout(Placement.NEXT_FREE, self.k, needed=self.needed)
 
     def _pool(self, setting: Setting) -> Pool:
         return Pool(setting, self.tasks if self.trace is None else 1, 1)
 
     def _is_printed(self, pool: Pool) -> bool:
-        return pool.as_in_the_paper and self.tasks == self.k and self.needed is None
+        return pool.as_in_the_paper and self.tasks == self.k and not self.join.partial
 
     def theorem(self, setting: Setting) -> Claim:
         """P[T > τ] ≤ α·β·μ/(μ − θ)·(e^(−θτ) − e^(−μτ)) + e^(−μτ), P[W > τ] ≤ α·z^(k−1)·e^(−θτ).

@@ -5,18 +5,14 @@ from fjtui.engine.bounds.multi_queue import joined, summed
 from fjtui.engine.bounds.printed import printed_theorem
 from fjtui.engine.bounds.setting import Claim, Setting
 from fjtui.engine.bounds.single_queue import Pool
-from fjtui.engine.layout import Layout, Placement
-from fjtui.engine.systems.shared import WholeJobs
+from fjtui.engine.model.parts import Routing
+from fjtui.engine.systems.shared import SharedQueue, WholeJobs
 
 
-class SingleQueueMultiserver(WholeJobs):
+class SingleQueueMultiserver(WholeJobs, SharedQueue):
     name = "sq-multiserver"
     summary = "Jobs wait in one queue, and each goes whole to the next free server."
     diagram = "            +-> (1) -->\njobs [][][]-+-> (2) --> done\n            +-> (k) -->"
-
-    @property
-    def layout(self) -> Layout:
-        return Layout(Placement.WHOLE_JOB, self.k)
 
     def _pool(self, setting: Setting) -> Pool:
         return Pool(setting, 1, self.tasks)
@@ -27,7 +23,7 @@ class SingleQueueMultiserver(WholeJobs):
         return self.k == 1 or (low == high and pool.plain)
 
     def _in_turn(self, setting: Setting) -> Setting:
-        return setting._replace(parts=setting.parts.laid_out(Layout(Placement.FIXED, 1, self.k)))
+        return setting._replace(parts=setting.parts.routed(Routing(1, self.k)))
 
     def theorem(self, setting: Setting) -> Claim:
         """P[T > τ] ≤ α·μ/(μ − θ)·(e^(−θτ) − e^(−μτ)) + e^(−μτ) and P[W > τ] ≤ α·e^(−θτ).

@@ -9,14 +9,14 @@ from fjtui.engine.bounds.multi_queue import chance_of, exact_queues, joined, ref
 from fjtui.engine.bounds.setting import Claim, Group, Setting
 from fjtui.engine.bounds.survival import Survival
 from fjtui.engine.errors import InputError
-from fjtui.engine.layout import Layout, Placement
-from fjtui.engine.model import Model
+from fjtui.engine.model.parts import Join, Routing
 from fjtui.engine.options.kinds import Choice, Flag, Number, Numbers
 from fjtui.engine.options.parameter import option
+from fjtui.engine.systems.system import System
 
 
 @dataclass(frozen=True, kw_only=True)
-class Thinning(Model):
+class Thinning(System):
     name = "thinning"
     summary = "Each job goes whole to one server's queue, in turn or at random."
     diagram = "      +-> [][] (1) -->\ndeal -+-> [][] (2) --> done\n      +-> [][] (k) -->"
@@ -47,14 +47,18 @@ class Thinning(Model):
         return [{}, {"policy": "random"}, {"resequence": True}] if k > 1 else [{}]
 
     @cached_property
-    def layout(self) -> Layout:
+    def routing(self) -> Routing:
         shares = None
         if self.weights is not None:
             total = sum(self.weights)
             shares = tuple(weight / total for weight in self.weights)
         elif self.policy == "random":
             shares = (1 / self.k,) * self.k
-        return Layout(Placement.FIXED, 1, self.k, shares, resequence=self.resequence)
+        return Routing(1, self.k, shares)
+
+    @property
+    def join(self) -> Join:
+        return Join(resequence=self.resequence)
 
     def _waits_for_others(self, setting: Setting) -> bool:
         return self.resequence and self.k > 1 and not setting.waiting
@@ -87,7 +91,7 @@ class Thinning(Model):
         """Weighted bounds whose sum covers a job's being late because of these servers."""
         server = group.servers[0]
         own = refined_server(server, False)[0]
-        if self.layout.shares is not None:
+        if self.routing.at_random:
             others = group.number * (1 - group.share)
             behind = [(others, refined_server(server, True)[0])] if others > 0 else []
             return [(chance_of(group), own), *behind]

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fjtui.engine.arrays import Floats
+from fjtui.engine.model.jobs import Jobs
+from fjtui.engine.model.workload import Workload
 from fjtui.engine.results import Result
-from fjtui.engine.workload import Jobs, Workload
 from fjtui.traces.fitting import statistics
 from fjtui.traces.wording import counted
 

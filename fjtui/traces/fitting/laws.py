@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fjtui.engine.arrays import Floats
+from fjtui.engine.distributions.law import Law
 from fjtui.engine.options.kinds import Count, Number
 from fjtui.engine.options.parameter import parameters_of
-from fjtui.engine.processes.law import Law
 from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.studies.replay import tail_of
 from fjtui.traces.fitting.survival import SURVIVAL, quantiles, survival

@@ -10,11 +10,11 @@ import numpy as np
 from fjtui.engine.arrays import Floats
 from fjtui.engine.errors import InputError
 from fjtui.engine.model import MAX_SIZE
+from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.kinds import Count
 from fjtui.engine.options.parameter import Parameter
 from fjtui.engine.results import NOT_IN_JSON, Curve, Result
 from fjtui.engine.studies.replay import tail_of
-from fjtui.engine.workload import Workload
 from fjtui.traces.fitting.cautions import Caution, cautions_for
 from fjtui.traces.fitting.laws import Candidate, rank_laws
 

@@ -7,16 +7,16 @@ import numpy as np
 from scipy import special
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.processes.exponential_family import (
+from fjtui.engine.distributions.exponential_family import (
     Erlang,
     Exponential,
     Gamma,
     GammaShaped,
     Hyperexponential,
 )
-from fjtui.engine.processes.law import Law
-from fjtui.engine.processes.narrow import Constant, Normal, Uniform
-from fjtui.engine.processes.skewed import Lognormal, Pareto, Weibull
+from fjtui.engine.distributions.law import Law
+from fjtui.engine.distributions.skewed import Lognormal, Pareto, Weibull
+from fjtui.engine.distributions.symmetric import Constant, Normal, Uniform
 
 
 def _gamma(law: GammaShaped, x: Floats) -> Any:

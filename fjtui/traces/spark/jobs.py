@@ -9,7 +9,7 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
-from fjtui.engine.workload import Jobs
+from fjtui.engine.model.jobs import Jobs
 from fjtui.traces.spark.application import Application, Attempt, stage_parents
 from fjtui.traces.wording import counted
 

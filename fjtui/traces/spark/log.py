@@ -8,7 +8,7 @@ from pathlib import PurePath
 import numpy as np
 
 from fjtui.engine.errors import InputError
-from fjtui.engine.workload import Workload
+from fjtui.engine.model.workload import Workload
 from fjtui.traces import limits
 from fjtui.traces.lines import Block
 from fjtui.traces.parts import display_name

@@ -6,7 +6,7 @@ from array import array
 from collections.abc import Mapping, Sequence
 from itertools import islice
 
-from fjtui.engine.options.groups import TableFormat
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces import limits
 from fjtui.traces.tables.column import TimeColumn
 from fjtui.traces.tables.names import TIME_ROLES, label, stem_and_unit

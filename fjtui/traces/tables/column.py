@@ -9,8 +9,8 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.errors import InputError
-from fjtui.engine.options.groups import TableFormat
 from fjtui.engine.options.parameter import flag_of
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces.tables.notation import ANSWERS, LARGEST, Form, Reading, read_time
 from fjtui.traces.wording import quoted
 

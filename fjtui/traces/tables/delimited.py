@@ -7,7 +7,7 @@ from functools import partial
 from itertools import chain
 
 from fjtui.engine.errors import InputError
-from fjtui.engine.options.groups import TableFormat
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces.tables.layout import ONE_COLUMN, SPACES, Layout, find_layout, split_cells
 from fjtui.traces.tables.rows import BadRows, Line, Row, Sheet, skipped_above, without_comments
 from fjtui.traces.wording import Skipped, counted

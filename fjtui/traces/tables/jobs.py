@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fjtui.engine.arrays import Floats, Ints
-from fjtui.engine.workload import Jobs
+from fjtui.engine.model.jobs import Jobs
 from fjtui.traces.tables.scale import elapsed
 from fjtui.traces.wording import counted
 

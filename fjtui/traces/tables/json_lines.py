@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from fjtui.engine.errors import InputError
-from fjtui.engine.options.groups import TableFormat
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces.tables.rows import BadRows, Line, Row, Sheet, without_comments
 
 _OBJECT = msgspec.json.Decoder(dict[str, Any])

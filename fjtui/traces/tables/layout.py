@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from fjtui.engine.options.groups import TableFormat
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.options.units import SECONDS
 from fjtui.traces.tables.names import chosen_columns, header_score, is_identifier, stem_and_unit
 from fjtui.traces.tables.notation import read_time

@@ -6,8 +6,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from fjtui.engine.errors import InputError, suggest
-from fjtui.engine.options.groups import TableFormat
 from fjtui.engine.options.parameter import flag_of
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.options.units import SECONDS
 from fjtui.traces.wording import listed, quoted
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.errors import InputError
-from fjtui.engine.options.groups import TableFormat
-from fjtui.engine.workload import Workload
+from fjtui.engine.model.workload import Workload
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces.lines import Block
 from fjtui.traces.parts import display_name
 from fjtui.traces.tables.cells import Cells

@@ -10,7 +10,7 @@ from textual.message import Message
 from textual.widget import Widget
 from textual.widgets import Static
 
-from fjtui.engine.options.catalogue import (
+from fjtui.engine.catalogue import (
     EFFORT_PARAMETERS,
     QUESTION_PARAMETERS,
     TABLE_PARAMETERS,

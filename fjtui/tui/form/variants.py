@@ -6,10 +6,10 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from fjtui.engine.distributions.catalogue import LAWS, LawKind, split_law
+from fjtui.engine.distributions.modulation import ModulationKind, States
 from fjtui.engine.options.parameter import Parameter, parameters_of
 from fjtui.engine.options.records import Record, join_parts, split_parts
-from fjtui.engine.processes.catalogue import LAWS, LawKind, split_law
-from fjtui.engine.processes.modulation import ModulationKind, States
 
 Parts = dict[str, Any]
 

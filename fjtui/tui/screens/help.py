@@ -9,8 +9,8 @@ from textual.containers import VerticalScroll
 from textual.widget import Widget
 from textual.widgets import Static
 
+from fjtui.engine.distributions.catalogue import LAWS
 from fjtui.engine.options.parameter import Parameter
-from fjtui.engine.processes.catalogue import LAWS
 from fjtui.engine.systems import SYSTEMS
 from fjtui.tui.keys import COMMANDS
 from fjtui.tui.screens.dialog import Dialog

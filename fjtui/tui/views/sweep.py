@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fjtui.engine.options.catalogue import model_parameters, own_parameters
+from fjtui.engine.catalogue import model_parameters, own_parameters
 from fjtui.engine.options.kinds import Count
 from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.studies.sweep import SweepOptions

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from textual.content import Content
 
-from fjtui.engine.options.catalogue import all_parameters
+from fjtui.engine.catalogue import all_parameters
 from fjtui.engine.results import DelayEstimate
 from fjtui.render.bound_table import figure
 from fjtui.render.chart import Chart, Series

@@ -6,11 +6,11 @@ from pathlib import Path
 from threading import Event
 from time import monotonic
 
-from fjtui.engine.options.groups import TableFormat
+from fjtui.engine.model.workload import Workload
+from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.results import SimResult
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Progress, Watch
-from fjtui.engine.workload import Workload
 from fjtui.tui.draft import Draft
 from fjtui.tui.work.messages import Status
 

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from fjtui.engine.bounds.answer import tails
+from fjtui.engine.answers import tails
+from fjtui.engine.catalogue import EFFORT_PARAMETERS, QUESTION_PARAMETERS
 from fjtui.engine.errors import InputError, NoAnswerError
-from fjtui.engine.options.catalogue import EFFORT_PARAMETERS, QUESTION_PARAMETERS
 from fjtui.engine.options.groups import SIMULATION_EPS
 from fjtui.engine.options.kinds import Count
 from fjtui.engine.options.parameter import Parameter, parameters_of
 from fjtui.engine.scenario import Scenario
-from fjtui.engine.simulation.path import task_path
+from fjtui.engine.simulation.events.path import task_path
 from fjtui.engine.simulation.sizing import draws_per_stage, round_number
 from fjtui.engine.studies.compare import CompareOptions, Comparison, Contender
 from fjtui.engine.studies.figure import FigureOptions, FigureResult, draw
@@ -136,15 +136,15 @@ def timeline_job(link: Link, draft: Draft, own: Own) -> None:
     scenario = link.scenario(draft)
     link.send(Status("starting the simulator", patient=True))
     model = scenario.model()
-    most = _MOST_TASKS // (draws_per_stage(model) * model.layout.stages)
+    most = _MOST_TASKS // (draws_per_stage(model) * model.stations.tiers)
     if not most:
         raise InputError(f"a job has over {count(_MOST_TASKS)} tasks, too many to draw", "tasks")
     result = task_path(model, min(jobs, most), scenario.effort().seed)
-    layout, seconds = model.layout, scenario.in_seconds
+    seconds = scenario.in_seconds
     unused = {*QUESTION_PARAMETERS, *EFFORT_PARAMETERS} - {"seed"}
     link.send(
         Page(
-            Timeline(result.path, model.k, layout.stages, layout.blocking, seconds),
+            Timeline(result.path, model.k, model.stations.tiers, model.join.blocking, seconds),
             path_table(replace(result, path=result.path[:_MOST_ROWS]), seconds),
             exports_of(result.to_dict(), (record.to_dict() for record in result.path)),
             command_line("sim", scenario, {"path": min(jobs, most)}, without=unused),

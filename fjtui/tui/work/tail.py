@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from types import SimpleNamespace
 from typing import Any
 
-from fjtui.engine.bounds.answer import Delay, bound, tails
+from fjtui.engine.answers import Delay, bound, tails
+from fjtui.engine.catalogue import EFFORT_PARAMETERS
 from fjtui.engine.errors import NoBoundError
 from fjtui.engine.model import Model
-from fjtui.engine.options.catalogue import EFFORT_PARAMETERS
 from fjtui.engine.options.groups import SIMULATION_EPS, Question
 from fjtui.engine.results import DelayBound, Figures, SimResult
 from fjtui.engine.scenario import Scenario
@@ -81,7 +81,7 @@ def _grounds(figures: Mapping[str, Figures]) -> Iterator[tuple[str, str]]:
 
 def simulate_tail(link: Link, draft: Draft) -> None:
     """Send `Simulated` as the run goes, and at its end."""
-    from fjtui.engine.simulation.run import simulate
+    from fjtui.engine.answers import simulate
 
     scenario = link.scenario(draft)
     link.send(Status("starting the simulator", patient=True))

@@ -1,7 +1,7 @@
 """Shorthands for asking for bounds as a command line would."""
 
 from benchmarks.random_models import read_synthetic
-from fjtui.engine.bounds.answer import bound, tails
+from fjtui.engine.answers import bound, tails
 from tests.models import scenario_of
 
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.random_models import random_scenario
-from fjtui.engine.bounds.answer import bound, tails
+from fjtui.engine.answers import bound, tails
 from fjtui.engine.errors import NoBoundError
 from fjtui.engine.options.groups import Question
 from fjtui.engine.systems import SYSTEMS

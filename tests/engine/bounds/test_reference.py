@@ -77,7 +77,7 @@ def test_real_task_times(shared):
 def test_the_common_path_needs_no_scipy():
     program = """
 import sys
-from fjtui.engine.bounds.answer import bound
+from fjtui.engine.answers import bound
 from fjtui.engine.scenario import Scenario
 for general in (False, True):
     scenario = Scenario.parse("forkjoin", {"k": 8, "lam": 0.5, "general": general, "tau": 9})

@@ -6,11 +6,11 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.random_models import HEAVY_LAWS, LIGHT_LAWS, random_scenario
+from fjtui.engine.catalogue import own_parameters
+from fjtui.engine.distributions.catalogue import LAWS
 from fjtui.engine.errors import NoBoundError
 from fjtui.engine.model import Model
-from fjtui.engine.options.catalogue import own_parameters
 from fjtui.engine.options.parameter import parameters_of
-from fjtui.engine.processes.catalogue import LAWS
 from fjtui.engine.systems import SYSTEMS
 from tests.conftest import ROOT
 from tests.engine.bounds.answers import model_of

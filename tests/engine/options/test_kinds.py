@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from fjtui.engine.catalogue import all_parameters, rivals_of
 from fjtui.engine.errors import InputError
-from fjtui.engine.options.catalogue import all_parameters, rivals_of
 from fjtui.engine.options.kinds import Number
 
 

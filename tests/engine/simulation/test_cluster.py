@@ -9,10 +9,10 @@ import time
 import numpy as np
 import pytest
 
+from fjtui.engine.answers import simulate
+from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.groups import Effort, Question
-from fjtui.engine.processes.empirical import Empirical
-from fjtui.engine.simulation.run import simulate
 from fjtui.engine.simulation.watch import Watch
 from tests.cli.running import fj
 from tests.manual import shown, with_option

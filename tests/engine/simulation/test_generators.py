@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fjtui.engine.processes.catalogue import LawKind
-from fjtui.engine.processes.empirical import Empirical
-from fjtui.engine.processes.law import Recipe
-from fjtui.engine.simulation.kernels import generators
-from fjtui.engine.simulation.kernels.generators import WIDTH
-from fjtui.engine.simulation.kernels.samplers import sampler
-from fjtui.engine.simulation.streams import Arrivals, Streams
+from fjtui.engine.distributions.catalogue import LawKind
+from fjtui.engine.distributions.empirical import Empirical
+from fjtui.engine.distributions.law import Recipe
+from fjtui.engine.simulation.compiled import generators
+from fjtui.engine.simulation.compiled.generators import WIDTH
+from fjtui.engine.simulation.compiled.samplers import sampler
+from fjtui.engine.simulation.recursions.streams import Arrivals, Streams
 from tests.models import model
 
 

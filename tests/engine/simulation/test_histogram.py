@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fjtui.engine.simulation.kernels.counting import Counter
-from fjtui.engine.simulation.streams import Arrivals
+from fjtui.engine.simulation.compiled.counting import Counter
+from fjtui.engine.simulation.recursions.streams import Arrivals
 from tests.models import model
 
 

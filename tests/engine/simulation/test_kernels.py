@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
+from fjtui.engine.model.jobs import Jobs
+from fjtui.engine.model.workload import Workload
 from fjtui.engine.scenario import Scenario
-from fjtui.engine.simulation.dispatching import Dispatcher
-from fjtui.engine.simulation.path import task_path
-from fjtui.engine.simulation.replay import replay_sojourns
+from fjtui.engine.simulation.events.dispatching import Dispatcher
+from fjtui.engine.simulation.events.path import task_path
+from fjtui.engine.simulation.events.replay import replay_sojourns
+from fjtui.engine.simulation.recursions.streams import Streams
 from fjtui.engine.simulation.sizing import time_unit
-from fjtui.engine.simulation.streams import Streams
-from fjtui.engine.workload import Jobs, Workload
 from tests.engine.simulation import reference
 from tests.models import model, scenario_of
 
@@ -51,7 +52,7 @@ CASES = [
 
 def by_reference(system, arrivals, times, routes, pace):
     now = list(arrivals)
-    for _ in range(system.layout.stages):
+    for _ in range(system.stations.tiers):
         jobs = [
             reference.Job(n, now[n], [(list(times[n]), [])], int(routes[n]), list(pace[n]))
             for n in range(len(now))
@@ -82,7 +83,7 @@ def test_kernels_follow_the_reference(arguments):
     jobs = Jobs.of_one_stage(None, np.full(len(times), times.shape[1]), times.ravel())
     dispatcher = Dispatcher(system, jobs, 1.0, copies=times.shape[1] // system.tasks)
     given = np.arange(len(jobs)), arrivals, routes.astype(np.int64)
-    if system.layout.stages > 1:
+    if system.stations.tiers > 1:
         served = dispatcher.through_all_stages(*given)
     else:
         served = dispatcher.serve(*given, pace[:, :, None].copy())
@@ -141,7 +142,7 @@ def test_replay_of_staged_jobs_follows_the_reference(system):
     built = trace_model(system, jobs, arrivals, k=4, overhead=0.05, speeds="1,2,1,0.7")
     faster = arrivals / 2
     listed = [
-        reference.Job(n, faster[n], job, n % built.layout.groups) for n, job in enumerate(jobs)
+        reference.Job(n, faster[n], job, n % built.routing.groups) for n, job in enumerate(jobs)
     ]
     _, departures = reference.serve(built, listed)
     np.testing.assert_allclose(replay_sojourns(built, 2), departures - faster, atol=1e-9)
@@ -162,5 +163,5 @@ def test_path_is_a_possible_schedule(arguments):
         left[record.job, record.stage] = record.departure
         assert record.arrival == left.get((record.job, record.stage - 1), record.arrival)
     for key, times in finishes.items():
-        done = sorted(times)[(system.layout.needed or len(times)) - 1]
-        assert left[key] == done or (system.layout.resequence and left[key] > done)
+        done = sorted(times)[(system.join.needed or len(times)) - 1]
+        assert left[key] == done or (system.join.resequence and left[key] > done)

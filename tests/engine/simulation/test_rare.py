@@ -3,16 +3,15 @@ import math
 import numpy as np
 import pytest
 
-from fjtui.engine.bounds.answer import bound
+from fjtui.engine.answers import bound, simulate
+from fjtui.engine.distributions.catalogue import LawKind
+from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.errors import NoAnswerError
 from fjtui.engine.options.groups import Effort, Question
-from fjtui.engine.processes.catalogue import LawKind
-from fjtui.engine.processes.empirical import Empirical
 from fjtui.engine.results import DelayEstimate
 from fjtui.engine.simulation.execution import Meter
 from fjtui.engine.simulation.rare.cells import cells_of
 from fjtui.engine.simulation.rare.run import RareRun
-from fjtui.engine.simulation.run import simulate
 from tests.models import model
 
 DATA = Empirical("data", np.random.default_rng(1).lognormal(0, 0.8, 300))

@@ -4,10 +4,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from fjtui.engine.answers import simulate
+from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.errors import NoAnswerError, UnstableError
 from fjtui.engine.options.groups import Effort, Question
-from fjtui.engine.processes.empirical import Empirical
-from fjtui.engine.simulation.run import simulate
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.systems import SYSTEMS
 from fjtui.traces.reader import read_workload

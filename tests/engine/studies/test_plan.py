@@ -4,9 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fjtui.engine.bounds.answer import tails
+from fjtui.engine.answers import simulate, tails
 from fjtui.engine.errors import InputError, NoAnswerError, NoBoundError, UnstableError
-from fjtui.engine.simulation.run import simulate
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.plan import PlanOptions, freed, plan
 from fjtui.engine.systems import SYSTEMS

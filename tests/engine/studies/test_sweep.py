@@ -2,9 +2,8 @@ import math
 
 import pytest
 
-from fjtui.engine.bounds.answer import bound
+from fjtui.engine.answers import bound, simulate
 from fjtui.engine.errors import InputError
-from fjtui.engine.simulation.run import simulate
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.sweep import Sweep, SweepOptions, sweep
 from tests.models import scenario_of

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.special import gammainc
 
+from fjtui.engine.answers import simulate
 from fjtui.engine.errors import InputError
-from fjtui.engine.holding_samples import recorded_holding_times
 from fjtui.engine.options.groups import Effort, Question
-from fjtui.engine.simulation.replay import replay_sojourns
-from fjtui.engine.simulation.run import simulate
+from fjtui.engine.simulation.events.holding import recorded_holding_times
+from fjtui.engine.simulation.events.replay import replay_sojourns
 from tests.engine.bounds.answers import model_of
 
 SLOW = "--slowdowns slower=3,length=5,every=20"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fjtui.engine.processes.catalogue import LAWS, LawKind
+from fjtui.engine.distributions.catalogue import LAWS, LawKind
 from fjtui.traces.fitting.laws import rank_laws
 from fjtui.traces.fitting.survival import SURVIVAL, quantiles, survival
 

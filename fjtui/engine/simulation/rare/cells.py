@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.processes.discrete import Discrete
-from fjtui.engine.processes.random_time import RandomTime
+from fjtui.engine.distributions.discrete import Discrete
+from fjtui.engine.distributions.random_time import RandomTime
 
 LogSurvival = Callable[[Floats], Floats]
 

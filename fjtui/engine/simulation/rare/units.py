@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fjtui.engine.arrays import Floats
+from fjtui.engine.simulation.compiled import generators
 from fjtui.engine.simulation.execution import Meter
-from fjtui.engine.simulation.kernels import generators
-from fjtui.engine.simulation.kernels.walking import Course, Kinds, Tables, walk
 from fjtui.engine.simulation.rare.cells import Cells
+from fjtui.engine.simulation.rare.kernel import Course, Kinds, Tables, walk
 from fjtui.engine.simulation.rare.walks import Walks
 from fjtui.engine.simulation.sizing import SLICE
 
@@ -40,8 +40,8 @@ class Climb:
 
     @classmethod
     def of(cls, walks: Walks, top: float, depth: float, waiting: bool) -> Climb:
-        queues, layout = walks.kinds, walks.layout
-        all_groups = layout.resequence and not waiting
+        queues, routing = walks.kinds, walks.routing
+        all_groups = walks.resequence and not waiting
         firsts = [queue.ceiling(depth, False)[1] for queue in queues]
         thetas = [
             q.theta if q.queues_up else first for q, first in zip(queues, firsts, strict=True)
@@ -66,22 +66,22 @@ class Climb:
             gap_tilts=gap_tilts,
             log_gaps=np.array([list(map(queues[0].gap.log_mgf, row)) for row in gap_tilts]),
             log_route=np.array([q.log_route(theta) if q.at_random else 0.0 for q, theta in pairs]),
-            horizon=np.array([np.inf if q.queues_up else float(layout.groups) for q in queues]),
+            horizon=np.array([np.inf if q.queues_up else float(routing.groups) for q in queues]),
             log_pick=np.log(picks),
         )
         course = Course(
             walks.kind_of,
             picks=np.cumsum(picks[walks.kind_of.ravel()]),
-            routes=np.cumsum(layout.shares or (), dtype=np.float64),
+            routes=np.cumsum(routing.shares or (), dtype=np.float64),
             all_groups=all_groups,
             waiting=waiting,
             top=float(top),
             log_scale=depth / 2,
-            negligible=depth + 16 + math.log(layout.groups),
+            negligible=depth + 16 + math.log(routing.groups),
         )
-        draws = sum(queue.count * (queue.tasks + 1.0) for queue in queues) / layout.groups
+        draws = sum(queue.count * (queue.tasks + 1.0) for queue in queues) / routing.groups
         if all_groups:
-            draws += walks.kind_of.size / layout.groups / 2
+            draws += walks.kind_of.size / routing.groups / 2
         steps = [
             queue.jobs_to_reach(top) * (1 + draws * (1 if all_groups else queue.chance))
             for queue in queues

@@ -11,15 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from fjtui.engine.arrays import Floats, Ints
-from fjtui.engine.layout import Layout, Placement
-from fjtui.engine.load import fixed_counts
+from fjtui.engine.distributions import compound_times as compound
+from fjtui.engine.distributions.basic_times import GammaTime
+from fjtui.engine.distributions.random_time import RandomTime
 from fjtui.engine.model import Model
+from fjtui.engine.model.parts import Routing
 from fjtui.engine.options.parameter import flag_of
-from fjtui.engine.processes import compound_times as compound
-from fjtui.engine.processes.basic_times import GammaTime
-from fjtui.engine.processes.random_time import RandomTime
 from fjtui.engine.simulation.rare.cells import Cells, cells_of, cells_under, reach, tail_of_sum
-from fjtui.engine.simulation.sizing import slowness_of, time_unit
+from fjtui.engine.simulation.sizing import time_unit
 
 _MOST_KINDS = 16
 _MOST_SUMMED = 64
@@ -101,7 +100,8 @@ class Queue:
 
 @dataclass(frozen=True)
 class Walks:
-    layout: Layout
+    routing: Routing
+    resequence: bool
     kinds: tuple[Queue, ...]
     kind_of: Ints
     """[group, place]: the kind of each queue that gets work."""
@@ -110,44 +110,46 @@ class Walks:
 def walks_of(model: Model, depth: float) -> Walks:
     """The model's walks in its `time_unit`, true down to probabilities of e^−depth."""
     _require_walks(model)
-    layout, unit = model.layout, time_unit(model)
+    unit = time_unit(model)
     floor = -depth - _MARGIN - math.log(model.k * model.tasks)
     time = model.service.time.scaled(1 / (model.mu * unit))
-    overhead, slowness = model.overhead / unit, slowness_of(model)
-    if layout.blocking:
+    overhead, slowness = model.overhead / unit, model.stations.slowness
+    routing = model.routing
+    if model.join.blocking:
         task = _holding_time(model, time, overhead, floor)
-        layout, overhead, slowness, counts = Layout(Placement.FIXED, 1), 0, np.ones(1), np.ones(1)
+        routing, overhead, slowness, counts = Routing(1), 0, np.ones(1), np.ones(1)
     else:
         task = cells_of(time, floor, _FINEST * time.mean)
-        counts = fixed_counts(model.tasks, layout.width)[: model.tasks]
+        counts = routing.tasks_per_server(model.tasks)[: model.tasks]
     gap_time = model.arrival.time.scaled(1 / (model.lam * unit))
     finest = 10 * _FINEST * min(gap_time.mean, task.mean)
     gap = cells_of(gap_time, min(floor, _LONGEST_GAP), finest, _LONGEST_GAP)
-    chances = np.array(layout.shares or np.full(layout.groups, 1 / layout.groups))
-    slowness = slowness.reshape(layout.groups, layout.width)[:, : len(counts)]
+    chances = np.array(routing.chances)
+    slowness = slowness.reshape(routing.groups, routing.width)[:, : len(counts)]
     traits = np.stack(np.broadcast_arrays(counts, slowness, chances[:, None]), axis=-1)
     distinct, kind_of, sizes = np.unique(
         traits.reshape(-1, 3), axis=0, return_inverse=True, return_counts=True
     )
     if len(distinct) > _MOST_KINDS:
         raise NotApplicableError(f"the servers are of more than {_MOST_KINDS} kinds")
-    at_random = layout.shares is not None
+    at_random = model.routing.at_random
     kinds = tuple(
         Queue(task, gap, int(size), int(tasks), slow, tasks * overhead, chance, at_random)
         for (tasks, slow, chance), size in zip(distinct.tolist(), sizes, strict=True)
     )
-    return Walks(layout, kinds, kind_of.reshape(slowness.shape).astype(np.int64))
+    return Walks(
+        routing, model.join.resequence, kinds, kind_of.reshape(slowness.shape).astype(np.int64)
+    )
 
 
 def _require_walks(model: Model) -> None:
-    layout = model.layout
-    if layout.pooled and not layout.blocking and layout.width > 1:
+    if model.stations.shared and not model.join.blocking and model.routing.width > 1:
         raise NotApplicableError("servers that share a queue are no set of random walks")
-    if layout.placement is Placement.NEXT_FREE and not layout.blocking and model.tasks > 1:
+    if model.stations.shared and not (model.job.whole or model.join.blocking) and model.tasks > 1:
         raise NotApplicableError("a job waits until its last task starts, which no walk tells")
-    if layout.stages > 1:
+    if model.stations.tiers > 1:
         raise NotApplicableError("stages in tandem are no set of random walks")
-    if layout.needed is not None:
+    if model.join.partial:
         raise NotApplicableError("with --l, a job's delay is not that of its slowest queue")
     for name in ("trace", "bursts", "slowdowns", "arrival_bucket", "service_bucket"):
         if getattr(model, name) is not None:
@@ -158,11 +160,11 @@ def _require_walks(model: Model) -> None:
 
 def _holding_time(model: Model, time: RandomTime, overhead: float, floor: float) -> Cells:
     """The law of the time for which a job holds all servers."""
-    layout, tasks = model.layout, model.tasks
-    replicated = layout.placement is Placement.REPLICATED
-    used = slowness_of(model) if replicated else slowness_of(model)[:tasks]
+    tasks = model.tasks
+    replicated = model.routing.replicated
+    used = model.stations.slowness if replicated else model.stations.slowness[:tasks]
     slowness, counts = (part.tolist() for part in np.unique(used, return_counts=True))
-    if replicated or layout.width == 1:
+    if replicated or model.routing.width == 1:
         job = compound.repeated(time, tasks)
         parts = [
             (n, job.scaled(s, tasks * overhead)) for n, s in zip(counts, slowness, strict=True)
@@ -184,15 +186,15 @@ def _holding_time(model: Model, time: RandomTime, overhead: float, floor: float)
         return cells_under(log_survival, tasks * overhead, high, floor, _FINEST * high)
     parts = [(n, time.scaled(s, overhead)) for n, s in zip(counts, slowness, strict=True)]
     slowest = compound.longest(parts)
-    if tasks <= layout.width:
+    if tasks <= model.routing.width:
         return cells_of(slowest, floor, _FINEST * slowest.mean)
     task = parts[0][1]
     if len(parts) == 1 and task.support[0] == task.support[1]:
-        return cells_of(task.scaled(math.ceil(tasks / layout.width)), floor, 0)
+        return cells_of(task.scaled(math.ceil(tasks / model.routing.width)), floor, 0)
     if len(parts) > 1 or not task.memoryless:
         raise NotApplicableError("with more tasks than servers, it needs equal, exponential ones")
     # All servers are busy until the last task starts; then the slowest of those left decides.
-    busy = GammaTime(tasks - layout.width, layout.width * task.theta_max)
+    busy = GammaTime(tasks - model.routing.width, model.routing.width * task.theta_max)
     high = reach(busy, floor) + reach(slowest, floor)
     tail = tail_of_sum([(1, _fine_cells(part, floor)) for part in (busy, slowest)], high)
     return cells_under(tail, 0, high, floor, _FINEST * high)

@@ -1,0 +1,126 @@
+"""The answers about one model: its bounds as curves or as figures, and its simulation."""
+
+from __future__ import annotations
+
+from functools import cached_property, partial
+from typing import Literal
+
+from fjtui.engine.bounds.exact import MARKOVIAN
+from fjtui.engine.bounds.setting import Parts, Setting
+from fjtui.engine.bounds.tail import Tail
+from fjtui.engine.distributions.empirical import Empirical
+from fjtui.engine.errors import InputError
+from fjtui.engine.options.groups import Effort, Question
+from fjtui.engine.results import BoundResult, DelayBound, Figures, SimResult
+from fjtui.engine.simulation.events.holding import recorded_holding_times
+from fjtui.engine.simulation.watch import Watch
+from fjtui.engine.systems.system import System
+
+Delay = Literal["sojourn", "waiting"]
+
+
+class Tails:
+    """One delay's bounds. Only `theorem` is set up at once, so that a missing bound shows then."""
+
+    def __init__(self, model: System, setting: Setting) -> None:
+        self._setting, self._model = setting, model
+        self._theorem = self._model.theorem(setting)
+        self.theorem = Tail([self._theorem], self._model.mu)
+        """The paper's bound, or the plainest new one where the paper has none."""
+
+    @cached_property
+    def refined(self) -> Tail:
+        """The best proven bound."""
+        theorem = [self._theorem] if self._theorem.proven else []
+        return Tail(self._model.refinements(self._setting) + theorem, self._model.mu)
+
+    @cached_property
+    def exact(self) -> Tail | None:
+        claim = self._model.exact(self._setting)
+        return None if claim is None else Tail([claim], self._model.mu)
+
+    @property
+    def best(self) -> Tail:
+        return self.refined
+
+    def answer(self, question: Question) -> DelayBound:
+        theorem = self.theorem.figures(question)
+        exact = None if self.exact is None else self.exact.figures(question)
+        if (mean := self._model.exact_mean(self._setting)) is not None:
+            source, mean = "Nelson and Tantawi's two-server mean", mean / self._model.mu
+            exact = Figures(quantile=None, mean=mean, tail=None, source=source, assumes=MARKOVIAN)
+        return DelayBound(
+            **vars(theorem),
+            theta=self.theorem.theta(question.eps),
+            refined=self.refined.figures(question),
+            exact=exact,
+        )
+
+
+def tails(model: System, general: bool = False, delay: Delay = "sojourn") -> Tails:
+    """Raises `UnstableError`, or `NoBoundError` with the reason."""
+    if delay not in ("sojourn", "waiting"):
+        raise InputError(f"delay must be 'sojourn' or 'waiting', not {delay!r}")
+    model.require_stable()
+    return Tails(model, Setting(Parts(model, recorded_holding_times), delay == "waiting", general))
+
+
+def bound(model: System, question: Question) -> BoundResult:
+    """Raises `UnstableError`, or `NoBoundError` with the reason."""
+    model.require_stable()
+    parts = Parts(model, recorded_holding_times)
+    sojourn, waiting = (
+        Tails(model, Setting(parts, is_waiting, question.general)).answer(question)
+        for is_waiting in (False, True)
+    )
+    return BoundResult(
+        system=model.name,
+        model=model,
+        utilization=model.utilization,
+        eps=question.eps,
+        tau=question.tau,
+        slo=question.slo,
+        slo_met=None if question.slo is None else sojourn.guaranteed <= question.slo,
+        notes=_notes(model, question.eps),
+        general=question.general,
+        sojourn=sojourn,
+        waiting=waiting,
+    )
+
+
+def simulate(
+    model: System,
+    question: Question,
+    effort: Effort,
+    watch: Watch | None = None,
+    *,
+    with_bound: bool = True,
+) -> SimResult:
+    """Estimate the model's long-run delays, beside their bound.
+
+    Raises `UnstableError`, and `NoAnswerError` where the method asked for does not apply.
+    """
+    from fjtui.engine.simulation.run import run_simulation
+
+    prove = partial(bound, model, question) if with_bound else None
+    return run_simulation(model, question, effort, watch or Watch(), prove)
+
+
+def _notes(model: System, eps: float) -> tuple[str, ...]:
+    notes = [model.load.caveat] if model.load.caveat else []
+    law, jobs = model.service, model.recorded_jobs
+    if jobs is not None:
+        notes.append(
+            "The bound is for the trace's jobs and gaps drawn independently, with replacement:"
+            " it does not keep their order, so not their bursts or drift."
+        )
+    elif isinstance(model.arrival, Empirical):
+        notes.append("The bound is for gaps drawn independently from the data, not in its order.")
+    if isinstance(law, Empirical):
+        count, kind = (len(law.data), "tasks") if jobs is None else (len(jobs), "jobs")
+        if eps * count < 1:
+            notes.append(
+                f"ε is below one in the {count:,} {kind} measured: the bound knows nothing of"
+                f" {kind} slower than the slowest one seen."
+            )
+    return tuple(notes)

@@ -1,0 +1,84 @@
+"""Every option that a scenario can hold, gathered from the classes that declare them."""
+
+from collections.abc import Mapping
+from functools import cache
+
+from fjtui.engine.model import Model
+from fjtui.engine.options.groups import Effort, Question
+from fjtui.engine.options.kinds import Duration, Percentile, Share
+from fjtui.engine.options.parameter import Parameter, parameters_of
+from fjtui.engine.options.table_format import TableFormat
+from fjtui.engine.systems import SYSTEMS, system_named
+
+_ALTERNATIVES = (
+    Parameter(
+        "utilization",
+        Share(1e-100, 1000),
+        "Instead of --lam: how busy the servers are, such as 0.8.",
+        instead_of="lam",
+    ),
+    Parameter(
+        "task_time", Duration(), "Instead of --mu: the mean task time, such as 40ms.", None, "mu"
+    ),
+    Parameter(
+        "work",
+        Duration(),
+        "Instead of --mu: the mean total time of a job's tasks, however many they are.",
+        instead_of="mu",
+        advanced=True,
+    ),
+    Parameter(
+        "percentile", Percentile(), "Instead of --eps, such as 99.9 or p99.9.", instead_of="eps"
+    ),
+)
+
+
+@cache
+def _with_alternatives(owner: type) -> Mapping[str, Parameter]:
+    found = {}
+    for name, parameter in parameters_of(owner).items():
+        found[name] = parameter
+        found.update({other.name: other for other in _ALTERNATIVES if other.instead_of == name})
+    return found
+
+
+def model_parameters(system: str | None) -> Mapping[str, Parameter]:
+    """A system's options; for None, those that all systems share."""
+    return _with_alternatives(Model if system is None else system_named(system))
+
+
+def own_parameters(system: str) -> Mapping[str, Parameter]:
+    """The options that a system has beyond the shared ones."""
+    shared = model_parameters(None)
+    return {name: p for name, p in model_parameters(system).items() if name not in shared}
+
+
+QUESTION_PARAMETERS = _with_alternatives(Question)
+EFFORT_PARAMETERS = parameters_of(Effort)
+TABLE_PARAMETERS = parameters_of(TableFormat)
+
+
+@cache
+def parameters_for(system: str | None) -> Mapping[str, Parameter]:
+    """Everything that a scenario of this system can hold."""
+    return {
+        **model_parameters(system),
+        **QUESTION_PARAMETERS,
+        **EFFORT_PARAMETERS,
+        **TABLE_PARAMETERS,
+    }
+
+
+@cache
+def all_parameters() -> Mapping[str, Parameter]:
+    """Every option of every system."""
+    own = {name: p for system in SYSTEMS for name, p in own_parameters(system).items()}
+    return {**parameters_for(None), **own}
+
+
+@cache
+def rivals_of(name: str) -> tuple[str, ...]:
+    """The options that give the same quantity as this one, and so exclude it."""
+    main = next((p.instead_of for p in _ALTERNATIVES if p.name == name), name)
+    family = (main, *(p.name for p in _ALTERNATIVES if p.instead_of == main))
+    return tuple(other for other in family if other not in (name, None) and other)

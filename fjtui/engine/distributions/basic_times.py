@@ -1,0 +1,101 @@
+"""Times made of exponential phases, which have closed forms."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.distributions.random_time import MAX_PHASES, Affine, Hazard, Phases, RandomTime
+from fjtui.engine.distributions.special import log_any, log_gamma_survival
+
+
+class GammaTime(RandomTime):
+    """A gamma law; order 1 is the exponential."""
+
+    def __init__(self, order: float, rate: float) -> None:
+        self.order, self.rate = order, rate
+
+    @property
+    def mean(self) -> float:
+        return self.order / self.rate
+
+    @property
+    def theta_max(self) -> float:
+        return self.rate
+
+    @property
+    def hazard(self) -> Hazard:
+        return Hazard.RISING if self.order >= 1 else Hazard.FALLING
+
+    @property
+    def memoryless(self) -> bool:
+        return self.order == 1
+
+    def log_mgf(self, theta: float) -> float:
+        return -self.order * math.log1p(-theta / self.rate) if theta < self.rate else math.inf
+
+    def log_survival(self, x: Floats) -> Floats:
+        return log_gamma_survival(self.order, x * self.rate)
+
+    def phases(self) -> Phases | None:
+        if self.order % 1 or self.order > MAX_PHASES:
+            return None
+        return Phases.in_series(np.full(int(self.order), self.rate))
+
+    def matrix_mgf(self, matrix: Floats) -> Floats | None:
+        if self.order % 1:
+            return None
+        phase = np.linalg.inv(np.eye(len(matrix)) - matrix / self.rate)
+        return np.asarray(np.linalg.matrix_power(phase, int(self.order)), np.float64)
+
+    def scaled(self, factor: float, shift: float = 0.0) -> RandomTime:
+        time = GammaTime(self.order, self.rate / factor)
+        return Affine(time, 1.0, shift) if shift else time
+
+
+class Countdown(RandomTime):
+    """How long `running` exponential tasks take until only `left` of them still run.
+
+    It is a sum of exponentials of rates running·rate, …, (left + 1)·rate. With none left, it is
+    the tasks' maximum.
+    """
+
+    def __init__(self, running: int, rate: float, left: int = 0) -> None:
+        self.running, self.rate, self.left = running, rate, left
+        self._means = 1 / (rate * np.arange(left + 1, running + 1, dtype=np.float64))
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self._means.sum())
+
+    @property
+    def theta_max(self) -> float:
+        return (self.left + 1) * self.rate
+
+    @property
+    def hazard(self) -> Hazard:
+        return Hazard.RISING
+
+    @cached_property
+    def _series(self) -> tuple[Floats, list[float]]:
+        """The long phases, and the first terms of a power series for the many short ones."""
+        long, short = np.split(self._means, [256 * (self.left + 1)])
+        return long, [float(np.sum(short**power)) / power for power in range(1, 7)]
+
+    def log_mgf(self, theta: float) -> float:
+        if theta * self._means[0] >= 1:
+            return math.inf
+        long, coefficients = self._series
+        series = sum(c * theta**power for power, c in enumerate(coefficients, 1) if c)
+        return series - float(np.log1p(-theta * long).sum())
+
+    def log_survival(self, x: Floats) -> Floats:
+        if self.left:
+            return super().log_survival(x)
+        return log_any([(self.running, -self.rate * np.maximum(x, 0))])
+
+    def phases(self) -> Phases | None:
+        return Phases.in_series(1 / self._means) if len(self._means) <= MAX_PHASES else None

@@ -1,0 +1,82 @@
+"""What every law of gaps or task times offers."""
+
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.distributions.random_time import Integrated, RandomTime
+from fjtui.engine.options.parameter import plain_values
+from fjtui.engine.options.records import join_parts
+
+
+class Recipe(NamedTuple):
+    """How the simulator draws a law: `scale` times the output of a compiled sampler."""
+
+    sampler: str
+    scale: float
+    parameters: tuple[float, ...] | Floats = ()
+
+    def scaled(self, factor: float) -> "Recipe":
+        return self._replace(scale=self.scale * factor)
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """The shape of a distribution. Its mean is 1; the model's `lam` or `mu` scales it."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+
+    @property
+    def own_mean(self) -> float | None:
+        """The mean that measured data brings along, which is then the model's default."""
+        return None
+
+    @property
+    def variance(self) -> float:
+        raise NotImplementedError
+
+    @property
+    def time(self) -> RandomTime:
+        """One draw, as the bounds see it."""
+        raise NotImplementedError
+
+    def longest(self, rarity: float) -> float:
+        """Roughly the time that one draw in e^rarity exceeds. It sizes the warm-up."""
+        return 1 + rarity * max(self.variance, float(np.sqrt(self.variance)))
+
+    @property
+    def tail_index(self) -> float:
+        """Moments of this order and above are infinite."""
+        return np.inf
+
+    def sample(self, rng: "np.random.Generator", size: int | tuple[int, ...]) -> Floats:
+        """Draws by NumPy, for uses that do not repay a compiled sampler."""
+        raise NotImplementedError
+
+    def recipe(self) -> Recipe:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        parts = join_parts(plain_values(self))
+        return f"{self.name}:{parts}" if parts else self.name
+
+    def __eq__(self, other: object) -> bool:
+        return type(self) is type(other) and str(self) == str(other)
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+
+class Continuous(Law, Integrated):
+    """A law that gives its own `log_survival`, and its `log_mgf` if that has a closed form."""
+
+    @property
+    def time(self) -> RandomTime:
+        return self
+
+    @property
+    def mean(self) -> float:
+        return 1.0

@@ -1,0 +1,128 @@
+"""The time for which a job holds all servers of a blocking system, in mean task times."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from fjtui.engine.distributions.basic_times import Countdown, GammaTime
+from fjtui.engine.distributions.compound_times import (
+    GrahamSpan,
+    Sum,
+    longest,
+    mixed,
+    repeated,
+    shortest,
+)
+from fjtui.engine.distributions.custom import Process
+from fjtui.engine.distributions.discrete import Discrete
+from fjtui.engine.distributions.random_time import RandomTime
+from fjtui.engine.errors import NoBoundError
+from fjtui.engine.model.load import Load
+from fjtui.engine.model.model import Model
+
+Paces = Sequence[tuple[int, float]]
+"""How many servers work at each pace, which is speed over slowdown."""
+
+
+class Holding(NamedTuple):
+    times: list[RandomTime]
+    """Each is at least as long as the holding time, in distribution."""
+    exact: bool
+    """Whether the first is the holding time itself."""
+
+
+def drawn_time(model: Model) -> RandomTime:
+    """A task's time as drawn. A service bucket cuts it to σ + ρ, which gives any law an MGF."""
+    time, bucket = model.service.time, model.service_bucket
+    if bucket is None or time.theta_max > 0:
+        return time
+    return shortest([(1, time), (1, Discrete.at((bucket.sigma + bucket.rho) * model.mu))])
+
+
+def working_speeds(model: Model) -> Paces:
+    """The speeds of the servers that get any of a job."""
+    used = model.k if model.routing.replicated else min(model.k, model.tasks)
+    if model.speeds is None:
+        return [(used, 1.0)]
+    return [(count, speed) for speed, count in Counter(model.speeds[:used]).items()]
+
+
+def holding_at(model: Model, paces: Paces) -> Holding:
+    """The holding time of a job whose task times are drawn independently and not cut."""
+    if not model.routing.replicated and model.tasks > model.k > 1:
+        return _with_a_queue(model, paces)
+    times = [(count, _share(model, pace)) for count, pace in paces]
+    return Holding([_joined(model, times)], _has_exact_tail(model) or model.k == 1)
+
+
+def _share(model: Model, pace: float) -> RandomTime:
+    """One server's part of a job, where that is fixed in advance."""
+    count = model.tasks if model.routing.replicated or model.k == 1 else 1
+    return repeated(drawn_time(model), count).scaled(1 / pace, count * model.overhead * model.mu)
+
+
+def _joined(model: Model, times: list[tuple[int, RandomTime]]) -> RandomTime:
+    return shortest(times) if model.routing.replicated else longest(times)
+
+
+def _has_exact_tail(model: Model) -> bool:
+    return not isinstance(_share(replace(model, overhead=0.0), 1.0), Sum)
+
+
+def _with_a_queue(model: Model, paces: Paces) -> Holding:
+    """Split-merge with more tasks than servers, each task going to the next free one."""
+    drawn, overhead, tasks, k = drawn_time(model), model.overhead * model.mu, model.tasks, model.k
+    slowest, fastest = min(pace for _, pace in paces), max(pace for _, pace in paces)
+    capacity, alike = sum(count * pace for count, pace in paces), len(paces) == 1
+    task = drawn.scaled(1 / slowest, overhead)
+    if task.memoryless and (alike or model.service_bucket is None):
+        # Tasks start at the servers' joint rate until the queue is empty; k fresh ones remain.
+        rate = drawn.theta_max
+        ends = [(count, GammaTime(1, rate * pace)) for count, pace in paces]
+        last = Countdown(k, rate * slowest) if alike else longest(ends)
+        return Holding([Sum([(1, GammaTime(tasks - k, rate * capacity)), (1, last)])], True)
+    in_turn = repeated(task, math.ceil(tasks / k))
+    if alike and task.support[0] == task.support[1]:
+        return Holding([in_turn], True)
+    work = drawn.scaled(1 / slowest, overhead * fastest / slowest)
+    return Holding([GrahamSpan(work, tasks, capacity / slowest), longest([(k, in_turn)])], False)
+
+
+def known_holding_time(model: Model) -> Load | None:
+    """The mean holding time of drawn jobs, or None where no formula gives it."""
+    if isinstance(model.service, Process):
+        return _of_own_process(model)
+    exact = None if model.service_bucket is not None else _exact_mean(model)
+    return None if exact is None else Load(exact)
+
+
+def _exact_mean(model: Model) -> float | None:
+    speeds, chain = working_speeds(model), model.slowdowns
+    if chain is None:
+        holding = holding_at(model, speeds)
+        return holding.times[0].mean if holding.exact else None
+    if model.k == 1:
+        return model.tasks * (1 / speeds[0][1] + model.overhead * model.mu)
+    if not _has_exact_tail(model) or (model.tasks > model.k and not model.routing.replicated):
+        return None
+    states = list(zip(chain.stationary.tolist(), chain.factors.tolist(), strict=True))
+    times = [
+        (count, mixed([(chance, _share(model, speed / factor)) for chance, factor in states]))
+        for count, speed in speeds
+    ]
+    return _joined(model, times).mean
+
+
+def _of_own_process(model: Model) -> Load:
+    if not model.routing.replicated and model.k > 1:
+        raise NoBoundError(
+            "split-merge needs the law of a job's slowest task, which a Process does not give;"
+            " describe the whole job's time and use single",
+            "service",
+        )
+    time = model.tasks * (1 / max(model.speeds or (1,)) + model.overhead * model.mu)
+    return Load(time, "Utilization is an upper limit: it is that of one replica by itself.")

@@ -1,0 +1,172 @@
+"""The model: a system with its servers and its workload, frozen and checked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+from fjtui.engine.distributions.buckets import ArrivalBucket, ServiceBucket
+from fjtui.engine.distributions.catalogue import LawKind
+from fjtui.engine.distributions.exponential_family import Exponential
+from fjtui.engine.distributions.law import Law
+from fjtui.engine.distributions.modulation import Bursts, Modulation, ModulationKind, Slowdowns
+from fjtui.engine.errors import InputError, UnstableError
+from fjtui.engine.model.jobs import Jobs
+from fjtui.engine.model.load import Load, load_of
+from fjtui.engine.model.parts import Job, Join, Routing, Source, Stations
+from fjtui.engine.model.workload import Workload
+from fjtui.engine.options.kinds import Count, Duration, File, Number, Numbers, Rate
+from fjtui.engine.options.parameter import flag_of, option, plain_values
+from fjtui.engine.options.records import Record
+
+MAX_SIZE = 10**6
+"""The most servers, over all stages, and the most tasks a job."""
+
+
+class _TraceFile(File):
+    def plain(self, value: Workload) -> str:
+        return value.path
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """The options that every system has, and the parts that they add up to.
+
+    A task takes `drawn time × slowdown factor / server speed + overhead`, where the drawn time
+    has the law `service` and the mean 1/mu. Build models with `Scenario.model`, which checks each
+    value and fills in the defaults.
+    """
+
+    name: ClassVar[str]
+
+    k: int = option(Count(1, MAX_SIZE), "Servers.")
+    tasks: int = option(Count(1, MAX_SIZE), "Tasks a job (default: k).")
+    lam: float = option(Rate(), "Jobs arriving per unit of time, such as 0.5 or 120/min.")
+    mu: float = option(Rate(), "1 / mean task time (default: 1, or the data's own).")
+    arrival: Law = option(LawKind(), "The law of the gaps between jobs.", Exponential())
+    service: Law = option(LawKind(), "The law of the task times.", Exponential())
+    trace: Workload | None = option(
+        _TraceFile(), "Take jobs from a table of tasks or a Spark event log.", None
+    )
+    overhead: float = option(
+        Duration(zero=True), "A fixed time added to every task.", 0.0, advanced=True
+    )
+    speeds: tuple[float, ...] | None = option(
+        Numbers(Number(1e-6, 1e6)), "Each server's speed, such as 1,1,1,0.5.", None, advanced=True
+    )
+    bursts: Modulation | None = option(
+        ModulationKind(Bursts),
+        "Bursty arrivals, such as faster=5,length=20,every=200 (counted in jobs).",
+        None,
+        advanced=True,
+    )
+    slowdowns: Modulation | None = option(
+        ModulationKind(Slowdowns),
+        "Each server has slow spells, such as slower=3,length=20,every=500 (counted in jobs).",
+        None,
+        advanced=True,
+    )
+    arrival_bucket: ArrivalBucket | None = option(
+        Record(ArrivalBucket),
+        "Release jobs through a leaky bucket, such as rate=0.8,burst=5.",
+        None,
+        advanced=True,
+    )
+    service_bucket: ServiceBucket | None = option(
+        Record(ServiceBucket),
+        "Cut any n task times in a row to sigma + rho*n, such as sigma=4,rho=1.5.",
+        None,
+        advanced=True,
+    )
+
+    def __post_init__(self) -> None:
+        if self.speeds is not None and len(self.speeds) != self.k:
+            raise InputError(
+                f"--speeds has {len(self.speeds)} values for {self.k} servers; give one a server",
+                "speeds",
+            )
+        if self.trace is not None:
+            for name in ("slowdowns", "service_bucket"):
+                if getattr(self, name) is not None:
+                    raise InputError(
+                        f"{flag_of(name)} does not apply to the recorded task times of --trace;"
+                        " leave it out, or use --service empirical:file=...",
+                        name,
+                    )
+        self.check()
+
+    def check(self) -> None:
+        """Raise `InputError` if the system's own options contradict the others."""
+
+    @property
+    def source(self) -> Source:
+        """When jobs come."""
+        return Source(self.lam, self.arrival, self.bursts, self.arrival_bucket)
+
+    @property
+    def job(self) -> Job:
+        """What a job consists of. It is run whole where all its tasks go to one server's queue."""
+        whole = self.routing.width == 1 and not (self.stations.shared or self.join.partial)
+        bucket, recorded = self.service_bucket, self.recorded_jobs
+        return Job(self.tasks, self.service, 1 / self.mu, self.overhead, bucket, recorded, whole)
+
+    @property
+    def stations(self) -> Stations:
+        """The servers. Unless a system says otherwise, each has its own queue."""
+        return Stations(self.k, self.speeds, self.slowdowns)
+
+    @property
+    def routing(self) -> Routing:
+        """Where tasks go. Unless a system says otherwise, each job spreads over all servers."""
+        return Routing(self.k)
+
+    @property
+    def join(self) -> Join:
+        """When a job is done. Unless a system says otherwise, that is when all its tasks are."""
+        return Join()
+
+    @property
+    def recorded_jobs(self) -> Jobs | None:
+        """The jobs of `--trace`. Then `tasks` is the largest job's, and `service` pools them."""
+        return None if self.trace is None else self.trace.jobs
+
+    @cached_property
+    def load(self) -> Load:
+        """How long a job keeps the bottleneck busy."""
+        return load_of(self.job, self.stations, self.routing)
+
+    @property
+    def utilization(self) -> float:
+        """The share of time that the bottleneck is busy."""
+        return self.lam * self.load.time_per_job
+
+    @property
+    def max_lam(self) -> float:
+        """The arrival rate at which the system stops being stable."""
+        return min(1 / self.load.time_per_job, self.source.max_rate)
+
+    def require_stable(self) -> None:
+        """Raise `UnstableError` unless delays have a long-run distribution."""
+        # A load that is 1 on paper can round to just below it.
+        if self.utilization >= 1 - 1e-14:
+            raise UnstableError(
+                f"{self.name} is unstable at utilization {self.utilization:.4g}: its queue grows"
+                f" without end; --lam must be below {self.max_lam:.6g}",
+                "lam",
+            )
+        if self.lam >= self.source.max_rate:
+            raise UnstableError(
+                "jobs pile up without end before --arrival-bucket; raise its rate, or keep --lam"
+                f" below {self.source.max_rate:.6g}",
+                "lam",
+            )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every parameter, as JSON can hold it and as a query takes it back."""
+        values = {"system": self.name, **plain_values(self)}
+        if self.trace is not None:
+            values.update(tasks=None, service=None)
+            if str(self.arrival) == f"empirical:file={self.trace.path}":
+                values.update(arrival=None)
+        return values

@@ -1,0 +1,139 @@
+"""The parts that a model is made of. Each system is a preset of them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.distributions.buckets import ArrivalBucket, ServiceBucket
+from fjtui.engine.distributions.law import Law
+from fjtui.engine.distributions.modulation import Modulation
+from fjtui.engine.model.jobs import Jobs
+
+
+@dataclass(frozen=True)
+class Source:
+    """When jobs come. Their gaps follow a law, which bursts stretch and a bucket smooths."""
+
+    rate: float
+    gaps: Law
+    bursts: Modulation | None = None
+    bucket: ArrivalBucket | None = None
+
+    @property
+    def max_rate(self) -> float:
+        """The rate above which jobs pile up before they reach any server."""
+        return math.inf if self.bucket is None else self.bucket.rate
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a job consists of: `tasks` tasks drawn from a law, or one of the recorded jobs."""
+
+    tasks: int
+    law: Law
+    mean_time: float
+    """The mean of a task's time as it is drawn, before a bucket, a server or overhead acts."""
+    overhead: float = 0.0
+    bucket: ServiceBucket | None = None
+    recorded: Jobs | None = None
+    whole: bool = False
+    """Whether a server that starts on the job runs all of its tasks, one after another."""
+    same_times: bool = False
+    """Whether a task takes the same time at every tier, and in every copy."""
+
+    @property
+    def recorded_scale(self) -> float:
+        """The factor that gives recorded task times the mean `mean_time`."""
+        return self.mean_time / (self.law.own_mean or 1)
+
+
+@dataclass(frozen=True)
+class Stations:
+    """The servers and their queues. Each server has its own queue, unless they share one."""
+
+    servers: int
+    speeds: tuple[float, ...] | None = None
+    slowdowns: Modulation | None = None
+    shared: bool = False
+    """Whether all servers take from one queue. The one that has been free the longest is next."""
+    tiers: int = 1
+    """How many such sets of servers a job passes in turn."""
+
+    @property
+    def total(self) -> int:
+        """The number of servers in all tiers."""
+        return self.servers * self.tiers
+
+    @property
+    def alike(self) -> bool:
+        """Whether a task takes the same time on every server."""
+        return self.speeds is None and self.slowdowns is None
+
+    @property
+    def slowness(self) -> Floats:
+        """The inverse of each server's speed."""
+        return np.ones(self.servers) if self.speeds is None else 1 / np.array(self.speeds)
+
+
+@dataclass(frozen=True)
+class Routing:
+    """Where tasks go. A job goes to one of `groups` groups of `width` servers each.
+
+    Group g has the servers from g·width on. Where each has its own queue, a job's task i goes to
+    server i mod `width` of the group.
+    """
+
+    width: int
+    groups: int = 1
+    shares: tuple[float, ...] | None = None
+    """The chance of each group under random routing, or None for round robin."""
+    replicated: bool = False
+    """Whether every server of the group runs its own copy of the whole job."""
+
+    @property
+    def at_random(self) -> bool:
+        """Whether a job's group is drawn at random, and not taken in turn."""
+        return self.shares is not None
+
+    @property
+    def chances(self) -> tuple[float, ...]:
+        """The share of all jobs that goes to each group."""
+        return self.shares or (1 / self.groups,) * self.groups
+
+    @property
+    def busiest_share(self) -> float:
+        """The largest share of all jobs that goes to one group."""
+        return 1 / self.groups if self.shares is None else max(self.shares)
+
+    @property
+    def job_copies(self) -> int:
+        """How many copies of each job run side by side."""
+        return self.width if self.replicated else 1
+
+    def tasks_per_server(self, tasks: int) -> Floats:
+        """How many of a job's tasks each server of its group gets."""
+        each, extra = divmod(tasks, self.width)
+        return np.asarray(each + (np.arange(self.width) < extra), np.float64)
+
+
+@dataclass(frozen=True)
+class Join:
+    """When a job is done, and what it holds until then."""
+
+    needed: int | None = None
+    """The job is done after this many of its tasks, or after all of them if this is None."""
+    blocking: bool = False
+    """Whether a job holds all servers until it is done, so that jobs run one at a time."""
+    resequence: bool = False
+    """Whether a job leaves only after all earlier ones."""
+
+    @property
+    def partial(self) -> bool:
+        """Whether a job can be done before all of its tasks are."""
+        return self.needed is not None
+
+    def done_after(self, tasks: int) -> int:
+        """How many of a job's `tasks` tasks it waits for."""
+        return self.needed or tasks

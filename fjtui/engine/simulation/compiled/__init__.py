@@ -1,0 +1,1 @@
+"""What the recursions and the event loop share: the compiler, random numbers and counting."""

@@ -1,1 +1,0 @@
-"""Everything that Numba compiles. Importing any module here imports Numba."""

@@ -1,0 +1,1 @@
+"""The fast path: recursions that serve several independent streams in each instruction."""

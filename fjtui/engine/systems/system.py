@@ -1,0 +1,57 @@
+"""What every system adds to the model: a name, defaults, and the theorems that apply to it."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+from fjtui.engine.bounds.multi_queue import exact_queues, joined
+from fjtui.engine.bounds.setting import Claim, Setting
+from fjtui.engine.model import Model
+from fjtui.engine.model.load import Load
+from fjtui.engine.simulation.events.holding import mean_holding_time
+
+
+class System(Model):
+    """A preset of the model's parts. A subclass adds its own options and overrides some parts."""
+
+    summary: ClassVar[str]
+    """One line on how the system works."""
+    diagram: ClassVar[str]
+    """A picture in ASCII, at most 30 columns by 3 lines."""
+    default_k: ClassVar[int | None] = None
+
+    @classmethod
+    def default_tasks(cls, options: Mapping[str, Any]) -> int | None:
+        """The number of tasks a job where `--tasks` is not given, or None for one a server."""
+        return None
+
+    @classmethod
+    def k_step(cls, options: Mapping[str, Any]) -> int:
+        """The number that k must be a multiple of."""
+        return 1
+
+    @classmethod
+    def variants(cls, k: int) -> list[dict[str, Any]]:
+        """The values of the system's own options that are worth comparing on k servers."""
+        return [{}]
+
+    @cached_property
+    def load(self) -> Load:
+        """The load. That of a blocking system may take the event loop to work out."""
+        return mean_holding_time(self) if self.join.blocking else super().load
+
+    def theorem(self, setting: Setting) -> Claim:
+        """The paper's bound, or the plainest new one where it has none. Raises `NoBoundError`."""
+        raise NotImplementedError
+
+    def refinements(self, setting: Setting) -> list[Claim]:
+        """Further proven bounds. The least of them and of a proven theorem is reported."""
+        return joined(setting)
+
+    def exact(self, setting: Setting) -> Claim | None:
+        """The delay's exact law, where it is known."""
+        return exact_queues(setting)
+
+    def exact_mean(self, setting: Setting) -> float | None:
+        """The exact mean in mean task times, where only that is known."""
+        return None
