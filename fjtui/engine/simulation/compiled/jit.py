@@ -9,6 +9,8 @@ from numba import types
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
+from fjtui.engine.simulation.compiled.cache import prepare_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty: reordered sums would tie results to the vector width.
@@ -17,12 +19,7 @@ OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
 def cached(compile_with: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
     """Compile with Numba's disk cache, or without it where no folder can be written."""
-    try:
-        return compile_with(cache=True, **OPTIONS | options)(function)
-    except RuntimeError as error:
-        if "cannot cache" not in str(error):
-            raise
-        return compile_with(**OPTIONS | options)(function)
+    return compile_with(cache=prepare_cache(function), **OPTIONS | options)(function)
 
 
 def entry(function: Function) -> Function:
