@@ -61,7 +61,7 @@ class ProgressBar:
             self._since = (now, fraction)
         self._fraction = fraction
         if not self._interactive:
-            if "compiling" in progress.phase and self._tell_of_compiling:
+            if progress.compiling and self._tell_of_compiling:
                 terminal.say(COMPILING, "note")
                 self._tell_of_compiling = False
             return

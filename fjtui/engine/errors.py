@@ -32,26 +32,35 @@ class UnstableError(NoAnswerError):
 
 
 class NoBoundError(NoAnswerError):
-    """No proven bound covers this model, though it may be simulated."""
+    """No proven bound covers this model, though it may be simulated.
 
-    @property
-    def reason(self) -> str:
-        """The cause without the mend, for where the model has been simulated already."""
-        return str(self).rpartition("; ")[0] or str(self)
+    `reason` is the cause alone, for where the model has been simulated already. In `mend`,
+    `{simulate}` stands for the way to ask for a simulation, as in "lower --lam, or use {simulate}".
+    """
+
+    def __init__(self, message: str, option: str | None = None, *, mend: str = "") -> None:
+        if not mend and "; " in message:  # Until every caller passes `mend`.
+            message, _, mend = message.replace("fj sim", "{simulate}").rpartition("; ")
+        self.reason, self.mend = message, mend
+        super().__init__(self.mended_by("fj sim"), option)
 
     def mended_by(self, flag: str) -> str:
-        """The message, for a command that has its own flag to simulate."""
-        return str(self).replace("fj sim", flag)
+        """The message for a command that simulates when it is given `flag`."""
+        return f"{self.reason}; {self.mend.format(simulate=flag)}" if self.mend else self.reason
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that an unknown one most resembles, or None if none is close."""
+    import difflib
+
+    return next(iter(difflib.get_close_matches(name.lower(), list(known), 1, 0.55)), None)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """The mend for an unknown name: the nearest known one, or else all of them."""
-    import difflib
-
     names = list(known)
-    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.55)
-    if nearest:
-        return f"did you mean '{nearest[0]}'?"
+    if close := nearest(name, names):
+        return f"did you mean '{close}'?"
     return f"choose from {', '.join(names)}" if names else "there are none to choose from"
 
 

@@ -1,10 +1,10 @@
 """Help, completion and bad usage, for every command."""
 
-import importlib.metadata
 from dataclasses import fields
 
 import pytest
 
+import fjtui
 from fjtui.cli import main
 from fjtui.cli.app import COMMANDS, load
 from fjtui.engine.catalogue import own_parameters
@@ -17,7 +17,7 @@ MODEL = "forkjoin --k 8 --lam 0.5"
 
 
 def test_version():
-    assert fj("--version").out == f"fj {importlib.metadata.version('fjtui')}\n"
+    assert fj("--version").out == f"fj {fjtui.__version__}\n"
 
 
 @pytest.mark.parametrize("name", ["", *COMMANDS])

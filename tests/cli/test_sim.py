@@ -66,7 +66,7 @@ def test_ctrl_c_prints_the_result_so_far(monkeypatch):
 def test_without_a_terminal_only_compiling_is_told_of(capsys):
     bar = ProgressBar(tell_of_compiling=True)
     for phase, fraction in (("compiling", None), ("compiling", None), ("simulating", 0.5)):
-        bar.update(Progress(phase, fraction, lambda: None))
+        bar.update(Progress(phase, fraction, lambda: None, compiling=fraction is None))
     assert capsys.readouterr().err == f"fj: note: {COMPILING}\n"
 
 

@@ -140,8 +140,8 @@ class _Simulation:
             rare.sharpen(jobs * cost, self._run_units)
 
     def _run_units(self, phase: str, units: Iterable[Unit[Any]], count: int) -> Iterator[Any]:
-        def report(name: str, fraction: float | None) -> None:
-            self.watch.on_progress(Progress(name, fraction, self._so_far))
+        def report(name: str, fraction: float | None, compiling: bool = False) -> None:
+            self.watch.on_progress(Progress(name, fraction, self._so_far, compiling))
 
         units = iter(units)
         first = next(units)
@@ -149,7 +149,7 @@ class _Simulation:
             from fjtui.engine.simulation.compiled.jit import when_compiling
 
             # Stopped from the start, a unit loads its kernels and does nothing else.
-            with when_compiling(lambda: report("compiling (first run only)", None)):
+            with when_compiling(lambda: report("compiling (first run only)", None, compiling=True)):
                 first.run(Meter(lambda: True))
         report(phase, 0.0)
         return in_order(

@@ -15,6 +15,8 @@ class Progress(NamedTuple):
     """How much of this phase is done; None where that is unknown."""
     so_far: Callable[[], SimResult | None]
     """The partial result, if there is one yet. Call it only inside the callback."""
+    compiling: bool = False
+    """Whether kernels are being compiled, which later runs are spared."""
 
 
 @dataclass(frozen=True)

@@ -65,6 +65,6 @@ class Link:
         def report(progress: Progress) -> None:
             if shown is not None:
                 self.send_partial(lambda: (so_far := progress.so_far()) and shown(so_far))
-            self.send(Status(progress.phase, progress.fraction, "compiling" in progress.phase))
+            self.send(Status(progress.phase, progress.fraction, progress.compiling))
 
         return Watch(report, self.stop)
