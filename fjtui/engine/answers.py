@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from typing import Literal
 
 from fjtui.engine.bounds.exact import MARKOVIAN
-from fjtui.engine.bounds.setting import Parts, Setting
+from fjtui.engine.bounds.network import Analysis, Network
 from fjtui.engine.bounds.tail import Tail
 from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.errors import InputError
@@ -20,11 +20,11 @@ Delay = Literal["sojourn", "waiting"]
 
 
 class Tails:
-    """One delay's bounds. Only `theorem` is set up at once, so that a missing bound shows then."""
+    """The bounds on one delay. Making it raises `NoBoundError` if there are none."""
 
-    def __init__(self, model: System, setting: Setting) -> None:
-        self._setting, self._model = setting, model
-        self._theorem = self._model.theorem(setting)
+    def __init__(self, model: System, analysis: Analysis) -> None:
+        self._setting, self._model = analysis, model
+        self._theorem = self._model.theorem(analysis)
         self.theorem = Tail([self._theorem], self._model.mu)
         """The paper's bound, or the plainest new one where the paper has none."""
 
@@ -36,8 +36,8 @@ class Tails:
 
     @cached_property
     def exact(self) -> Tail | None:
-        claim = self._model.exact(self._setting)
-        return None if claim is None else Tail([claim], self._model.mu)
+        bound = self._model.exact(self._setting)
+        return None if bound is None else Tail([bound], self._model.mu)
 
     @property
     def best(self) -> Tail:
@@ -58,19 +58,21 @@ class Tails:
 
 
 def tails(model: System, general: bool = False, delay: Delay = "sojourn") -> Tails:
-    """Raises `UnstableError`, or `NoBoundError` with the reason."""
+    """Return the bounds on one delay as curves. Raises `UnstableError` or `NoBoundError`."""
     if delay not in ("sojourn", "waiting"):
         raise InputError(f"delay must be 'sojourn' or 'waiting', not {delay!r}")
     model.require_stable()
-    return Tails(model, Setting(Parts(model, recorded_holding_times), delay == "waiting", general))
+    return Tails(
+        model, Analysis(Network(model, recorded_holding_times), delay == "waiting", general)
+    )
 
 
 def bound(model: System, question: Question) -> BoundResult:
-    """Raises `UnstableError`, or `NoBoundError` with the reason."""
+    """Bound the sojourn and the waiting time. Raises `UnstableError` or `NoBoundError`."""
     model.require_stable()
-    parts = Parts(model, recorded_holding_times)
+    network = Network(model, recorded_holding_times)
     sojourn, waiting = (
-        Tails(model, Setting(parts, is_waiting, question.general)).answer(question)
+        Tails(model, Analysis(network, is_waiting, question.general)).answer(question)
         for is_waiting in (False, True)
     )
     return BoundResult(

@@ -1,1 +1,1 @@
-"""What the systems' bounds share."""
+"""The methods of proof from which each system builds its bounds."""

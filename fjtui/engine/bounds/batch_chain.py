@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.bounds.single_queue import Pool
+from fjtui.engine.bounds.single_queue import ServerPool
 from fjtui.engine.bounds.survival import Survival
 from fjtui.engine.distributions.special import log_of
 
@@ -22,7 +22,7 @@ _DEPTH = 60
 _MOST_TICKS, _MOST_WORK = 10_000, 5e6
 
 
-class Ticks(Survival):
+class UniformizedTail(Survival):
     """`more[n]` is the chance of more than n ticks; its last value stands for all later ones."""
 
     def __init__(self, more: Floats, rate: float) -> None:
@@ -43,9 +43,9 @@ class Ticks(Survival):
         return float(self._more.sum() + self._more[-1] * len(self._more)) / self._rate
 
 
-def batch_chain(pool: Pool) -> Survival | None:
-    """None for any other input, and where the chain is too large."""
-    gap, s, t = pool.parts.arrivals[0].time, pool.s, pool.t
+def batch_chain(pool: ServerPool) -> Survival | None:
+    """Return the exact tail, or None if the model is not Markovian or its chain is too large."""
+    gap, s, t = pool.network.arrivals[0].time, pool.s, pool.t
     if not (pool.as_in_the_paper and gap is not None and gap.memoryless and pool.queues):
         return None
     mu = pool.own.theta_max
@@ -55,14 +55,16 @@ def batch_chain(pool: Pool) -> Survival | None:
     if ticks > _MOST_TICKS or s * t * own_ticks > _MOST_WORK or s > 200:
         return None
     found, beyond = _tasks_found(gap.theta_max / mu, s, t, ticks + s)
-    if pool.setting.waiting:  # The last task starts after a + t − s ticks.
-        return Ticks(np.concatenate((np.ones(max(t - s, 0)), beyond[max(s - t, 0) :])), s * mu)
+    if pool.analysis.waiting:  # The last task starts after a + t − s ticks.
+        return UniformizedTail(
+            np.concatenate((np.ones(max(t - s, 0)), beyond[max(s - t, 0) :])), s * mu
+        )
     unfinished = _unfinished(s, t, pool.needed, own_ticks)
     # A job that finds a ≥ s tasks is, a − s + 1 ticks later, one that found s − 1.
     more = beyond[s - 1 :][:ticks] + unfinished[-1].max()
     more[:own_ticks] += unfinished @ found[:s]
     more[1:] += np.convolve(found[s:], unfinished[:, -1])[: ticks - 1]
-    return Ticks(more, s * mu)
+    return UniformizedTail(more, s * mu)
 
 
 def _tasks_found(lam: float, s: int, t: int, size: int) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Bounds on a job from bounds on its parts. Parts come as pairs of a weight and a bound."""
+"""Ways to bound a job's delay, given pairs of a weight and a bound on one of its parts."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.bounds.survival import Decay, Survival
+from fjtui.engine.bounds.survival import ExponentialTail, Survival
 from fjtui.engine.distributions.special import log_any
 
 Weighted = Sequence[tuple[float, Survival]]
@@ -24,10 +24,11 @@ def associated(parts: Weighted) -> Survival:
     if len(parts) > 1:
         return _Associated(parts)
     count, part = parts[0]
-    return part if count == 1 else MaximumOfAlike(math.log(count), part)
+    return part if count == 1 else AssociatedMaximum(math.log(count), part)
 
 
 def least(bounds: Sequence[Survival]) -> Survival:
+    """The pointwise minimum of several bounds on the same delay."""
     return bounds[0] if len(bounds) == 1 else _Least(bounds)
 
 
@@ -41,8 +42,8 @@ class _Least(Survival):
     def quantile(self, log_eps: float) -> float:
         return min(bound.quantile(log_eps) for bound in self._bounds)
 
-    def reach(self, log_eps: float) -> float:
-        return min(bound.reach(log_eps) for bound in self._bounds)
+    def rough_quantile(self, log_eps: float) -> float:
+        return min(bound.rough_quantile(log_eps) for bound in self._bounds)
 
     def mean(self) -> float:
         return min(bound.mean() for bound in self._bounds)
@@ -64,7 +65,7 @@ class _Union(Survival):
 
     def _searched(self, log_eps: float) -> float:
         """Searching each part's θ at every trial τ is slow, so a few grids close in on the root."""
-        early, late = 0.0, self.reach(log_eps)
+        early, late = 0.0, self.rough_quantile(log_eps)
         for _ in range(3 if 0 < late < math.inf else 0):
             taus = np.linspace(early, late, 257)
             met = np.flatnonzero(self.log_at(taus) <= log_eps)
@@ -73,9 +74,9 @@ class _Union(Survival):
             early, late = float(taus[max(met[0] - 1, 0)]), float(taus[met[0]])
         return late
 
-    def reach(self, log_eps: float) -> float:
+    def rough_quantile(self, log_eps: float) -> float:
         log_total = math.log(max(1, sum(weight for weight, _ in self._parts)))
-        return max(part.reach(log_eps - log_total) for _, part in self._parts)
+        return max(part.rough_quantile(log_eps - log_total) for _, part in self._parts)
 
     def mean(self) -> float:
         if sum(weight for weight, _ in self._parts) > 1 + 1e-9:
@@ -83,7 +84,9 @@ class _Union(Survival):
         return sum(weight * part.mean() for weight, part in self._parts)
 
     def theta(self, log_eps: float) -> float | None:
-        worst = max((part for _, part in self._parts), key=lambda part: part.reach(log_eps))
+        worst = max(
+            (part for _, part in self._parts), key=lambda part: part.rough_quantile(log_eps)
+        )
         return worst.theta(log_eps)
 
 
@@ -92,7 +95,7 @@ class _Associated(_Union):
         return log_any([(count, part.log_at(taus)) for count, part in self._parts])
 
 
-class MaximumOfAlike(Survival):
+class AssociatedMaximum(Survival):
     """1 − (1 − p)^n, with n given by its logarithm since k^h overflows."""
 
     def __init__(self, log_count: float, part: Survival) -> None:
@@ -117,7 +120,7 @@ class MaximumOfAlike(Survival):
 
     def mean(self) -> float:
         part = self._part
-        if isinstance(part, Decay) and part.log_c <= 0 and self._log_count < 14:
+        if isinstance(part, ExponentialTail) and part.log_c <= 0 and self._log_count < 14:
             # The integral is Σ (1 − (1 − c)^i)/(iθ): a harmonic number where c = 1.
             i = np.arange(1, round(math.exp(self._log_count)) + 1)
             return float(np.sum((1 - (-math.expm1(part.log_c)) ** i) / i)) / part.rate

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from fjtui.engine.bounds.setting import Claim, Setting
-from fjtui.engine.bounds.single_queue import Pool
-from fjtui.engine.bounds.survival import Convolved, Decay
+from fjtui.engine.bounds.network import Analysis, Bound
+from fjtui.engine.bounds.single_queue import ServerPool
+from fjtui.engine.bounds.survival import Convolved, ExponentialTail
 from fjtui.engine.distributions.special import log_sum
 
 MARKOVIAN = "Poisson arrivals and independent exponential task times"
@@ -20,22 +20,26 @@ def log_erlang_c(servers: int, offered: float) -> float:
     return -float(np.logaddexp(0, math.log1p(-offered / servers) + log_sum(log_ratios)))
 
 
-def mmk(pool: Pool) -> Claim | None:
+def mmk(pool: ServerPool) -> Bound | None:
     """M|M|k: P[W > τ] = C·e^(−(kμ − λ)τ) with Erlang's C, and T = W plus the job's own time."""
-    gap = pool.parts.arrivals[0].time
+    gap = pool.network.arrivals[0].time
     if not (pool.t == 1 and pool.as_in_the_paper and gap is not None and gap.memoryless):
         return None
     lam, mu = gap.theta_max, pool.own.theta_max
     log_c, theta = log_erlang_c(pool.s, lam / mu), pool.s * mu - lam
-    tail = Decay(log_c, theta) if pool.setting.waiting else Convolved(log_c, theta, pool.own)
-    return Claim(tail, f"M|M|{pool.s}", MARKOVIAN)
+    tail = (
+        ExponentialTail(log_c, theta)
+        if pool.analysis.waiting
+        else Convolved(log_c, theta, pool.own)
+    )
+    return Bound(tail, f"M|M|{pool.s}", MARKOVIAN)
 
 
-def two_server_mean(setting: Setting) -> float | None:
+def two_server_mean(analysis: Analysis) -> float | None:
     """Flatto and Hahn's two-server fork-join, by Nelson and Tantawi: (12 − ρ)/8 · 1/(μ − λ)."""
-    (server, *others), plain = setting.parts.groups[0].servers, setting.parts.plain_service
+    (server, *others), plain = analysis.network.groups[0].servers, analysis.network.plain_service
     gap, time = server.queues[0].arrivals.time, server.queues[0].service.time
-    if setting.waiting or others or server.number != 2 or not plain or gap is None or time is None:
+    if analysis.waiting or others or server.number != 2 or not plain or gap is None or time is None:
         return None
     if not (gap.memoryless and time.memoryless):
         return None

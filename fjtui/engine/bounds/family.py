@@ -1,4 +1,4 @@
-"""Bounds with a free parameter θ, which is chosen anew for each question."""
+"""Bounds with a free parameter θ, which is optimised for each τ or ε."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds.solvers import best_theta
-from fjtui.engine.bounds.survival import Convolved, Decay, Survival
+from fjtui.engine.bounds.survival import Convolved, ExponentialTail, Survival
 from fjtui.engine.distributions.random_time import RandomTime
 
 
-class Family(Survival):
-    """The least of a bound over its free parameter θ in (0, theta_max], for each question."""
+class ThetaFamily(Survival):
+    """The minimum of `member(θ)` over θ in (0, theta_max]. A member is None if it is useless."""
 
     _tolerance, _spacing = 1e-2, 0.4
 
@@ -89,13 +89,13 @@ class Family(Survival):
         return self._least(lambda member: member.mean())[1] if self._cheap_mean else super().mean()
 
 
-class Chernoff(Family):
+class Chernoff(ThetaFamily):
     """P[delay > τ] ≤ c(θ)·e^(−θτ), the form of the paper's theorems."""
 
     _tolerance, _spacing = 1e-5, 0.1
 
     def __init__(self, log_c: Callable[[float], float], theta_max: float) -> None:
-        super().__init__(lambda theta: Decay(log_c(theta), theta), theta_max)
+        super().__init__(lambda theta: ExponentialTail(log_c(theta), theta), theta_max)
         self._log_c = log_c
 
     def _least_quantile(self, log_eps: float) -> tuple[float, float]:
@@ -117,4 +117,4 @@ def convolved(log_c: Callable[[float], float], theta_max: float, own: RandomTime
         log = log_c(theta)
         return Convolved(log, theta, own) if log < math.inf else None
 
-    return Family(member, theta_max)
+    return ThetaFamily(member, theta_max)

@@ -29,6 +29,7 @@ from fjtui.engine.model.holding import drawn_time, holding_at, working_speeds
 
 
 def arrivals_of(model: Model) -> list[Envelope]:
+    """The envelopes of the gaps between the jobs that come to the system."""
     gap, chain, law = model.mu / model.lam, model.bursts, model.arrival
     jobs: Envelope
     if isinstance(law, Process):
@@ -45,11 +46,12 @@ def arrivals_of(model: Model) -> list[Envelope]:
 
 
 def worst_slowdown(model: Model) -> float:
+    """The factor on a task's time while its server is in its slowest state."""
     return 1.0 if model.slowdowns is None else float(model.slowdowns.factors.max())
 
 
-def capped(model: Model, tasks: int, pace: float, overhead: float) -> list[Envelope]:
-    """What the service bucket promises of jobs of so many tasks, each with this overhead."""
+def bucket_envelopes(model: Model, tasks: int, pace: float, overhead: float) -> list[Envelope]:
+    """The envelope that the service bucket, if any, gives jobs of `tasks` tasks."""
     if model.service_bucket is None:
         return []
     sigma, rho = model.service_bucket.sigma * model.mu, model.service_bucket.rho * model.mu
@@ -59,9 +61,10 @@ def capped(model: Model, tasks: int, pace: float, overhead: float) -> list[Envel
 def service_of(
     model: Model, tasks: int, speed: float, every: int = 1, share: float = 1.0
 ) -> list[Envelope]:
-    """Of a server with `tasks` tasks of each job that it gets: one in `every`, or a `share`.
+    """The service envelopes of a server that runs `tasks` tasks of each job that it gets.
 
-    A cut only shortens a task, so the envelope of the times as drawn holds under a bucket too.
+    It gets one job in `every`, or each job with the chance `share`. A bucket only shortens a task,
+    so the envelope of the times as drawn holds under a bucket too.
     """
     overhead, chain, law = model.overhead * model.mu, model.slowdowns, model.service
     drawn: Envelope
@@ -74,7 +77,7 @@ def service_of(
         times = [job.scaled(factor / speed, tasks * overhead) for factor in chain.factors.tolist()]
         moves = np.linalg.matrix_power(chain.moves, every)
         drawn = Modulated(times, moves, chain.stationary, share)
-    return [drawn, *capped(model, tasks, speed / worst_slowdown(model), overhead)]
+    return [drawn, *bucket_envelopes(model, tasks, speed / worst_slowdown(model), overhead)]
 
 
 def recorded_shares(model: Model, place: int, width: int) -> tuple[Floats, Floats]:
@@ -92,7 +95,7 @@ def recorded_shares(model: Model, place: int, width: int) -> tuple[Floats, Float
 
 
 def merged(samples: list[Floats], slack: float) -> list[tuple[int, Floats]]:
-    """Fewer samples, each with how many it stands for: it is at least as large at every rank.
+    """Replace similar samples by their rank-wise maximum, and count how many each stands for.
 
     Those with the longest times decide a bound, so they are merged least. None has a mean more
     than a share `slack` above the largest there was.
@@ -110,7 +113,7 @@ def merged(samples: list[Floats], slack: float) -> list[tuple[int, Floats]]:
 
 
 def holding_of(model: Model) -> list[Envelope]:
-    """Of the one queue that a blocking system is (Lem. 3 and 4)."""
+    """The service envelopes of a blocking system, which acts as one server (Lem. 3 and 4)."""
     speeds, worst = working_speeds(model), worst_slowdown(model)
     fastest, slowest = max(speed for _, speed in speeds), min(speed for _, speed in speeds)
     if model.k == 1 or isinstance(model.service, Process):
@@ -125,7 +128,7 @@ def holding_of(model: Model) -> list[Envelope]:
     if model.routing.replicated:
         alone = model.slowdowns is not None or model.service_bucket is not None
         return found + (service_of(model, model.tasks, fastest) if alone else [])
-    for cap in capped(model, 1, slowest / worst, model.overhead * model.mu):
+    for cap in bucket_envelopes(model, 1, slowest / worst, model.overhead * model.mu):
         rounds = math.ceil(model.tasks / model.k)
         found += [cap.every(model.tasks), Linear(0, rounds * (cap.burst(1) + cap.step(1)))]
     return found

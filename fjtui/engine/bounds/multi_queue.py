@@ -5,22 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from fjtui.engine.bounds.combine import associated, least, union
-from fjtui.engine.bounds.setting import Claim, Group, Server, Setting
+from fjtui.engine.bounds.network import Analysis, Bound, GroupClass, ServerClass
 from fjtui.engine.bounds.survival import Survival
 from fjtui.engine.distributions.custom import Process
 
-Weight = Callable[[Group], float]
+Weight = Callable[[GroupClass], float]
 
 
-def chance_of(group: Group) -> float:
-    """That a job goes to one of these groups."""
+def routing_chance(group: GroupClass) -> float:
+    """The chance that a job goes to any group of this class."""
     return group.number * group.share
 
 
-def summed(setting: Setting, source: str, weight: Weight = chance_of, over: float = 1) -> Claim:
-    """Th. 1 for each server at its own θ, summed over the servers, and divided by `over`."""
-    waiting, groups = setting.waiting, setting.parts.groups
-    general = setting.general or not setting.parts.plain_service
+def union_of_servers(
+    analysis: Analysis, source: str, weight: Weight = routing_chance, over: float = 1
+) -> Bound:
+    """Sum Th. 1 over the servers, each at its own θ, and divide the sum by `over`."""
+    waiting, groups = analysis.waiting, analysis.network.groups
+    general = analysis.general or not analysis.network.plain_service
     terms = [
         (weight(group) * server.number / over, server.best(lambda q: q.theorem(waiting, general)))
         for group in groups
@@ -28,45 +30,46 @@ def summed(setting: Setting, source: str, weight: Weight = chance_of, over: floa
     ]
     plain = not general and all(q.renewal for g in groups for s in g.servers for q in s.queues)
     form = "GI|GI" if plain else "G|G"
-    return Claim(union(terms), f"{source}, {form}", setting.assumptions(plain))
+    return Bound(union(terms), f"{source}, {form}", analysis.assumptions(plain))
 
 
-def refined_server(server: Server, waiting: bool) -> tuple[Survival, str]:
+def refined_server(server: ServerClass, waiting: bool) -> tuple[Survival, str]:
+    """Return the best bound on the delay at one such server, and the name of its method."""
     bounds = [queue.refined(waiting, server.thorough) for queue in server.queues]
     return least([bound for bound, _ in bounds]), bounds[0][1]
 
 
-def are_associated(setting: Setting, servers: list[Server]) -> bool:
+def are_associated(analysis: Analysis, servers: list[ServerClass]) -> bool:
     """Whether the servers' delays are proven to rise and fall together.
 
     That needs tasks independent between servers, and either renewal arrivals (Harris's
     inequality) or servers that are alike (Jensen's).
     """
-    model = setting.parts.model
+    model = analysis.network.model
     if model.recorded_jobs is not None or isinstance(model.service, Process):
         return False
-    return len(servers) == 1 or setting.parts.arrivals[0].time is not None
+    return len(servers) == 1 or analysis.network.arrivals[0].time is not None
 
 
-def joined(setting: Setting) -> list[Claim]:
-    """Each server's best bound, joined within a group by association, else by the union bound."""
-    if setting.general:
+def refined_servers(analysis: Analysis) -> list[Bound]:
+    """Combine the servers' best bounds: by association where it is proven, else by their union."""
+    if analysis.general:
         return []
     terms, method = [], ""
-    for group in setting.parts.groups:
-        bounds = [(s.number, *refined_server(s, setting.waiting)) for s in group.servers]
+    for group in analysis.network.groups:
+        bounds = [(s.number, *refined_server(s, analysis.waiting)) for s in group.servers]
         parts, method = [(number, bound) for number, bound, _ in bounds], bounds[0][2]
-        together = are_associated(setting, group.servers)
-        terms.append((chance_of(group), associated(parts) if together else union(parts)))
+        together = are_associated(analysis, group.servers)
+        terms.append((routing_chance(group), associated(parts) if together else union(parts)))
         if sum(number for number, _ in parts) > 1:
             method += ", with association" if together else ", with the union bound"
-    return [Claim(union(terms), method, setting.assumptions())]
+    return [Bound(union(terms), method, analysis.assumptions())]
 
 
-def exact_queues(setting: Setting) -> Claim | None:
+def exact_queues(analysis: Analysis) -> Bound | None:
     """The exact delay where a job meets one server, and that is a GI|PH|1 queue."""
-    model, groups = setting.parts.model, setting.parts.groups
-    if not setting.parts.plain_service or model.load.caveat:
+    model, groups = analysis.network.model, analysis.network.groups
+    if not analysis.network.plain_service or model.load.caveat:
         return None
     (server, *others), rounded = groups[0].servers, not groups[0].servers[0].thorough
     if len(groups) > 1 or others or server.number > 1 or rounded:
@@ -75,7 +78,7 @@ def exact_queues(setting: Setting) -> Claim | None:
     gap, time = queue.arrivals.time, queue.service.time
     if gap is None or time is None or not (time.memoryless or time.phases() is not None):
         return None
-    if (tail := queue.exact(setting.waiting)) is None:
+    if (tail := queue.exact(analysis.waiting)) is None:
         return None
     name = f"{'M' if gap.memoryless else 'GI'}|{'M' if time.memoryless else 'PH'}|1"
-    return Claim(tail, name, setting.assumptions())
+    return Bound(tail, name, analysis.assumptions())

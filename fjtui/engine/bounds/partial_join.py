@@ -11,8 +11,8 @@ from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds.combine import least, union
 from fjtui.engine.bounds.family import convolved
 from fjtui.engine.bounds.multi_queue import are_associated, refined_server
-from fjtui.engine.bounds.queue import Queue
-from fjtui.engine.bounds.setting import Claim, Setting
+from fjtui.engine.bounds.network import Analysis, Bound
+from fjtui.engine.bounds.queue import GG1Queue
 from fjtui.engine.bounds.survival import Survival
 from fjtui.engine.distributions.discrete import Discrete
 from fjtui.engine.distributions.envelopes import Independent
@@ -24,7 +24,7 @@ _SPLITS = (0.1, 0.2, 0.35, 0.6)
 """The shares of the slack between mean service time and mean gap that go to the servers."""
 
 
-class _SeveralOf(Survival):
+class _BinomialTail(Survival):
     """The binomial tail: at least `late` of `count` independent delays exceed τ."""
 
     def __init__(self, late: int, count: int, each: Survival) -> None:
@@ -39,17 +39,19 @@ class _SeveralOf(Survival):
         return np.where(exact > -700, exact, np.minimum(union, -700))
 
 
-def several_late(setting: Setting, late: int) -> list[Claim]:
+def several_late(analysis: Analysis, late: int) -> list[Bound]:
     """Markov's inequality on the number of late servers, and the split into independent parts."""
-    servers, assumes = setting.parts.groups[0].servers, setting.assumptions()
-    bounds = [(server.number, *refined_server(server, False)) for server in servers]
-    counted = union([(number / late, bound) for number, bound, _ in bounds])
-    claims = [Claim(counted, f"{bounds[0][2]}, over k − l + 1", assumes)]
-    if len(servers) > 1 or not are_associated(setting, servers):
-        return claims
-    (number, each, method), gap = bounds[0], setting.parts.arrivals[0].time
+    servers, assumes = analysis.network.groups[0].servers, analysis.assumptions()
+    tails = [(server.number, *refined_server(server, False)) for server in servers]
+    counted = union([(number / late, bound) for number, bound, _ in tails])
+    bounds = [Bound(counted, f"{tails[0][2]}, over k − l + 1", assumes)]
+    if len(servers) > 1 or not are_associated(analysis, servers):
+        return bounds
+    (number, each, method), gap = tails[0], analysis.network.arrivals[0].time
     if gap is not None and gap.support[0] == gap.support[1]:
-        return [Claim(_SeveralOf(late, number, each), f"{method}, with the binomial tail", assumes)]
+        return [
+            Bound(_BinomialTail(late, number, each), f"{method}, with the binomial tail", assumes)
+        ]
     splits = [
         bound
         for queue in servers[0].queues
@@ -57,26 +59,29 @@ def several_late(setting: Setting, late: int) -> list[Claim]:
         if (bound := _split(queue, pace, late, number)) is not None
     ]
     source = "binomial tail at a constant pace, plus the arrivals' lead"
-    return [*claims, Claim(least(splits), source, assumes)] if splits else claims
+    return [*bounds, Bound(least(splits), source, assumes)] if splits else bounds
 
 
-def _paces(queue: Queue) -> list[float]:
+def _paces(queue: GG1Queue) -> list[float]:
     """At light load, shares of the whole slack would all be far longer than a task."""
     mean, slack = queue.service.mean, queue.arrivals.mean - queue.service.mean
     return [mean + share * room for room in {slack, min(slack, 4 * mean)} for share in _SPLITS]
 
 
-def _split(queue: Queue, pace: float, late: int, count: int) -> Survival | None:
+def _split(queue: GG1Queue, pace: float, late: int, count: int) -> Survival | None:
     """T_i ≤ X_i + Y: X_i is server i's delay under constant gaps c, Y the wait in G|D|1 with c."""
     steady = Independent(Discrete.at(pace))
-    own, lead = Queue(steady, steady, queue.service), Queue(queue.jobs, queue.arrivals, steady)
+    own, lead = (
+        GG1Queue(steady, steady, queue.service),
+        GG1Queue(queue.jobs, queue.arrivals, steady),
+    )
     if not (own.theta_max > 0 and lead.theta_max > 0):
         return None
-    order = _SeveralOf(late, count, own.refined(False, thorough=False)[0])
-    return convolved(lead.log_least_alpha, lead.theta_max, _Distributed(order))
+    order = _BinomialTail(late, count, own.refined(False, thorough=False)[0])
+    return convolved(lead.log_least_alpha, lead.theta_max, _TimeWithTail(order))
 
 
-class _Distributed(RandomTime):
+class _TimeWithTail(RandomTime):
     """The time whose survival function is a bound."""
 
     def __init__(self, bound: Survival) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds.survival import Survival
-from fjtui.engine.distributions.envelopes import Chain
+from fjtui.engine.distributions.envelopes import BackwardChain
 from fjtui.engine.distributions.random_time import MAX_PHASES
 from fjtui.engine.distributions.special import log_any, log_of
 
@@ -31,7 +31,7 @@ def _terms_for(spread: float) -> int:
     return next(n for n in count(20) if math.lgamma(n + 1) > math.log(spread) + 42)
 
 
-class Ladder:
+class PhaseSolution:
     """The solution for one queue, whose delays decay at the rate θ."""
 
     def __init__(
@@ -68,7 +68,7 @@ class Ladder:
         return np.minimum(log_of((starts * self._v) @ columns.T) - self.theta * taus, 0)
 
 
-def solve(gaps: Chain, service: Chain, theta: float) -> Ladder | None:
+def solve(gaps: BackwardChain, service: BackwardChain, theta: float) -> PhaseSolution | None:
     """None where a law has no matrix form, or the iteration does not settle."""
     laws = [phases for time in service.times if (phases := time.phases()) is not None]
     sizes = [len(law.start) for law in laws] * len(gaps.times)
@@ -92,7 +92,7 @@ def solve(gaps: Chain, service: Chain, theta: float) -> Ladder | None:
     waits, rows = np.zeros_like(starts), np.split(starts, len(gaps.times))
     following = backwards @ starts
     for _ in range(_MOST_ROUNDS if len(moves) <= 32 else _MOST_ROUNDS // 10):
-        # The solution has b·v = h. Holding to that converges fast even in heavy traffic.
+        # The solution has b·v = h. HoldingTime to that converges fast even in heavy traffic.
         totals = following @ v / h
         if not totals.min() > 1e-200:
             return None
@@ -101,7 +101,7 @@ def solve(gaps: Chain, service: Chain, theta: float) -> Ladder | None:
         ladder = moves + exits @ waits
         if change < 1e-12 and np.abs(totals - 1).max() < 1e-6:
             stationary = np.kron(gaps.stationary, service.stationary)
-            return Ladder(stationary @ starts, stationary @ waits, ladder, theta, v)
+            return PhaseSolution(stationary @ starts, stationary @ waits, ladder, theta, v)
         transforms = [m for gap in gaps.times if (m := gap.matrix_mgf(ladder)) is not None]
         if len(transforms) < len(rows):
             return None
@@ -113,7 +113,7 @@ def solve(gaps: Chain, service: Chain, theta: float) -> Ladder | None:
 class PhaseTail(Survival):
     """The maximum of associated delays, each with the tail start·e^(Qτ)·1."""
 
-    def __init__(self, ladder: Ladder, starts: Floats) -> None:
+    def __init__(self, ladder: PhaseSolution, starts: Floats) -> None:
         self._ladder, self._starts = ladder, np.atleast_2d(starts)
 
     def log_at(self, taus: Floats) -> Floats:

@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.bounds.family import Chernoff, Family
-from fjtui.engine.bounds.queue import Queue
-from fjtui.engine.bounds.setting import Claim
-from fjtui.engine.bounds.single_queue import Pool
+from fjtui.engine.bounds.family import Chernoff, ThetaFamily
+from fjtui.engine.bounds.network import Bound
+from fjtui.engine.bounds.queue import GG1Queue
+from fjtui.engine.bounds.single_queue import ServerPool
 from fjtui.engine.bounds.survival import Survival, log_exponential_sum
 from fjtui.engine.distributions.special import log_geometric_sum
 
@@ -36,11 +36,11 @@ class _Printed(Survival):
         return start + own / self._mu + waited / self._rate
 
 
-def printed_theorem(pool: Pool, name: str) -> Claim:
+def printed_theorem(pool: ServerPool, name: str) -> Bound:
     """Th. 4; with one task a job, β = 1 and it is Th. 3."""
-    waiting, general, k = pool.setting.waiting, pool.setting.general, pool.t
+    waiting, general, k = pool.analysis.waiting, pool.analysis.general, pool.t
 
-    def bound(queue: Queue) -> Survival:
+    def bound(queue: GG1Queue) -> Survival:
         def member(theta: float) -> Survival | None:
             log_beta = log_geometric_sum(pool.z.log_mgf(theta), k)
             log_c = queue.log_alpha(theta, general) + log_beta
@@ -51,10 +51,10 @@ def printed_theorem(pool: Pool, name: str) -> Claim:
                 lambda theta: queue.log_alpha(theta, general) + (k - 1) * pool.z.log_mgf(theta),
                 queue.theta_max,
             )
-        return Family(member, queue.theta_max)
+        return ThetaFamily(member, queue.theta_max)
 
     if not pool.queues:
-        raise pool.parts.no_bound()
+        raise pool.network.no_bound()
     form = "GI|M" if pool.queues[0].renewal and not general else "G|M"
-    bounds = [bound(queue) for queue in pool.queues]
-    return pool.claim(bounds, f"{name}, {form}", "independent exponential task times")[0]
+    tails = [bound(queue) for queue in pool.queues]
+    return pool.least_of(tails, f"{name}, {form}", "independent exponential task times")[0]

@@ -11,9 +11,9 @@ from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds import lattice, phase_type
 from fjtui.engine.bounds.combine import least
 from fjtui.engine.bounds.family import Chernoff, convolved
-from fjtui.engine.bounds.phase_type import Ladder, PhaseTail
+from fjtui.engine.bounds.phase_type import PhaseSolution, PhaseTail
 from fjtui.engine.bounds.solvers import last_where_negative
-from fjtui.engine.bounds.survival import Decay, Lasting, Survival
+from fjtui.engine.bounds.survival import ExponentialTail, Survival, TailOf
 from fjtui.engine.distributions.discrete import Discrete
 from fjtui.engine.distributions.envelopes import Envelope
 from fjtui.engine.distributions.special import log_geometric_sum
@@ -22,7 +22,7 @@ _MOST_THETA = 1e12
 """Where any θ is feasible, this many per mean service time is as good as infinity."""
 
 
-class Queue:
+class GG1Queue:
     """A server with one envelope of its arrivals and one of its service.
 
     `jobs` is the envelope of all jobs that come to the system, before any thinning.
@@ -104,20 +104,20 @@ class Queue:
         return self.log_least_alpha(theta) + self.service.step(theta)
 
     @cached_property
-    def _ladder(self) -> Ladder | None:
+    def _ladder(self) -> PhaseSolution | None:
         gaps, service = self.arrivals.chain(), self.service.chain()
         if gaps is None or service is None:
             return None
         return phase_type.solve(gaps, service, self.theta_max)
 
     def exact(self, waiting: bool) -> Survival | None:
-        """The tail itself: with phase-type service, or where no job ever waits."""
+        """Return the exact tail if service is phase-type or no job ever waits, else None."""
         gap, time, theta = self.arrivals.time, self.service.time, self.theta_max
         if gap is not None and time is not None:
             if time.memoryless:
-                return Decay(gap.log_mgf(-theta) if waiting else 0.0, theta)
+                return ExponentialTail(gap.log_mgf(-theta) if waiting else 0.0, theta)
             if time.support[1] <= gap.support[0]:
-                return Lasting(Discrete.at(0.0) if waiting else time)
+                return TailOf(Discrete.at(0.0) if waiting else time)
         return None if self._phase_tails is None else self._phase_tails[waiting]
 
     @cached_property

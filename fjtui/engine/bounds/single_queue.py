@@ -14,12 +14,12 @@ from functools import cached_property
 import numpy as np
 
 from fjtui.engine.bounds.combine import associated, least
-from fjtui.engine.bounds.family import Chernoff, Family, convolved
-from fjtui.engine.bounds.inputs import capped, recorded_shares, worst_slowdown
-from fjtui.engine.bounds.queue import Queue
-from fjtui.engine.bounds.setting import Claim, Setting
+from fjtui.engine.bounds.family import Chernoff, ThetaFamily, convolved
+from fjtui.engine.bounds.inputs import bucket_envelopes, recorded_shares, worst_slowdown
+from fjtui.engine.bounds.network import Analysis, Bound
+from fjtui.engine.bounds.queue import GG1Queue
 from fjtui.engine.bounds.survival import Convolved, Survival
-from fjtui.engine.distributions.basic_times import Countdown
+from fjtui.engine.distributions.basic_times import OrderStatistic
 from fjtui.engine.distributions.compound_times import repeated
 from fjtui.engine.distributions.custom import Process
 from fjtui.engine.distributions.discrete import Discrete
@@ -33,11 +33,11 @@ _MOST_TERMS = 16
 LogFactor = Callable[[float], float]
 
 
-class Pool:
+class ServerPool:
     """s servers before one queue. A job is t pieces, each of `length` tasks run in a row."""
 
-    def __init__(self, setting: Setting, pieces: int, length: int) -> None:
-        self.setting, self.parts, model = setting, setting.parts, setting.parts.model
+    def __init__(self, analysis: Analysis, pieces: int, length: int) -> None:
+        self.analysis, self.network, model = analysis, analysis.network, analysis.network.model
         if isinstance(model.service, Process):
             raise NoBoundError(
                 f"the bounds for {model.name} need the law of a task, which a Process does not"
@@ -56,7 +56,7 @@ class Pool:
         self.own: RandomTime
         """A piece's time on the slowest server."""
         self.z: RandomTime
-        """A piece's work over the servers' joint pace."""
+        """A piece's time on one server that is as fast as all servers together."""
         if model.recorded_jobs is None:
             piece, overhead = repeated(drawn_time(model), length), length * self._overhead
             self.own = piece.scaled(1 / self.slowest, overhead)
@@ -67,38 +67,38 @@ class Pool:
             self.z = Discrete.of((work + overheads * fastest) / self.capacity)
 
     @cached_property
-    def queues(self) -> list[Queue]:
-        """One server with the joint pace of all."""
-        return self.parts.stable([Independent(repeated(self.z, self.t))])
+    def queues(self) -> list[GG1Queue]:
+        """The queue of one server that is as fast as all servers together."""
+        return self.network.stable_queues([Independent(repeated(self.z, self.t))])
 
-    def claim(self, bounds: list[Survival], source: str, tasks: str | None = None) -> list[Claim]:
-        """The least of the bounds, if there are any. `tasks` is what they take tasks to be."""
-        assumes = f"{self.setting.gaps} and {tasks or self.setting.tasks}"
-        return [Claim(least(bounds), source, assumes)] if bounds else []
+    def least_of(self, tails: list[Survival], source: str, tasks: str | None = None) -> list[Bound]:
+        """Name the least of the tails, if there are any. `tasks` words the assumption on tasks."""
+        assumes = f"{self.analysis.gaps} and {tasks or self.analysis.tasks}"
+        return [Bound(least(tails), source, assumes)] if tails else []
 
-    def proven(self) -> list[Claim]:
+    def proven(self) -> list[Bound]:
         """Every bound that applies, the plainest first. Raises `NoBoundError` if there is none."""
-        claims = self._memoryless() if self.own.memoryless else self._busy_period(self.queues)
-        claims += (
+        bounds = self._memoryless() if self.own.memoryless else self._busy_period(self.queues)
+        bounds += (
             self._busy_period(self._in_slow_spells()) + self._in_turn() + self._within_bucket()
         )
-        if not claims:
-            raise self.parts.no_bound()
-        return claims
+        if not bounds:
+            raise self.network.no_bound()
+        return bounds
 
-    def stand_in(self) -> Claim:
-        """What takes the place of a theorem where the paper has none."""
-        claims = self.proven()
-        if self.parts.plain_service:
-            return beyond_the_paper(claims[0])
+    def default_bound(self) -> Bound:
+        """Return the bound that is reported as the theorem where the paper has none."""
+        bounds = self.proven()
+        if self.network.plain_service:
+            return beyond_the_paper(bounds[0])
         # Which bounds apply changes with the load here, so only their least rises steadily with it.
-        bounds = [claim.survival for claim in claims]
-        return beyond_the_paper(self.claim(bounds, "best single-queue bound")[0])
+        tails = [bound.survival for bound in bounds]
+        return beyond_the_paper(self.least_of(tails, "best single-queue bound")[0])
 
     def _task_by_task(self, log_c: LogFactor, theta_max: float) -> Survival:
         """From P[W_j > τ] ≤ c·z^(j−1)·e^(−θτ): add task j's own time, and sum over j."""
         t, log_z = self.t, self.z.log_mgf
-        if self.setting.waiting:
+        if self.analysis.waiting:
             return Chernoff(lambda theta: log_c(theta) + (t - 1) * log_z(theta), theta_max)
         if t == 1:
             return convolved(log_c, theta_max, self.own)
@@ -115,35 +115,35 @@ class Pool:
                     return None
                 return Convolved(log + before * log_z(theta), theta, self.own, weights)
 
-            return Family(member, theta_max, cheap_mean=False)
+            return ThetaFamily(member, theta_max, cheap_mean=False)
 
         return least([late_among(first) for first in sorted({t, self.needed})])
 
-    def _memoryless(self) -> list[Claim]:
-        tasks, general = "independent exponential task times", self.setting.general
+    def _memoryless(self) -> list[Bound]:
+        tasks, general = "independent exponential task times", self.analysis.general
         each, last = [], []
         for queue in self.queues:
 
-            def log_c(theta: float, queue: Queue = queue) -> float:
+            def log_c(theta: float, queue: GG1Queue = queue) -> float:
                 return queue.log_least_alpha(theta, general)
 
             each.append(self._task_by_task(log_c, queue.theta_max))
-            if self.t > 1 and not self.setting.waiting:
+            if self.t > 1 and not self.analysis.waiting:
                 last.append(self._after_last_start(log_c, queue.theta_max))
-        claims = self.claim(each, "each task's wait plus its time, summed", tasks)
-        return claims + self.claim(
+        bounds = self.least_of(each, "each task's wait plus its time, summed", tasks)
+        return bounds + self.least_of(
             last, "the last task's start plus the tasks still running", tasks
         )
 
     def _after_last_start(self, log_c: LogFactor, theta_max: float) -> Survival:
         """When task j starts, at most min(s, j) are left, and they are as good as new."""
         j = min(self.t, self.needed + self.s - 1)
-        rest = Countdown(min(self.s, j), self.own.theta_max, j - self.needed)
+        rest = OrderStatistic(min(self.s, j), self.own.theta_max, j - self.needed)
         return convolved(lambda t: log_c(t) + (j - 1) * self.z.log_mgf(t), theta_max, rest)
 
-    def _in_slow_spells(self) -> list[Queue]:
+    def _in_slow_spells(self) -> list[GG1Queue]:
         """The joint server, with a job's tasks all as slow as the slowest server is just then."""
-        model = self.parts.model
+        model = self.network.model
         if model.slowdowns is None or self.slowest != self._fastest:
             return []
         tasks, speed = self.t * self.length, self.slowest * worst_slowdown(model)
@@ -152,82 +152,82 @@ class Pool:
         def work(factors: Counter[float]) -> RandomTime:
             return job.scaled(max(factors) / (speed * self.s), overhead / self.s)
 
-        return self.parts.stable(jointly_modulated(model.slowdowns, self.s, work))
+        return self.network.stable_queues(jointly_modulated(model.slowdowns, self.s, work))
 
-    def _busy_period(self, queues: list[Queue]) -> list[Claim]:
+    def _busy_period(self, queues: list[GG1Queue]) -> list[Bound]:
         """All servers have been busy since some arrival, at which at most s − 1 tasks ran."""
-        bounds, others, longest = [], self.s - 1, self.z.support[1]
+        tails, others, longest = [], self.s - 1, self.z.support[1]
         for queue in queues:
 
-            def log_c(theta: float, queue: Queue = queue) -> float:
+            def log_c(theta: float, queue: GG1Queue = queue) -> float:
                 return queue.log_alpha(theta, True) + others * self.z.most_residual(theta)
 
             if others:
-                bounds.append(self._task_by_task(log_c, queue.theta_max))
-            if not others or (longest < math.inf and not self.setting.general):
+                tails.append(self._task_by_task(log_c, queue.theta_max))
+            if not others or (longest < math.inf and not self.analysis.general):
                 log_bounded = self._behind(queue, longest if others else 0)
-                bounds.append(self._task_by_task(log_bounded, queue.theta_max))
-        return self.claim(bounds, "busy-period bound")
+                tails.append(self._task_by_task(log_bounded, queue.theta_max))
+        return self.least_of(tails, "busy-period bound")
 
-    def _behind(self, queue: Queue, longest: float) -> LogFactor:
-        """The factor of the wait for work that the joint server has, and s − 1 longest tasks."""
-        lead, general = (self.s - 1) * longest, self.setting.general
+    def _behind(self, queue: GG1Queue, longest: float) -> LogFactor:
+        """Return ln c(θ) for a wait behind the joint server's work and s − 1 longest tasks."""
+        lead, general = (self.s - 1) * longest, self.analysis.general
         return lambda theta: queue.log_least_alpha(theta, general) + theta * lead
 
-    def _in_turn(self) -> list[Claim]:
+    def _in_turn(self) -> list[Bound]:
         """One queue clears the first n tasks no later than dealing them out in turn does."""
-        waiting, width = self.setting.waiting, min(self.s, self.t)
-        if self.setting.general or (self.own.memoryless and self.t == 1):
+        waiting, width = self.analysis.waiting, min(self.s, self.t)
+        if self.analysis.general or (self.own.memoryless and self.t == 1):
             return []
         groups, rounds = self.s // width, math.ceil(self.t / width)
-        bounds = []
-        for queue in self.parts.stable([Independent(repeated(self.own, rounds))], groups):
+        tails = []
+        for queue in self.network.stable_queues([Independent(repeated(self.own, rounds))], groups):
             if waiting and rounds == 1:
                 one = queue.refined(True)[0].times(groups)
             else:
                 one = queue.refined(False)[0] if groups == 1 else queue.resequenced(groups)
-            bounds.append(associated([(width, one)]) if groups == 1 else one.times(width))
-        return self.claim(bounds, "no worse than a queue at each server")
+            tails.append(associated([(width, one)]) if groups == 1 else one.times(width))
+        return self.least_of(tails, "no worse than a queue at each server")
 
-    def _within_bucket(self) -> list[Claim]:
-        model, overhead = self.parts.model, self._overhead * self._fastest / self.capacity
-        bounds: list[Survival] = []
-        for piece in capped(model, self.length, self.capacity, overhead):
+    def _within_bucket(self) -> list[Bound]:
+        model, overhead = self.network.model, self._overhead * self._fastest / self.capacity
+        tails: list[Survival] = []
+        for piece in bucket_envelopes(model, self.length, self.capacity, overhead):
             longest = piece.burst(1) + piece.step(1)
-            own = 0 if self.setting.waiting else longest * self.capacity / self.slowest
-            for queue in self.parts.stable([piece.every(self.t)]):
+            own = 0 if self.analysis.waiting else longest * self.capacity / self.slowest
+            for queue in self.network.stable_queues([piece.every(self.t)]):
                 log_c, rest = self._behind(queue, longest), own + (self.t - 1) * piece.mean
-                bounds.append(
+                tails.append(
                     Chernoff(lambda t, c=log_c, x=rest: c(t) + t * x, queue.theta_max)  # type: ignore[misc]
                 )
-        return self.claim(bounds, "busy-period bound", "task times within the service bucket")
+        return self.least_of(tails, "busy-period bound", "task times within the service bucket")
 
-    def recorded(self) -> Claim:
-        """For recorded jobs, whose tasks may be correlated: residuals count at their longest.
+    def recorded(self) -> Bound:
+        """Bound recorded jobs, whose tasks may be correlated, with each residual at its longest.
 
         The pool must have been made with one piece, so that `queues` serve whole jobs.
         """
-        self.parts.require_one_stage()
-        model, jobs = self.parts.model, self.parts.model.recorded_jobs
+        self.network.require_one_stage()
+        model, jobs = self.network.model, self.network.model.recorded_jobs
         assert jobs is not None
         drawn, first = jobs.durations * (model.job.recorded_scale * model.mu), jobs.first_task[:-1]
         work = (drawn + self._overhead * self._fastest) / self.capacity
         ahead = np.cumsum(work) - work
         ahead -= np.repeat(ahead[first], jobs.sizes)
-        ends = ahead if self.setting.waiting else ahead + drawn / self.slowest + self._overhead
+        ends = ahead if self.analysis.waiting else ahead + drawn / self.slowest + self._overhead
         own = Discrete.of(np.maximum.reduceat(ends, first))
-        bounds = [
+        tails = [
             convolved(self._behind(queue, float(work.max())), queue.theta_max, own)
             for queue in self.queues
         ]
-        if not bounds:
-            raise self.parts.no_bound()
-        return self.claim(bounds, "busy-period bound")[0]
+        if not tails:
+            raise self.network.no_bound()
+        return self.least_of(tails, "busy-period bound")[0]
 
     @property
     def plain(self) -> bool:
         """Whether the servers are equal and steady, and tasks are not cut."""
-        return self.slowest == self._fastest and self.parts.plain_service
+        return self.slowest == self._fastest and self.network.plain_service
 
     @property
     def as_in_the_paper(self) -> bool:
@@ -235,5 +235,6 @@ class Pool:
         return self.plain and self.own.memoryless
 
 
-def beyond_the_paper(claim: Claim) -> Claim:
-    return claim._replace(source=f"{claim.source} (beyond the paper)")
+def beyond_the_paper(bound: Bound) -> Bound:
+    """Mark a bound as one that the paper does not have."""
+    return bound._replace(source=f"{bound.source} (beyond the paper)")

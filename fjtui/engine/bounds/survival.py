@@ -13,7 +13,7 @@ from fjtui.engine.distributions.random_time import RandomTime
 
 
 class Survival:
-    """A subclass gives `log_at`, and overrides whatever it has in closed form."""
+    """An upper bound on P[delay > τ]. A subclass gives `log_at`, and any closed forms it has."""
 
     def log_at(self, taus: Floats) -> Floats:
         """ln of the bound at each τ ≥ 0; at most 0."""
@@ -30,7 +30,7 @@ class Survival:
 
     @cached_property
     def _found(self) -> dict[float, float]:
-        """One tail often serves as both the refined bound and the exact result."""
+        """The quantiles found so far. One tail is often both the refined and the exact result."""
         return {}
 
     def _searched(self, log_eps: float) -> float:
@@ -47,7 +47,7 @@ class Survival:
                 return math.inf
         return last_where_negative(excess, late, at_late, early, at_early, 1e-11)
 
-    def reach(self, log_eps: float) -> float:
+    def rough_quantile(self, log_eps: float) -> float:
         """A τ at which the bound is at most ε: the quantile, or a quick estimate above it."""
         return self.quantile(log_eps)
 
@@ -55,12 +55,13 @@ class Survival:
         return 4 - 2 * log_eps
 
     def mean(self) -> float:
+        """An upper bound on the mean delay."""
         return self._area
 
     @cached_property
     def _area(self) -> float:
         """The area under the bound, by an upper Riemann sum."""
-        knee, end = self.reach(-5), self.reach(-30)
+        knee, end = self.rough_quantile(-5), self.rough_quantile(-30)
         if not 0 < end < math.inf:
             return end
         scan = np.linspace(0, knee, 256)
@@ -89,14 +90,14 @@ class _Times(Survival):
     def quantile(self, log_eps: float) -> float:
         return self._base.quantile(log_eps - self._log_factor)
 
-    def reach(self, log_eps: float) -> float:
-        return self._base.reach(log_eps - self._log_factor)
+    def rough_quantile(self, log_eps: float) -> float:
+        return self._base.rough_quantile(log_eps - self._log_factor)
 
     def theta(self, log_eps: float) -> float | None:
         return self._base.theta(log_eps - self._log_factor)
 
 
-class Decay(Survival):
+class ExponentialTail(Survival):
     """min(1, c·e^(−θτ))."""
 
     def __init__(self, log_c: float, rate: float) -> None:
@@ -115,10 +116,10 @@ class Decay(Survival):
         return self.rate
 
     def times(self, factor: float) -> Survival:
-        return Decay(self.log_c + math.log(factor), self.rate)
+        return ExponentialTail(self.log_c + math.log(factor), self.rate)
 
 
-class Lasting(Survival):
+class TailOf(Survival):
     """The tail of a random time."""
 
     def __init__(self, time: RandomTime) -> None:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fjtui.engine.bounds.setting import Claim
+from fjtui.engine.bounds.network import Bound
 from fjtui.engine.options.groups import BOUND_EPS, Question
 from fjtui.engine.results import Curve, Figures
 
@@ -16,19 +16,19 @@ def _capitalised(text: str) -> str:
 
 
 class Tail:
-    """A bound on P[delay > τ] in the model's own time: at each question, the best of its claims."""
+    """The least of several bounds on P[delay > τ], in the model's own unit of time."""
 
-    def __init__(self, claims: Sequence[Claim], mu: float) -> None:
-        self._claims, self._mu = claims, mu
+    def __init__(self, bounds: Sequence[Bound], mu: float) -> None:
+        self._bounds, self._mu = bounds, mu
 
-    def _contenders(self, eps: float) -> Sequence[Claim]:
-        return [claim for claim in self._claims if eps > claim.exact_above] or self._claims
+    def _contenders(self, eps: float) -> Sequence[Bound]:
+        return [bound for bound in self._bounds if eps > bound.exact_above] or self._bounds
 
-    def _best_at(self, eps: float) -> Claim:
-        claims = self._contenders(eps)
-        if len(claims) == 1:
-            return claims[0]
-        return min(claims, key=lambda claim: claim.survival.quantile(math.log(eps)))
+    def _best_at(self, eps: float) -> Bound:
+        bounds = self._contenders(eps)
+        if len(bounds) == 1:
+            return bounds[0]
+        return min(bounds, key=lambda bound: bound.survival.quantile(math.log(eps)))
 
     @cached_property
     def source(self) -> str:
@@ -39,17 +39,17 @@ class Tail:
         return self._best_at(BOUND_EPS).assumes
 
     def quantile(self, eps: float) -> float:
-        claims = self._contenders(eps)
-        return min(claim.survival.quantile(math.log(eps)) for claim in claims) / self._mu
+        bounds = self._contenders(eps)
+        return min(bound.survival.quantile(math.log(eps)) for bound in bounds) / self._mu
 
     def probability(self, tau: float) -> float:
         scaled = min(tau * self._mu, 1e200)
-        log = min(claim.survival.log_probability(scaled) for claim in self._claims)
+        log = min(bound.survival.log_probability(scaled) for bound in self._bounds)
         # A bound that underflows is rounded up, since zero would promise too much.
         return 0.0 if log == -math.inf else max(math.exp(log), 5e-324)
 
     def mean(self) -> float:
-        return min(claim.survival.mean() for claim in self._claims) / self._mu
+        return min(bound.survival.mean() for bound in self._bounds) / self._mu
 
     def theta(self, eps: float) -> float | None:
         theta = self._best_at(eps).survival.theta(math.log(eps))
@@ -58,7 +58,7 @@ class Tail:
     def curve(self, eps_min: float, points: int = 100) -> Curve:
         """From τ = 0 to the quantile at `eps_min`."""
         taus = np.linspace(0, self.quantile(eps_min), points)
-        logs = [claim.survival.log_at(taus * self._mu) for claim in self._claims]
+        logs = [bound.survival.log_at(taus * self._mu) for bound in self._bounds]
         return Curve(taus, np.exp(np.min(logs, axis=0)))
 
     def figures(self, question: Question) -> Figures:

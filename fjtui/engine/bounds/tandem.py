@@ -5,37 +5,37 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from fjtui.engine.bounds.combine import MaximumOfAlike, least
+from fjtui.engine.bounds.combine import AssociatedMaximum, least
 from fjtui.engine.bounds.family import Chernoff
 from fjtui.engine.bounds.multi_queue import are_associated
-from fjtui.engine.bounds.queue import Queue
-from fjtui.engine.bounds.setting import Setting
-from fjtui.engine.bounds.survival import Lasting, Survival
+from fjtui.engine.bounds.network import Analysis
+from fjtui.engine.bounds.queue import GG1Queue
+from fjtui.engine.bounds.survival import Survival, TailOf
 from fjtui.engine.distributions.basic_times import GammaTime
 from fjtui.engine.distributions.special import log_weighted_sum
 
-Stage = list[tuple[int, Queue]]
+StageQueues = list[tuple[int, GG1Queue]]
 """How many of a stage's servers each queue describes. All have the same arrivals."""
 
 
-def _over_envelopes(setting: Setting, log_c: Callable[[Stage, float], float]) -> Survival:
+def _over_envelopes(analysis: Analysis, log_c: Callable[[StageQueues, float], float]) -> Survival:
     """The best bound over the envelopes of the arrivals and the kinds of envelope of service."""
-    servers, bounds = setting.parts.groups[0].servers, []
-    for jobs in setting.parts.arrivals:
+    servers, bounds = analysis.network.groups[0].servers, []
+    for jobs in analysis.network.arrivals:
         options = [[queue for queue in s.queues if queue.jobs is jobs] for s in servers]
         for choice in range(max(map(len, options)) if all(options) else 0):
             stage = [(s.number, q[choice % len(q)]) for s, q in zip(servers, options, strict=True)]
             theta_max = min(queue.theta_max for _, queue in stage)
             bounds.append(Chernoff(lambda t, stage=stage: log_c(stage, t), theta_max))  # type: ignore[misc]
     if not bounds:
-        raise setting.parts.no_bound()
+        raise analysis.network.no_bound()
     return least(bounds)
 
 
-def independent_stages(setting: Setting, h: int, martingale: bool) -> Survival:
+def independent_stages(analysis: Analysis, h: int, martingale: bool) -> Survival:
     """Th. 2. With `martingale`, Doob's inequality replaces the first stage's geometric series."""
 
-    def log_c(stage: Stage, theta: float) -> float:
+    def log_c(stage: StageQueues, theta: float) -> float:
         own = [queue.service.step(theta) + queue.service.burst(theta) for _, queue in stage]
         series = [queue.log_series(theta) for _, queue in stage]
         first = series
@@ -49,21 +49,21 @@ def independent_stages(setting: Setting, h: int, martingale: bool) -> Survival:
         total = stage[0][1].arrivals.burst(-theta) + factor(first)
         total += (h - 1) * factor(series) if h > 1 else 0
         if (
-            setting.waiting and total < math.inf
+            analysis.waiting and total < math.inf
         ):  # The job's own task at the last stage is left out.
             total -= min(queue.service.step(theta) for _, queue in stage)
         return total
 
-    return _over_envelopes(setting, log_c)
+    return _over_envelopes(analysis, log_c)
 
 
-def same_times(setting: Setting, h: int) -> Survival:
+def same_times(analysis: Analysis, h: int) -> Survival:
     """The bound with no independence between stages, by Hölder's inequality."""
 
-    def log_c(stage: Stage, theta: float) -> float:
+    def log_c(stage: StageQueues, theta: float) -> float:
         services, arrivals = [queue.service for _, queue in stage], stage[0][1].arrivals
         wide = max(service.step(h * theta) for service in services)
-        if all(service.time is not None for service in services) and not setting.general:
+        if all(service.time is not None for service in services) and not analysis.general:
             # Only jobs at which a path changes stage are counted more than once.
             step, own = max(service.step(theta) for service in services), wide
         else:
@@ -74,18 +74,20 @@ def same_times(setting: Setting, h: int) -> Survival:
         paths = math.log(sum(number for number, _ in stage)) - math.log(-math.expm1(drift))
         return arrivals.burst(-theta) + own + h * paths
 
-    return _over_envelopes(setting, log_c)
+    return _over_envelopes(analysis, log_c)
 
 
-def markovian_paths(setting: Setting, h: int) -> Survival | None:
+def markovian_paths(analysis: Analysis, h: int) -> Survival | None:
     """Each path through the stages is a tandem of M|M|1 queues, whose delay is Erlang (Reich)."""
-    servers = setting.parts.groups[0].servers
+    servers = analysis.network.groups[0].servers
     queues = [server.queues[0] for server in servers]
     times = [envelope.time for queue in queues for envelope in (queue.arrivals, queue.service)]
     if not all(time is not None and time.memoryless for time in times):
         return None
-    path = Lasting(GammaTime(h, min(queue.theta_max for queue in queues)))
+    path = TailOf(GammaTime(h, min(queue.theta_max for queue in queues)))
     width = sum(server.number for server in servers)
     if width == 1:
         return path
-    return MaximumOfAlike(h * math.log(width), path) if are_associated(setting, servers) else None
+    return (
+        AssociatedMaximum(h * math.log(width), path) if are_associated(analysis, servers) else None
+    )

@@ -56,7 +56,7 @@ class GammaTime(RandomTime):
         return Affine(time, 1.0, shift) if shift else time
 
 
-class Countdown(RandomTime):
+class OrderStatistic(RandomTime):
     """How long `running` exponential tasks take until only `left` of them still run.
 
     It is a sum of exponentials of rates running·rate, …, (left + 1)·rate. With none left, it is

@@ -9,7 +9,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.distributions.basic_times import Countdown, GammaTime
+from fjtui.engine.distributions.basic_times import GammaTime, OrderStatistic
 from fjtui.engine.distributions.discrete import Discrete
 from fjtui.engine.distributions.quadrature import Staircase
 from fjtui.engine.distributions.random_time import (
@@ -23,7 +23,7 @@ from fjtui.engine.distributions.random_time import (
 )
 from fjtui.engine.distributions.special import log_any
 
-Parts = Sequence[tuple[int, RandomTime]]
+Terms = Sequence[tuple[int, RandomTime]]
 
 
 def repeated(time: RandomTime, count: int) -> RandomTime:
@@ -39,18 +39,20 @@ def repeated(time: RandomTime, count: int) -> RandomTime:
     return Sum([(count, time)])
 
 
-def longest(parts: Parts) -> RandomTime:
+def longest(parts: Terms) -> RandomTime:
+    """The maximum of independent times."""
     (count, time), alike = parts[0], len(parts) == 1
     if alike and count == 1:
         return time
     if alike and isinstance(time, Affine):
         return longest([(count, time.base)]).scaled(time.factor, time.shift)
     if alike and time.memoryless:
-        return Countdown(count, time.theta_max)
+        return OrderStatistic(count, time.theta_max)
     return _exact_if_discrete(Maximum(parts))
 
 
-def shortest(parts: Parts) -> RandomTime:
+def shortest(parts: Terms) -> RandomTime:
+    """The minimum of independent times."""
     (count, time), alike = parts[0], len(parts) == 1
     if alike and count == 1:
         return time
@@ -76,7 +78,9 @@ def _exact_if_discrete(compound: _Compound) -> RandomTime:
 
 
 class Sum(RandomTime):
-    def __init__(self, parts: Parts) -> None:
+    """The sum of independent times."""
+
+    def __init__(self, parts: Terms) -> None:
         self.parts = parts
 
     @property
@@ -164,7 +168,7 @@ class Sum(RandomTime):
 
 
 class GeometricSum(RandomTime):
-    """The gap between the jobs that a coin with chance `share` picks. Only θ ≤ 0 is asked of it."""
+    """The gap between jobs that are each picked with the chance `share`. Its MGF needs θ ≤ 0."""
 
     def __init__(self, gap: RandomTime, share: float) -> None:
         self.gap, self.share = gap, share

@@ -42,7 +42,7 @@ class Discrete(RandomTime):
 
     @cached_property
     def _grid(self) -> Floats:
-        """The points; of very many, enough that each of the others is just below one of them."""
+        """The points, thinned if there are very many: each one dropped is just below a kept one."""
         points = self._points
         if len(points) <= _MOST_POINTS:
             return points

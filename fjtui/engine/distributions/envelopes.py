@@ -21,7 +21,7 @@ from fjtui.engine.distributions.random_time import RandomTime
 from fjtui.engine.distributions.special import log_geometric_sum, log_of, log_sum
 
 
-class Chain(NamedTuple):
+class BackwardChain(NamedTuple):
     """A stationary Markov chain run backwards in time, and the law of the time in each state."""
 
     times: Sequence[RandomTime]
@@ -30,6 +30,8 @@ class Chain(NamedTuple):
 
 
 class Envelope:
+    """A bound on the MGF of any n times in a row. The module's docstring gives its form."""
+
     mean: float
     """step(θ)/θ near 0."""
     theta_max = math.inf
@@ -45,11 +47,11 @@ class Envelope:
         return 0.0
 
     def overshoot(self, theta: float) -> float:
-        """What the martingale bound gains, in its logarithm, as service jumps past a level."""
+        """The logarithm of Ross's overshoot factor, by which the martingale bound is divided."""
         return 0.0
 
-    def chain(self) -> Chain | None:
-        """The whole law of the process, where it has this form."""
+    def chain(self) -> BackwardChain | None:
+        """Return the process as a Markov chain of laws, or None if it is not known to be one."""
         return None
 
     def every(self, count: int) -> Envelope:
@@ -75,8 +77,8 @@ class Independent(Envelope):
     def overshoot(self, theta: float) -> float:
         return self.time.least_residual(theta)
 
-    def chain(self) -> Chain:
-        return Chain([self.time], np.ones((1, 1)), np.ones(1))
+    def chain(self) -> BackwardChain:
+        return BackwardChain([self.time], np.ones((1, 1)), np.ones(1))
 
     def every(self, count: int) -> Envelope:
         return self if count == 1 else Independent(repeated(self.time, count))
@@ -129,8 +131,12 @@ class Modulated(Envelope):
         residuals = [time.least_residual(theta) for time in self._times]
         return float(np.min(self._solve(theta)[2] + residuals))
 
-    def chain(self) -> Chain | None:
-        return Chain(self._times, self._backwards, self._stationary) if self._share >= 1 else None
+    def chain(self) -> BackwardChain | None:
+        return (
+            BackwardChain(self._times, self._backwards, self._stationary)
+            if self._share >= 1
+            else None
+        )
 
     def _solve(self, theta: float) -> tuple[float, float, Floats]:
         """step, burst, and ln(h / min h)."""

@@ -1,4 +1,4 @@
-"""What every law of gaps or task times offers."""
+"""The base classes of the laws of gaps and task times."""
 
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple

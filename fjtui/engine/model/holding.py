@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from fjtui.engine.distributions.basic_times import Countdown, GammaTime
+from fjtui.engine.distributions.basic_times import GammaTime, OrderStatistic
 from fjtui.engine.distributions.compound_times import (
     GrahamSpan,
     Sum,
@@ -28,7 +28,9 @@ Paces = Sequence[tuple[int, float]]
 """How many servers work at each pace, which is speed over slowdown."""
 
 
-class Holding(NamedTuple):
+class HoldingTime(NamedTuple):
+    """Upper bounds on the law of the time for which a job holds the servers."""
+
     times: list[RandomTime]
     """Each is at least as long as the holding time, in distribution."""
     exact: bool
@@ -51,12 +53,12 @@ def working_speeds(model: Model) -> Paces:
     return [(count, speed) for speed, count in Counter(model.speeds[:used]).items()]
 
 
-def holding_at(model: Model, paces: Paces) -> Holding:
+def holding_at(model: Model, paces: Paces) -> HoldingTime:
     """The holding time of a job whose task times are drawn independently and not cut."""
     if not model.routing.replicated and model.tasks > model.k > 1:
         return _with_a_queue(model, paces)
     times = [(count, _share(model, pace)) for count, pace in paces]
-    return Holding([_joined(model, times)], _has_exact_tail(model) or model.k == 1)
+    return HoldingTime([_joined(model, times)], _has_exact_tail(model) or model.k == 1)
 
 
 def _share(model: Model, pace: float) -> RandomTime:
@@ -73,7 +75,7 @@ def _has_exact_tail(model: Model) -> bool:
     return not isinstance(_share(replace(model, overhead=0.0), 1.0), Sum)
 
 
-def _with_a_queue(model: Model, paces: Paces) -> Holding:
+def _with_a_queue(model: Model, paces: Paces) -> HoldingTime:
     """Split-merge with more tasks than servers, each task going to the next free one."""
     drawn, overhead, tasks, k = drawn_time(model), model.overhead * model.mu, model.tasks, model.k
     slowest, fastest = min(pace for _, pace in paces), max(pace for _, pace in paces)
@@ -83,13 +85,15 @@ def _with_a_queue(model: Model, paces: Paces) -> Holding:
         # Tasks start at the servers' joint rate until the queue is empty; k fresh ones remain.
         rate = drawn.theta_max
         ends = [(count, GammaTime(1, rate * pace)) for count, pace in paces]
-        last = Countdown(k, rate * slowest) if alike else longest(ends)
-        return Holding([Sum([(1, GammaTime(tasks - k, rate * capacity)), (1, last)])], True)
+        last = OrderStatistic(k, rate * slowest) if alike else longest(ends)
+        return HoldingTime([Sum([(1, GammaTime(tasks - k, rate * capacity)), (1, last)])], True)
     in_turn = repeated(task, math.ceil(tasks / k))
     if alike and task.support[0] == task.support[1]:
-        return Holding([in_turn], True)
+        return HoldingTime([in_turn], True)
     work = drawn.scaled(1 / slowest, overhead * fastest / slowest)
-    return Holding([GrahamSpan(work, tasks, capacity / slowest), longest([(k, in_turn)])], False)
+    return HoldingTime(
+        [GrahamSpan(work, tasks, capacity / slowest), longest([(k, in_turn)])], False
+    )
 
 
 def known_holding_time(model: Model) -> Load | None:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from fjtui.engine.bounds.multi_queue import summed
-from fjtui.engine.bounds.setting import Claim, Setting
+from fjtui.engine.bounds.multi_queue import union_of_servers
+from fjtui.engine.bounds.network import Analysis, Bound
 from fjtui.engine.errors import InputError
 from fjtui.engine.model import MAX_SIZE
 from fjtui.engine.model.parts import Routing
@@ -51,10 +51,10 @@ class Hybrid(System):
     def routing(self) -> Routing:
         return Routing(self.k // self.groups, self.groups)
 
-    def theorem(self, setting: Setting) -> Claim:
+    def theorem(self, analysis: Analysis) -> Bound:
         """P[T > τ] ≤ (k/a)·α·e^(θρ_L)·e^(−θτ) for a groups.
 
         This is Cor. 1 for one group. By Cor. 2 its arrivals have a·ρ_A, and L is a server's share
         of a job's tasks.
         """
-        return summed(setting, "Corollaries 1 and 2")
+        return union_of_servers(analysis, "Corollaries 1 and 2")

@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from fjtui.engine.bounds.exact import MARKOVIAN
-from fjtui.engine.bounds.multi_queue import exact_queues, joined
-from fjtui.engine.bounds.setting import Claim, Setting
+from fjtui.engine.bounds.multi_queue import exact_queues, refined_servers
+from fjtui.engine.bounds.network import Analysis, Bound
 from fjtui.engine.bounds.tandem import independent_stages, markovian_paths, same_times
 from fjtui.engine.errors import InputError
 from fjtui.engine.model import MAX_SIZE, Model
@@ -74,7 +74,7 @@ class Multistage(System):
     def join(self) -> Join:
         return self.first_stage.join
 
-    def theorem(self, setting: Setting) -> Claim:
+    def theorem(self, analysis: Analysis) -> Bound:
         """P[T > τ] ≤ k^h·α·e^(θhρ_Q)·e^(−θτ), for independent stages and ρ_Q(θ) < ρ_A(−θ), with
 
             α = e^(θ(σ_A + hσ_Q)) / (1 − e^(−θ(ρ_A − ρ_Q)))^h.
@@ -84,29 +84,29 @@ class Multistage(System):
         """
         if self.same_times and self.h > 1:
             source = "Theorem 2 with Hölder's inequality (beyond the paper)"
-            return Claim(
-                same_times(setting, self.h), source, setting.assumptions(not setting.general)
+            return Bound(
+                same_times(analysis, self.h), source, analysis.assumptions(not analysis.general)
             )
-        source = "Theorem 2 without the last task" if setting.waiting else "Theorem 2"
-        assumes = f"{setting.assumptions(False)}; independent stages"
-        return Claim(independent_stages(setting, self.h, False), f"{source}, G|G", assumes)
+        source = "Theorem 2 without the last task" if analysis.waiting else "Theorem 2"
+        assumes = f"{analysis.assumptions(False)}; independent stages"
+        return Bound(independent_stages(analysis, self.h, False), f"{source}, G|G", assumes)
 
-    def refinements(self, setting: Setting) -> list[Claim]:
+    def refinements(self, analysis: Analysis) -> list[Bound]:
         """T is the maximum, over the k^h paths through the stages, of a plain tandem's delay."""
         if self.h == 1:
-            return joined(setting)
-        if setting.general or self.same_times:
+            return refined_servers(analysis)
+        if analysis.general or self.same_times:
             return []
-        assumes = f"{setting.assumptions()}; independent stages"
-        claims = [Claim(independent_stages(setting, self.h, True), "martingale on paths", assumes)]
-        if (paths := markovian_paths(setting, self.h)) is not None:
-            claims.append(Claim(paths, "each path's exact tail, with association", assumes))
-        return claims
+        assumes = f"{analysis.assumptions()}; independent stages"
+        bounds = [Bound(independent_stages(analysis, self.h, True), "martingale on paths", assumes)]
+        if (paths := markovian_paths(analysis, self.h)) is not None:
+            bounds.append(Bound(paths, "each path's exact tail, with association", assumes))
+        return bounds
 
-    def exact(self, setting: Setting) -> Claim | None:
+    def exact(self, analysis: Analysis) -> Bound | None:
         if self.h == 1:
-            return exact_queues(setting)
-        if setting.waiting or self.same_times or exact_queues(setting) is None:
+            return exact_queues(analysis)
+        if analysis.waiting or self.same_times or exact_queues(analysis) is None:
             return None
-        paths = markovian_paths(setting, self.h)
-        return None if paths is None else Claim(paths, "M|M|1 queues in tandem", MARKOVIAN)
+        paths = markovian_paths(analysis, self.h)
+        return None if paths is None else Bound(paths, "M|M|1 queues in tandem", MARKOVIAN)

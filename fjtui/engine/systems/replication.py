@@ -1,7 +1,7 @@
 """Replication with purging (Lem. 4)."""
 
-from fjtui.engine.bounds.multi_queue import summed
-from fjtui.engine.bounds.setting import Claim, Setting
+from fjtui.engine.bounds.multi_queue import union_of_servers
+from fjtui.engine.bounds.network import Analysis, Bound
 from fjtui.engine.model.parts import Join, Routing
 from fjtui.engine.systems.shared import WholeJobs
 
@@ -19,6 +19,6 @@ class Replication(WholeJobs):
     def join(self) -> Join:
         return Join(blocking=True)
 
-    def theorem(self, setting: Setting) -> Claim:
+    def theorem(self, analysis: Analysis) -> Bound:
         """Th. 1 for one server whose service time is the minimum of k independent replicas."""
-        return summed(setting, "Lemma 4 and Theorem 1")
+        return union_of_servers(analysis, "Lemma 4 and Theorem 1")

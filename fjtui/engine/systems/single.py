@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from fjtui.engine.bounds.multi_queue import summed
-from fjtui.engine.bounds.setting import Claim, Setting
+from fjtui.engine.bounds.multi_queue import union_of_servers
+from fjtui.engine.bounds.network import Analysis, Bound
 from fjtui.engine.errors import InputError
 from fjtui.engine.model import MAX_SIZE
 from fjtui.engine.options.kinds import Count
@@ -29,10 +29,10 @@ class Single(WholeJobs):
     def variants(cls, k: int) -> list[dict[str, Any]]:
         return [{}] if k == 1 else []
 
-    def theorem(self, setting: Setting) -> Claim:
+    def theorem(self, analysis: Analysis) -> Bound:
         """P[T > τ] ≤ α·e^(θρ_S)·e^(−θτ) and P[W > τ] ≤ α·e^(−θτ).
 
         GI|GI: α = 1, for ρ_S(θ) ≤ ρ_A(−θ).
         G|G:   α = e^(θ(σ_A + σ_S)) / (1 − e^(−θ(ρ_A − ρ_S))), for ρ_S(θ) < ρ_A(−θ).
         """
-        return summed(setting, "Theorem 1")
+        return union_of_servers(analysis, "Theorem 1")

@@ -2,9 +2,9 @@
 
 from fjtui.engine.bounds.batch_chain import batch_chain
 from fjtui.engine.bounds.exact import MARKOVIAN, mmk
+from fjtui.engine.bounds.network import Analysis, Bound
 from fjtui.engine.bounds.printed import printed_theorem
-from fjtui.engine.bounds.setting import Claim, Setting
-from fjtui.engine.bounds.single_queue import Pool, beyond_the_paper
+from fjtui.engine.bounds.single_queue import ServerPool, beyond_the_paper
 from fjtui.engine.systems.shared import PartialJoin, SharedQueue
 
 
@@ -13,41 +13,41 @@ class SingleQueueForkJoin(PartialJoin, SharedQueue):
     summary = "Tasks wait in one queue for the next free server, as in Spark."
     diagram = "            +-(1)-+\nfork [][][]-+-(2)-+-> join\n            +-(k)-+"
 
-    def _pool(self, setting: Setting) -> Pool:
-        return Pool(setting, self.tasks if self.trace is None else 1, 1)
+    def _pool(self, analysis: Analysis) -> ServerPool:
+        return ServerPool(analysis, self.tasks if self.trace is None else 1, 1)
 
-    def _is_printed(self, pool: Pool) -> bool:
+    def _is_printed(self, pool: ServerPool) -> bool:
         return pool.as_in_the_paper and self.tasks == self.k and not self.join.partial
 
-    def theorem(self, setting: Setting) -> Claim:
+    def theorem(self, analysis: Analysis) -> Bound:
         """P[T > τ] ≤ α·β·μ/(μ − θ)·(e^(−θτ) − e^(−μτ)) + e^(−μτ), P[W > τ] ≤ α·z^(k−1)·e^(−θτ).
 
         This is for k exponential tasks, with z = kμ/(kμ − θ), β = (z^k − 1)/(z − 1), and α as in
         Th. 1 for a service time of MGF z^k. It is as printed: the proof gives k·e^(−μτ) as the
-        last term. Everything else takes a bound from `Pool`.
+        last term. Everything else takes a bound from `ServerPool`.
         """
-        pool = self._pool(setting)
+        pool = self._pool(analysis)
         if self.trace is not None:
             return beyond_the_paper(pool.recorded())
         if self._is_printed(pool):
             return printed_theorem(pool, "Theorem 4 as printed")._replace(proven=self.k == 1)
-        return pool.stand_in()
+        return pool.default_bound()
 
-    def refinements(self, setting: Setting) -> list[Claim]:
+    def refinements(self, analysis: Analysis) -> list[Bound]:
         if self.trace is not None:
             return []
-        pool = self._pool(setting)
-        if not setting.general and (exact := mmk(pool)) is not None:
+        pool = self._pool(analysis)
+        if not analysis.general and (exact := mmk(pool)) is not None:
             return [exact]
-        claims = pool.proven()
-        if self._is_printed(pool) and not setting.waiting:
+        bounds = pool.proven()
+        if self._is_printed(pool) and not analysis.waiting:
             caveat = "; proven in full, so it can exceed Theorem 4 as printed"
-            claims = [claim._replace(assumes=claim.assumes + caveat) for claim in claims]
-        if not setting.general and self.k > 1 and (chain := batch_chain(pool)) is not None:
-            claims.append(
-                Claim(chain, "exact tail of the Markov chain", MARKOVIAN, exact_above=1e-15)
+            bounds = [bound._replace(assumes=bound.assumes + caveat) for bound in bounds]
+        if not analysis.general and self.k > 1 and (chain := batch_chain(pool)) is not None:
+            bounds.append(
+                Bound(chain, "exact tail of the Markov chain", MARKOVIAN, exact_above=1e-15)
             )
-        return claims
+        return bounds
 
-    def exact(self, setting: Setting) -> Claim | None:
-        return mmk(self._pool(setting))
+    def exact(self, analysis: Analysis) -> Bound | None:
+        return mmk(self._pool(analysis))

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
-from fjtui.engine.bounds.multi_queue import exact_queues, joined
-from fjtui.engine.bounds.setting import Claim, Setting
+from fjtui.engine.bounds.multi_queue import exact_queues, refined_servers
+from fjtui.engine.bounds.network import Analysis, Bound
 from fjtui.engine.model import Model
 from fjtui.engine.model.load import Load
 from fjtui.engine.simulation.events.holding import mean_holding_time
@@ -40,18 +40,18 @@ class System(Model):
         """The load. That of a blocking system may take the event loop to work out."""
         return mean_holding_time(self) if self.join.blocking else super().load
 
-    def theorem(self, setting: Setting) -> Claim:
+    def theorem(self, analysis: Analysis) -> Bound:
         """The paper's bound, or the plainest new one where it has none. Raises `NoBoundError`."""
         raise NotImplementedError
 
-    def refinements(self, setting: Setting) -> list[Claim]:
+    def refinements(self, analysis: Analysis) -> list[Bound]:
         """Further proven bounds. The least of them and of a proven theorem is reported."""
-        return joined(setting)
+        return refined_servers(analysis)
 
-    def exact(self, setting: Setting) -> Claim | None:
+    def exact(self, analysis: Analysis) -> Bound | None:
         """The delay's exact law, where it is known."""
-        return exact_queues(setting)
+        return exact_queues(analysis)
 
-    def exact_mean(self, setting: Setting) -> float | None:
+    def exact_mean(self, analysis: Analysis) -> float | None:
         """The exact mean in mean task times, where only that is known."""
         return None

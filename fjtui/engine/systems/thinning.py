@@ -5,8 +5,14 @@ from functools import cached_property
 from typing import Any
 
 from fjtui.engine.bounds.combine import least, union
-from fjtui.engine.bounds.multi_queue import chance_of, exact_queues, joined, refined_server, summed
-from fjtui.engine.bounds.setting import Claim, Group, Setting
+from fjtui.engine.bounds.multi_queue import (
+    exact_queues,
+    refined_server,
+    refined_servers,
+    routing_chance,
+    union_of_servers,
+)
+from fjtui.engine.bounds.network import Analysis, Bound, GroupClass
 from fjtui.engine.bounds.survival import Survival
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.parts import Join, Routing
@@ -60,10 +66,10 @@ class Thinning(System):
     def join(self) -> Join:
         return Join(resequence=self.resequence)
 
-    def _waits_for_others(self, setting: Setting) -> bool:
-        return self.resequence and self.k > 1 and not setting.waiting
+    def _waits_for_others(self, analysis: Analysis) -> bool:
+        return self.resequence and self.k > 1 and not analysis.waiting
 
-    def theorem(self, setting: Setting) -> Claim:
+    def theorem(self, analysis: Analysis) -> Bound:
         """Th. 1 for the job's server, whose arrivals have the parameter of Cor. 2:
 
             round robin:  k·ρ_A
@@ -72,32 +78,32 @@ class Thinning(System):
         Unequal servers count by their share of the jobs. With resequencing a job waits for the
         last job of every server, so P[T > τ] ≤ k·α·e^(θρ_L)·e^(−θτ) (Cor. 3).
         """
-        if self._waits_for_others(setting):
-            return summed(setting, "Corollary 3", lambda group: group.number)
-        return summed(setting, "Corollary 2 and Theorem 1")
+        if self._waits_for_others(analysis):
+            return union_of_servers(analysis, "Corollary 3", lambda group: group.number)
+        return union_of_servers(analysis, "Corollary 2 and Theorem 1")
 
-    def refinements(self, setting: Setting) -> list[Claim]:
+    def refinements(self, analysis: Analysis) -> list[Bound]:
         """With resequencing, the other servers' last jobs came earlier, which takes off time.
 
         Under random routing, what is left of them is the work that this job would have waited for.
         """
-        if setting.general or not self._waits_for_others(setting):
-            return joined(setting)
-        groups = setting.parts.groups
+        if analysis.general or not self._waits_for_others(analysis):
+            return refined_servers(analysis)
+        groups = analysis.network.groups
         terms = [term for group in groups for term in self._held_up_by(group, len(groups) == 1)]
-        return [Claim(union(terms), "resequencing by each job's age", setting.assumptions())]
+        return [Bound(union(terms), "resequencing by each job's age", analysis.assumptions())]
 
-    def _held_up_by(self, group: Group, alike: bool) -> list[tuple[float, Survival]]:
+    def _held_up_by(self, group: GroupClass, alike: bool) -> list[tuple[float, Survival]]:
         """Weighted bounds whose sum covers a job's being late because of these servers."""
         server = group.servers[0]
         own = refined_server(server, False)[0]
         if self.routing.at_random:
             others = group.number * (1 - group.share)
             behind = [(others, refined_server(server, True)[0])] if others > 0 else []
-            return [(chance_of(group), own), *behind]
+            return [(routing_chance(group), own), *behind]
         if alike:
             return [(1, least([server.best(lambda q: q.resequenced(self.k)), own.times(self.k)]))]
         return [(group.number, least([server.best(lambda q: q.at_a_random_age(self.k)), own]))]
 
-    def exact(self, setting: Setting) -> Claim | None:
-        return None if self._waits_for_others(setting) else exact_queues(setting)
+    def exact(self, analysis: Analysis) -> Bound | None:
+        return None if self._waits_for_others(analysis) else exact_queues(analysis)

@@ -8,7 +8,8 @@ from scipy.linalg import expm, null_space
 from scipy.special import gammainccinv
 
 from fjtui.engine.bounds import lattice
-from fjtui.engine.bounds.setting import Parts
+from fjtui.engine.bounds.network import Network
+from fjtui.engine.simulation.events.holding import recorded_holding_times
 from tests.engine.bounds.answers import bound_of, model_of, tails_of
 
 
@@ -82,7 +83,7 @@ def test_phase_type_means_follow_pollaczek_and_khinchine(law, lam):
 )
 @pytest.mark.parametrize("waiting", [False, True])
 def test_the_lattice_lies_just_above_the_exact_tail(arguments, waiting):
-    queue = Parts(model_of(arguments)).groups[0].servers[0].queues[0]
+    queue = Network(model_of(arguments), recorded_holding_times).groups[0].servers[0].queues[0]
     rounded = lattice.solve(queue.arrivals.time, queue.service.time, queue.theta_max)[waiting]
     exact = queue.exact(waiting)
     taus = np.linspace(0, exact.quantile(-60), 500)

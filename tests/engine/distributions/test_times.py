@@ -7,7 +7,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from fjtui.engine.distributions.basic_times import Countdown, GammaTime
+from fjtui.engine.distributions.basic_times import GammaTime, OrderStatistic
 from fjtui.engine.distributions.catalogue import LawKind
 from fjtui.engine.distributions.compound_times import GrahamSpan, longest, repeated, shortest
 from fjtui.engine.distributions.discrete import Discrete
@@ -117,7 +117,7 @@ def test_discrete_laws_by_enumeration():
 
 def test_the_maximum_of_many_exponentials():
     expected = -np.log1p(-0.9 / np.arange(1, 100_001)).sum()
-    assert Countdown(100_000, 1).log_mgf(0.9) == pytest.approx(expected, rel=1e-12)
+    assert OrderStatistic(100_000, 1).log_mgf(0.9) == pytest.approx(expected, rel=1e-12)
 
 
 def test_a_large_sample_is_thinned_out_the_safe_way():

@@ -1,4 +1,4 @@
-"""A model as its bounds see it: the queues that it consists of, and which delay is asked for."""
+"""A model broken down into single-server queues, and the question that is put to them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import NamedTuple
 from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds.combine import least
 from fjtui.engine.bounds.inputs import arrivals_of, holding_of, merged, recorded_shares, service_of
-from fjtui.engine.bounds.queue import Queue
+from fjtui.engine.bounds.queue import GG1Queue
 from fjtui.engine.bounds.survival import Survival
 from fjtui.engine.distributions.custom import Process
 from fjtui.engine.distributions.discrete import Discrete
@@ -24,8 +24,8 @@ from fjtui.engine.model.parts import Routing
 _MOST_KINDS = 16
 
 
-class Claim(NamedTuple):
-    """A bound, with the name of its proof and what that assumes."""
+class Bound(NamedTuple):
+    """A bound on a delay's tail, with the name of its proof and the proof's assumptions."""
 
     survival: Survival
     source: str
@@ -35,28 +35,29 @@ class Claim(NamedTuple):
     """Above this probability it is the true tail, so that no other bound need be tried."""
 
 
-class Server(NamedTuple):
-    """`number` servers that are alike. Each of `queues` is a true description of one of them."""
+class ServerClass(NamedTuple):
+    """`number` identical servers. `queues` describes one of them, once for each valid envelope."""
 
     number: int
-    queues: list[Queue]
+    queues: list[GG1Queue]
     thorough: bool
     """False where there are so many kinds of server that only quick methods are used."""
 
-    def best(self, bound: Callable[[Queue], Survival]) -> Survival:
+    def best(self, bound: Callable[[GG1Queue], Survival]) -> Survival:
+        """Return the least of the bounds that `bound` gives for each description."""
         return least([bound(queue) for queue in self.queues])
 
 
-class Group(NamedTuple):
-    """`number` groups of servers that are alike; a job goes to each with chance `share`."""
+class GroupClass(NamedTuple):
+    """`number` identical groups of servers. A job goes to each group with chance `share`."""
 
     number: int
     share: float
-    servers: list[Server]
+    servers: list[ServerClass]
 
 
-class Parts:
-    """The queues of a model. Sojourn and waiting time share them."""
+class Network:
+    """The single-server queues of a model. Its sojourn and waiting time bounds share them."""
 
     def __init__(self, model: Model, holding_times: Callable[[Model], Floats]) -> None:
         """`holding_times` gives the time for which each recorded job holds a blocking system."""
@@ -64,28 +65,31 @@ class Parts:
         self.plain_service = model.slowdowns is None and model.service_bucket is None
         self._holding_times = holding_times
 
-    def routed(self, routing: Routing) -> Parts:
-        """The same input under another routing."""
-        parts = Parts(self.model, self._holding_times)
-        parts.routing = routing
-        return parts
+    def routed(self, routing: Routing) -> Network:
+        """Return the network that the same arrivals and tasks would make under `routing`."""
+        network = Network(self.model, self._holding_times)
+        network.routing = routing
+        return network
 
     def _holding(self) -> list[Envelope]:
         if self.model.recorded_jobs is None:
             return holding_of(self.model)
         return [Independent(Discrete.of(self._holding_times(self.model)))]
 
-    def stable(self, services: Iterable[Envelope], every: int = 1, share: float = 1) -> list[Queue]:
-        """The pairs of envelopes that leave room for some θ."""
+    def stable_queues(
+        self, services: Iterable[Envelope], every: int = 1, share: float = 1
+    ) -> list[GG1Queue]:
+        """Pair each service envelope with each arrival envelope, and keep the stable queues."""
         queues = [
             # Slow spells pass with the system's jobs, so that envelope does its own thinning.
-            Queue(jobs, jobs.every(every).thinned(1 if isinstance(s, Modulated) else share), s)
+            GG1Queue(jobs, jobs.every(every).thinned(1 if isinstance(s, Modulated) else share), s)
             for s in services
             for jobs in self.arrivals
         ]
         return [queue for queue in queues if queue.theta_max > 0]
 
     def no_bound(self) -> NoBoundError:
+        """Return the error that says why no stable queue describes this model."""
         law = self.model.service
         if isinstance(law, Process) or isinstance(self.model.arrival, Process):
             return NoBoundError(
@@ -112,18 +116,20 @@ class Parts:
         places = 1 if model.recorded_jobs is None else min(routing.width, model.tasks)
         return max(places, len(set(model.speeds or ())), len(set(routing.shares or ())))
 
-    def _server(self, number: int, services: list[Envelope], every: int, share: float) -> Server:
-        queues = self.stable(services, every, share)
+    def _server(
+        self, number: int, services: list[Envelope], every: int, share: float
+    ) -> ServerClass:
+        queues = self.stable_queues(services, every, share)
         if not queues:
             raise self.no_bound()
-        return Server(number, queues, self._kinds <= _MOST_KINDS)
+        return ServerClass(number, queues, self._kinds <= _MOST_KINDS)
 
     @cached_property
-    def groups(self) -> list[Group]:
+    def groups(self) -> list[GroupClass]:
         """The servers of a system in which each has its own queue, or that acts as one server."""
         model, routing = self.model, self.routing
         if model.join.blocking:
-            return [Group(1, 1.0, [self._server(1, self._holding(), 1, 1)])]
+            return [GroupClass(1, 1.0, [self._server(1, self._holding(), 1, 1)])]
         if model.speeds is None and routing.shares is None:
             return [self._group(routing.groups, 1 / routing.groups, None)]
         width = routing.width
@@ -138,13 +144,13 @@ class Parts:
     def _coarse(
         self, values: tuple[float, ...], rounded: Callable[[float], int]
     ) -> tuple[float, ...]:
-        """Many different values, rounded the safe way to few, within the room that load leaves."""
+        """Round many distinct values to a few, by so little that the model stays stable."""
         if len(set(values)) <= _MOST_KINDS:
             return values
         step = min(0.02, -math.log(self.model.utilization) / 50)
         return tuple(math.exp(step * rounded(math.log(value) / step)) for value in values)
 
-    def _group(self, number: int, share: float, speeds: tuple[float, ...] | None) -> Group:
+    def _group(self, number: int, share: float, speeds: tuple[float, ...] | None) -> GroupClass:
         model, width = self.model, self.routing.width
         every, chance = (self.routing.groups, 1.0) if self.routing.shares is None else (1, share)
         if model.recorded_jobs is not None:
@@ -159,7 +165,7 @@ class Parts:
                 for (tasks, speed), count in kinds.items()
                 if count and tasks
             ]
-        return Group(number, share, [self._server(n, s, every, chance) for n, s in services])
+        return GroupClass(number, share, [self._server(n, s, every, chance) for n, s in services])
 
     def _recorded(self, speeds: tuple[float, ...] | None) -> list[tuple[int, list[Envelope]]]:
         """The law of each server's share of a recorded job."""
@@ -176,6 +182,7 @@ class Parts:
         return [(number, [Independent(Discrete.of(times))]) for number, times in shares]
 
     def require_one_stage(self) -> None:
+        """Raise `NoBoundError` if a recorded job has stages that wait for each other."""
         jobs = self.model.recorded_jobs
         if jobs is not None and jobs.staged:
             raise NoBoundError(
@@ -186,27 +193,27 @@ class Parts:
             )
 
 
-class Setting(NamedTuple):
-    """What a system's `theorem`, `refinements` and `exact` are asked."""
+class Analysis(NamedTuple):
+    """Which delay of which network a system is to bound, and under which assumptions."""
 
-    parts: Parts
+    network: Network
     waiting: bool
     """Whether the delay is the waiting time, and not the sojourn time."""
     general: bool
-    """Whether to do without independence."""
+    """Whether only bounds that need no independence may be used (`--general`)."""
 
     @property
     def gaps(self) -> str:
-        """What a bound takes the arrivals to be."""
-        model = self.parts.model
+        """The assumption on the arrivals, in words."""
+        model = self.network.model
         if self.general or model.arrival_bucket is not None or isinstance(model.arrival, Process):
             return "gaps within their (σ, ρ) envelope"
         return "independent gaps" if model.bursts is None else "Markov-modulated gaps"
 
     @property
     def tasks(self) -> str:
-        """What a bound that uses their law takes the task times to be."""
-        model = self.parts.model
+        """The assumption on the task times, in words, for a bound that uses their law."""
+        model = self.network.model
         if model.recorded_jobs is not None:
             return "independent jobs"
         if isinstance(model.service, Process):
@@ -216,6 +223,7 @@ class Setting(NamedTuple):
         )
 
     def assumptions(self, of_laws: bool = True) -> str:
+        """Both assumptions in words. Without `of_laws`, the bound uses only the envelopes."""
         if of_laws:
             return f"{self.gaps} and {self.tasks}"
         return "gaps and task times within their (σ, ρ) envelopes, and independent of each other"
