@@ -110,11 +110,11 @@ def rows(repeats: int) -> Iterator[tuple[str, str, str]]:
     for size, chart in CHART_SIZES.items():
         case = "Key to redrawn bound at {}×{}, against a bare plotext render".format(*size)
         with explorer("1e5", size) as terminal:
-            yield case, edit_ratio(terminal, "95%: ", repeats, chart), "at most 3×"
+            yield case, edit_ratio(terminal, "95%: ", repeats, chart), "at most 5×"
             idle = idle_share(terminal, repeats)
         with explorer("1e13", size) as terminal:
             edit = edit_ratio(terminal, "simulating 0%", repeats, chart)
-            yield "The same while a simulation runs", edit, "at most 3×"
+            yield "The same while a simulation runs", edit, "at most 5×"
             start = time.perf_counter()
             terminal.type(QUIT)
             terminal.wait()

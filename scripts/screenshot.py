@@ -18,7 +18,7 @@ MODEL = {"k": 32, "lam": "10/s", "task_time": "40ms", "eps": 1e-6, "slo": "2s"}
 
 async def settle(pilot: Pilot[None], explorer: Explorer) -> None:
     await pilot.pause(0.1)
-    while explorer.bench.busy:
+    while explorer.main.busy:
         await pilot.pause(0.1)
 
 

@@ -8,12 +8,13 @@ from rich.text import Text
 
 from fjtui.engine.results import BoundResult, DelayBound, Figures
 from fjtui.render.quantities import duration, number, odds, quantile_name
-from fjtui.render.report import DELAYS, WAITING, figures_table, heading, page, remarks, verdict
+from fjtui.render.report import DELAYS, WAITING, heading, number_table, page, remarks, verdict
 
 _DIGITS = 6
 
 
 def bound_table(result: BoundResult, in_seconds: bool) -> Group:
+    """Lay out what `fj bound` prints."""
     proven = duration(result.sojourn.guaranteed, in_seconds, _DIGITS)
     answer = Text.assemble(
         f"At most {odds(result.eps)} {'takes' if result.eps <= 0.01 else 'take'} longer than ",
@@ -30,9 +31,7 @@ def bound_table(result: BoundResult, in_seconds: bool) -> Group:
 
 
 def _columns_of(delay: DelayBound | None) -> dict[str, Figures | None]:
-    if delay is None:
-        return {"Theorem": None, "Refined": None, "Exact": None}
-    return {"Theorem": delay, "Refined": delay.refined, "Exact": delay.exact}
+    return {"Theorem": delay, "Refined": delay and delay.refined, "Exact": delay and delay.exact}
 
 
 def _figures(result: BoundResult, in_seconds: bool) -> Table:
@@ -42,18 +41,18 @@ def _figures(result: BoundResult, in_seconds: bool) -> Table:
         if getattr(result, name) is not None
     }
     shown = [name for name in _columns_of(None) if any(d[name] for d in delays.values())]
-    table = figures_table("", *(name if name == "Exact" else f"{name} bound" for name in shown))
+    table = number_table("", *(name if name == "Exact" else f"{name} bound" for name in shown))
     for title, columns in delays.items():
-        for label, field in figure_rows(title, result.eps, result.tau, in_seconds):
+        for label, field in metric_rows(title, result.eps, result.tau, in_seconds):
             values = (getattr(columns[name], field, None) for name in shown)
-            table.add_row(label, *(figure(field, value, in_seconds, _DIGITS) for value in values))
+            table.add_row(label, *(metric_text(field, v, in_seconds, _DIGITS) for v in values))
     return table
 
 
-def figure_rows(
+def metric_rows(
     title: str, eps: float, tau: float | None, in_seconds: bool
 ) -> Iterator[tuple[Text, str]]:
-    """Each row's label for one delay, with the field that it shows."""
+    """Yield the label of each row for one delay, with the field that the row shows."""
     indent = " " * len(title)
     yield Text(f"{title}  {quantile_name(eps)}"), "quantile"
     yield Text(f"{indent}  mean"), "mean"
@@ -61,7 +60,8 @@ def figure_rows(
         yield Text(f"{indent}  P[> {duration(tau, in_seconds)}]"), "tail"
 
 
-def figure(field: str, value: float | None, in_seconds: bool, digits: int) -> str:
+def metric_text(field: str, value: float | None, in_seconds: bool, digits: int) -> str:
+    """Format a tail probability as a number, and any other metric as a time."""
     return number(value) if field == "tail" else duration(value, in_seconds, digits)
 
 

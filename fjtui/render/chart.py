@@ -19,6 +19,8 @@ COLOURS = ("#0087ff", "#d75f00", "#00875f", "#d75faf", "#875fff", "#af8700", "#0
 
 @dataclass(frozen=True)
 class Axis:
+    """One axis of a chart: its label, its scale and its limits."""
+
     label: str = ""
     log: bool = False
     low: float | None = None
@@ -40,7 +42,7 @@ class Series:
     high: Values | None = None
     stroke: Stroke = "line"
     colour: int | None = None
-    """A place in `COLOURS`, to give related series one colour; by default the series' own."""
+    """An index into `COLOURS`, to give related series one colour; by default the series' own."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Mark:
 class Chart:
     """Curves over two axes or, given `categories`, horizontal bars.
 
-    For bars, a series' `x` holds places in `categories`, and the `y` axis is the bars' length.
+    For bars, a series' `x` holds indices into `categories`, and the `y` axis is the bars' length.
     """
 
     title: str
@@ -66,6 +68,6 @@ class Chart:
     marks: Sequence[Mark] = ()
     categories: Sequence[str] = ()
 
-    def colour_of(self, place: int) -> str:
-        chosen = self.series[place].colour
-        return COLOURS[(place if chosen is None else chosen) % len(COLOURS)]
+    def colour(self, index: int) -> str:
+        chosen = self.series[index].colour
+        return COLOURS[(index if chosen is None else chosen) % len(COLOURS)]

@@ -17,7 +17,7 @@ def command_line(
     *,
     without: Collection[str] = (),
 ) -> str:
-    """The command, quoted for a POSIX shell.
+    """Return the command, quoted for a POSIX shell.
 
     `own` holds the command's own options, in which a list repeats its flag, as for `--over`.
     `without` names the options that the command does not take, such as `EFFORT_PARAMETERS`.

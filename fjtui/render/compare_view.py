@@ -9,15 +9,9 @@ from fjtui.engine.studies.point import Reading
 from fjtui.render.chart import Axis, Chart, Mark, Series
 from fjtui.render.grid import Column, Grid
 from fjtui.render.quantities import MISSING, count, duration, percent, rate
-from fjtui.render.readings import (
-    figure_column,
-    footer,
-    metric_name,
-    point_row,
-    verdicts,
-)
+from fjtui.render.readings import footer, number_column, point_row, sojourn_name, verdicts
 from fjtui.render.report import page, settings
-from fjtui.render.terminal_parts import line_of
+from fjtui.render.terminal_text import printable
 
 _RANKED_BY = {
     "sim": "the simulated {quantile}",
@@ -27,6 +21,7 @@ _RANKED_BY = {
 
 
 def compare_rows(result: CompareResult) -> list[dict[str, Any]]:
+    """Return one CSV row for each system."""
     metrics = metrics_for(result.tau)
     return [
         {
@@ -44,6 +39,7 @@ def compare_rows(result: CompareResult) -> list[dict[str, Any]]:
 
 
 def compare_table(result: CompareResult, in_seconds: bool = False) -> Group:
+    """Lay out what `fj compare` prints."""
     rows, model = result.rows, result.model
     quantiles = [row.reading("quantile") for row in rows]
     simulated = result.seed is not None
@@ -51,11 +47,15 @@ def compare_table(result: CompareResult, in_seconds: bool = False) -> Group:
     columns = [
         Column("#", [str(row.rank or MISSING) for row in rows]),
         Column("system", [short_label(row.label) for row in rows], left=True),
-        *figure_column("theorem", [q.bound for q in quantiles], in_seconds, 4),
-        *figure_column("bound", [q.guaranteed for q in quantiles], in_seconds),
-        *figure_column("simulated", [q.sim for q in quantiles], in_seconds),
-        *([Column("95%", [_reach(q) for q in quantiles], spare=2)] if resolved else []),
-        *figure_column(
+        *number_column("theorem", [q.bound for q in quantiles], in_seconds, 4),
+        *number_column("bound", [q.guaranteed for q in quantiles], in_seconds),
+        *number_column("simulated", [q.sim for q in quantiles], in_seconds),
+        *(
+            [Column("95%", [_relative_error(q) for q in quantiles], drop_order=2)]
+            if resolved
+            else []
+        ),
+        *number_column(
             "mean",
             [row.reading("mean").sim for row in rows],
             in_seconds,
@@ -66,37 +66,37 @@ def compare_table(result: CompareResult, in_seconds: bool = False) -> Group:
         tails = [row.reading("tail") for row in rows]
         source = "sim" if simulated else "bound"
         values = [tail.sim if simulated else tail.guaranteed for tail in tails]
-        columns += figure_column(f"{source} P[> {duration(result.tau, in_seconds)}]", values, False)
+        columns += number_column(f"{source} P[> {duration(result.tau, in_seconds)}]", values, False)
     last, footnotes = verdicts(rows, result.slo, in_seconds)
     columns += [
         Column("busy", [percent(row.utilization) for row in rows]),
-        Column("max lam", [rate(row.max_lam, in_seconds, 3) for row in rows], spare=1),
+        Column("max lam", [rate(row.max_lam, in_seconds, 3) for row in rows], drop_order=1),
         *last,
     ]
     workload = f"{' '.join(settings(model, in_seconds))}  offered load {percent(model.utilization)}"
-    ranking = _RANKED_BY[result.ranked_by].format(quantile=_quantile(result))
+    ranking = _RANKED_BY[result.ranked_by].format(quantile=sojourn_name(result.eps))
     return page(
-        Group(line_of(workload), line_of(f"Ranked by {ranking}", "bold")),
+        Group(printable(workload), printable(f"Ranked by {ranking}", "bold")),
         Grid(columns),
         footer(footnotes, result.notes, result.seed, result.partial),
     )
 
 
 def compare_chart(result: CompareResult, in_seconds: bool = False) -> Chart:
-    """Bars for the systems that have a quantile, best first."""
+    """Chart the quantiles of the stable systems as bars, best first."""
     rows = [row for row in result.rows if row.stable]
     readings = [row.reading("quantile") for row in rows]
-    places = list(range(len(rows)))
-    series = [Series("best proven bound", places, [q.guaranteed for q in readings], colour=2)]
+    indices = list(range(len(rows)))
+    series = [Series("best proven bound", indices, [q.guaranteed for q in readings], colour=2)]
     if rows and result.seed is not None:
         low, high = zip(*(q.ci or (None, None) for q in readings), strict=True)
-        series.append(Series("simulated", places, [q.sim for q in readings], low, high, colour=1))
+        series.append(Series("simulated", indices, [q.sim for q in readings], low, high, colour=1))
     slo = result.slo
     marks = [] if slo is None else [Mark(f"target: {duration(slo, in_seconds)}", y=slo)]
     return Chart(
         f"One workload on {count(result.model.k)} servers",
         Axis(),
-        Axis(_quantile(result), seconds=in_seconds),
+        Axis(sojourn_name(result.eps), seconds=in_seconds),
         series,
         marks,
         [short_label(row.label) for row in rows],
@@ -104,17 +104,13 @@ def compare_chart(result: CompareResult, in_seconds: bool = False) -> Chart:
 
 
 def short_label(label: str) -> str:
-    """`thinning random` for `thinning --policy random`, `hybrid groups 2` for `--groups 2`."""
+    """Shorten `thinning --policy random` to `thinning random`."""
     system, *words = label.replace("--", "").split()
     return " ".join((system, *(words[-1:] if words and words[-1].isalpha() else words)))
 
 
-def _reach(reading: Reading) -> str:
+def _relative_error(reading: Reading) -> str:
     """The interval's longer side, which is narrower to print than its ends."""
     if reading.ci is None or not reading.sim:
         return MISSING
     return f"±{max(abs(end / reading.sim - 1) for end in reading.ci):.1%}"
-
-
-def _quantile(result: CompareResult) -> str:
-    return metric_name("quantile", "sojourn", result.eps)

@@ -4,16 +4,16 @@ from rich.console import Group
 from rich.text import Text
 
 from fjtui.engine.studies.experiment import Experiment, ExperimentResult
-from fjtui.render.bound_table import figure_rows
+from fjtui.render.bound_table import metric_rows
 from fjtui.render.chart import Chart, Series
 from fjtui.render.quantities import duration, percent
 from fjtui.render.replay_view import delays_chart
-from fjtui.render.report import DELAYS, figures_table, heading, page, remarks, settings
+from fjtui.render.report import DELAYS, heading, number_table, page, remarks, settings
 from fjtui.traces.wording import counted
 
 
 def announcement(experiment: Experiment, setup_seconds: float) -> str:
-    """What is about to run, and for how long."""
+    """Say what is about to run, and for how long."""
     seconds = experiment.seconds + setup_seconds
     length = f"{seconds / 60:.0f} min" if 120 <= seconds < 600 else duration(seconds, True, 2)
     jobs, model = counted(len(experiment.arrivals), "job"), settings(experiment.model, True)
@@ -21,10 +21,11 @@ def announcement(experiment: Experiment, setup_seconds: float) -> str:
 
 
 def experiment_table(result: ExperimentResult) -> Group:
-    table = figures_table("", "Measured", "Replayed", "Simulated", "Bound")
+    """Lay out what `fj spark` prints."""
+    table = number_table("", "Measured", "Replayed", "Simulated", "Bound")
     best = result.bound and (result.bound.refined or result.bound)
     sources = result.measured, result.replayed, result.simulated, best
-    for label, field in figure_rows(DELAYS["sojourn"], result.eps, None, True):
+    for label, field in metric_rows(DELAYS["sojourn"], result.eps, None, True):
         table.add_row(label, *(duration(getattr(each, field, None), True) for each in sources))
     side = "below" if result.replay_error < 0 else "above"
     summary = Text.assemble(
@@ -45,6 +46,7 @@ def experiment_table(result: ExperimentResult) -> Group:
 
 
 def experiment_chart(result: ExperimentResult) -> Chart:
+    """Chart the measured, replayed and simulated tails."""
     curve = None if result.simulated is None else result.simulated.curve
     more = []
     if curve is not None:

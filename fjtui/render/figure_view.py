@@ -11,13 +11,14 @@ from fjtui.render.chart import COLOURS, Axis, Chart, Series, Stroke
 from fjtui.render.quantities import number
 from fjtui.render.readings import SOURCE_NAMES, footer
 from fjtui.render.report import page
-from fjtui.render.terminal_parts import line_of
+from fjtui.render.terminal_text import printable
 
 _FULL_LEGEND = 6
 _STROKES: dict[str, Stroke] = {"exact": "dashed", "sim": "points", "measured": "points"}
 
 
 def figure_list() -> Table:
+    """List the figures' names and titles."""
     table = Table(box=None, pad_edge=False)
     table.add_column("name", no_wrap=True)
     table.add_column("figure")
@@ -27,7 +28,7 @@ def figure_list() -> Table:
 
 
 def figure_rows(result: FigureResult) -> list[dict[str, Any]]:
-    """One row for each point of each line."""
+    """Return one CSV row for each point of each line."""
     return [
         {
             "figure": result.name,
@@ -35,28 +36,28 @@ def figure_rows(result: FigureResult) -> list[dict[str, Any]]:
             "source": line.source,
             result.x: x,
             result.y: y,
-            "low": line.low and line.low[place],
-            "high": line.high and line.high[place],
+            "low": line.low and line.low[index],
+            "high": line.high and line.high[index],
         }
         for line in result.lines
-        for place, (x, y) in enumerate(zip(line.x, line.y, strict=True))
+        for index, (x, y) in enumerate(zip(line.x, line.y, strict=True))
     ]
 
 
 def figure_chart(result: FigureResult) -> Chart:
-    """A curve's bound and simulation share a colour."""
+    """Chart a figure. A curve's bound and its simulation share a colour."""
     labels = list(dict.fromkeys(line.label for line in result.lines))
     sources = {line.source for line in result.lines}
     crowded = len(sources) > 1 and len(result.lines) > _FULL_LEGEND
     series = []
     for line in result.lines:
-        place = labels.index(line.label)
+        index = labels.index(line.label)
         stroke = _STROKES.get(line.source, "line")
         if sources == {"sim"}:
             stroke = "line+points"
-        elif stroke == "line" and len(labels) > len(COLOURS) and place >= len(labels) / 2:
+        elif stroke == "line" and len(labels) > len(COLOURS) and index >= len(labels) / 2:
             stroke = "dashed"
-        colour = place % (len(labels) // 2) if len(labels) > len(COLOURS) else place
+        colour = index % (len(labels) // 2) if len(labels) > len(COLOURS) else index
         label = line.label if len(sources) == 1 else f"{line.label} {SOURCE_NAMES[line.source]}"
         if crowded and line.source == "sim":
             label = "points: simulated" if line is result.lines[-1] else ""
@@ -75,7 +76,8 @@ def figure_chart(result: FigureResult) -> Chart:
 
 
 def figure_caption(result: FigureResult) -> Group:
+    """Lay out the figure's claim and its notes."""
     notes = list(result.notes)
     if result.y != "mean" and result.eps != result.paper_eps:
         notes.append(f"The paper's eps is {number(result.paper_eps)}; --full uses it.")
-    return page(line_of(result.claim), footer((), notes, result.seed, result.partial))
+    return page(printable(result.claim), footer((), notes, result.seed, result.partial))

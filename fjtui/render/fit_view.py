@@ -11,22 +11,27 @@ from fjtui.engine.errors import NoAnswerError
 from fjtui.engine.options.parameter import flag_of
 from fjtui.render.chart import Axis, Chart, Series
 from fjtui.render.quantities import count, duration, number, percent, rate
-from fjtui.render.report import figures_table, page, remarks
-from fjtui.render.terminal_parts import line_of
+from fjtui.render.report import number_table, page, remarks
+from fjtui.render.terminal_text import printable
 from fjtui.traces.fitting.summary import FitResult, Times
 from fjtui.traces.fitting.survival import survival
 from fjtui.traces.parts import display_name
 from fjtui.traces.wording import counted
 
 _LAWS_LISTED, _LAWS_DRAWN = 5, 2
+_DISTANCE = (
+    "How far the times must move to follow the law, over their mean. Where chance could"
+    " explain a difference, the simpler law ranks first."
+)
 
 
 def fit_table(result: FitResult) -> Group:
-    name = line_of(display_name(result.file), "bold")
+    """Lay out what `fj fit` prints."""
+    name = printable(display_name(result.file), "bold")
     cautions = [("Warning", caution.message) for caution in result.cautions]
     return page(
         Group(
-            Text.assemble(name, "  ", line_of(result.description)), remarks(_facts(result)) or ""
+            Text.assemble(name, "  ", printable(result.description)), remarks(_facts(result)) or ""
         ),
         _laws(result.task_times),
         remarks([*_advice(result), *(cautions or [("Checks", "None of them found a fault.")])]),
@@ -69,10 +74,10 @@ def _facts(result: FitResult) -> Iterator[tuple[str, str]]:
 
 def _laws(times: Times) -> Table:
     """The best few, and the exponential law, which is what `--mu` alone assumes."""
-    table = figures_table("Law of the task times", "Distance", "p99", "p99.9", "Fit")
+    table = number_table("Law of the task times", "Distance", "p99", "p99.9", "Fit")
     table.add_row("the data", "", _time(times.p99), _time(times.p999), style="bold")
-    for place, law in enumerate(times.laws):
-        if place < _LAWS_LISTED or law.law == "exp":
+    for index, law in enumerate(times.laws):
+        if index < _LAWS_LISTED or law.law == "exp":
             cells = f"{law.distance:.1%}", _time(law.p99), _time(law.p999)
             table.add_row(Text(law.law), *cells, "close" if law.close else "poor")
     return table
@@ -80,13 +85,7 @@ def _laws(times: Times) -> Table:
 
 def _advice(result: FitResult) -> Iterator[tuple[str, str]]:
     if result.task_times.laws:
-        yield (
-            "Distance",
-            (
-                "How far the times must move to follow the law, over their mean. Where chance could"
-                " explain a difference, the simpler law ranks first."
-            ),
-        )
+        yield "Distance", _DISTANCE
     options = result.scenario_options()
     if "trace" in options:
         yield "Use", "--trace with this file: laws alone would not stand for it."
@@ -96,7 +95,7 @@ def _advice(result: FitResult) -> Iterator[tuple[str, str]]:
 
 
 def fit_chart(result: FitResult) -> Chart:
-    """The tail of the task times, with the best laws and the exponential one."""
+    """Chart the tail of the task times, with the best laws and the exponential one."""
     times = result.task_times
     if not times.laws:
         raise NoAnswerError(f"{counted(times.count, 'task')} cannot be fitted or plotted")
@@ -106,8 +105,8 @@ def fit_chart(result: FitResult) -> Chart:
     x = (np.geomspace if wide else np.linspace)(low, 1.05 * times.longest, 200)
     series = [
         Series(law.law, x, survival(law.shape, x / times.mean))
-        for place, law in enumerate(times.laws)
-        if place < _LAWS_DRAWN or law.law == "exp"
+        for index, law in enumerate(times.laws)
+        if index < _LAWS_DRAWN or law.law == "exp"
     ]
     series.append(Series("data", times.curve.tau, times.curve.probability, stroke="points"))
     return Chart(

@@ -15,7 +15,7 @@ _INTERVAL_ENDS = ("low", "high")
 
 
 def to_json(data: object, indent: int | None = 2) -> str:
-    """Strict JSON, on one line if `indent` is None."""
+    """Format as strict JSON, on one line if `indent` is None."""
     return json.dumps(_strict(data), indent=indent, allow_nan=False)
 
 
@@ -30,7 +30,7 @@ def _strict(value: Any) -> Any:
 
 
 def flatten(data: Row, prefix: str = "") -> dict[str, Any]:
-    """Nested keys joined by dots. An interval becomes `ci.low` and `ci.high`."""
+    """Join nested keys by dots. An interval becomes `ci.low` and `ci.high`."""
     flat: dict[str, Any] = {}
     for key, value in data.items():
         if key == "ci" or key.endswith("_ci"):
@@ -43,7 +43,7 @@ def flatten(data: Row, prefix: str = "") -> dict[str, Any]:
 
 
 def to_csv(rows: Iterable[Row], delimiter: str = ",") -> str:
-    """A header with the keys of all rows, and a line for each row."""
+    """Format a header with the keys of all rows, and a line for each row."""
     rows = list(rows)
     columns = list({key: None for row in rows for key in row})
     lines: list[list[Any]] = [columns, *([row.get(column) for column in columns] for row in rows)]
@@ -51,6 +51,7 @@ def to_csv(rows: Iterable[Row], delimiter: str = ",") -> str:
 
 
 def delimited_line(values: Iterable[Any], delimiter: str) -> str:
+    """Format one line of CSV or TSV."""
     line = io.StringIO()
     csv.writer(line, delimiter=delimiter).writerow(map(_cell, values))
     return line.getvalue().removesuffix("\r\n") + "\n"
@@ -67,7 +68,7 @@ def _cell(value: Any) -> str:
 
 
 def value_at(data: Any, path: str) -> str:
-    """What `--get` prints: text as it is, anything else as JSON. Below a null lies null."""
+    """Return what `--get` prints: text as it is, anything else as JSON."""
     keys = path.split(".")
     for depth, key in enumerate(keys):
         if data is None:
@@ -76,12 +77,12 @@ def value_at(data: Any, path: str) -> str:
             names = _INTERVAL_ENDS if key in _INTERVAL_ENDS and len(data) == 2 else None
             data = dict(zip(names or map(str, range(len(data))), data, strict=True))
         if not isinstance(data, Mapping) or key not in data:
-            raise InputError(f"--get finds no {path!r}; {_mend(data, keys[:depth], key)}", "get")
+            raise InputError(f"--get finds no {path!r}; {_advice(data, keys[:depth], key)}", "get")
         data = data[key]
     return data if isinstance(data, str) else to_json(data, None)
 
 
-def _mend(data: Any, parents: list[str], key: str) -> str:
+def _advice(data: Any, parents: list[str], key: str) -> str:
     if not isinstance(data, Mapping):
         return f"{'.'.join(parents)} is a single value"
     deeper = [name for name in flatten(data) if name.endswith(f".{key}")]

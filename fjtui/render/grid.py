@@ -12,10 +12,12 @@ _GAP = "  "
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a grid: its header and its cells, right-aligned unless `left`."""
+
     header: str
     cells: Sequence[str]
     left: bool = False
-    spare: int = 0
+    drop_order: int = 0
     """Where the screen is too narrow, columns above 0 are left out, the highest first."""
 
     @property
@@ -31,9 +33,9 @@ class Grid:
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Segment]:
         shown = [(column, column.width) for column in self.columns]
-        for spare in sorted({column.spare for column in self.columns} - {0}, reverse=True):
+        for order in sorted({column.drop_order for column in self.columns} - {0}, reverse=True):
             if sum(width + len(_GAP) for _, width in shown) - len(_GAP) > options.max_width:
-                shown = [(column, width) for column, width in shown if column.spare != spare]
+                shown = [(column, width) for column, width in shown if column.drop_order != order]
         layout = _GAP.join(f"{{:{'<' if column.left else '>'}{width}}}" for column, width in shown)
         yield Segment(layout.format(*(c.header for c, _ in shown)).rstrip(), Style(bold=True))
         yield Segment.line()

@@ -11,7 +11,7 @@ import numpy as np
 from fjtui.engine.errors import InputError, missing_extra
 from fjtui.render.chart import Chart
 from fjtui.render.quantities import duration
-from fjtui.render.scales import Scale, scales_of
+from fjtui.render.scales import Scale, fit_scales
 
 FORMATS = ("png", "svg", "pdf")
 _MARKERS = "o^sDvPX<>*hp"
@@ -36,7 +36,7 @@ _UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"Creation
 
 
 def picture_format(path: str) -> str:
-    """The format that a path's ending names. Raises `InputError` if fj cannot write it."""
+    """Return the format that a path's ending names, or raise `InputError`."""
     ending = Path(path).suffix.lower().removeprefix(".")
     if ending not in FORMATS:
         raise InputError(f"--save cannot write {path}; end its name in .png, .svg or .pdf", "save")
@@ -46,7 +46,7 @@ def picture_format(path: str) -> str:
 
 
 def picture(chart: Chart, format: str) -> bytes:
-    """The content of an image file. The same chart gives the same bytes."""
+    """Return the content of an image file. The same chart gives the same bytes."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -55,7 +55,7 @@ def picture(chart: Chart, format: str) -> bytes:
         entries = sum(bool(series.label) for series in chart.series) + len(chart.marks)
         figure = Figure(figsize=(6.4, 4.0 + 0.06 * min(entries, 40)), layout="constrained")
         axes = figure.add_subplot()
-        x, y = scales_of(chart)
+        x, y = fit_scales(chart)
         if chart.categories:
             _draw_bars(axes, chart, y)
         else:
@@ -73,8 +73,8 @@ def _literal(text: str) -> str:
 
 
 def _draw_curves(axes: Any, chart: Chart, x: Scale, y: Scale) -> None:
-    for place, series in enumerate(chart.series):
-        xs, ys, colour = x.shown(series.x), y.shown(series.y), chart.colour_of(place)
+    for index, series in enumerate(chart.series):
+        xs, ys, colour = x.in_unit(series.x), y.in_unit(series.y), chart.colour(index)
         if np.isnan(xs + ys).all():
             continue
         dense = series.stroke != "points" and len(xs) > 40
@@ -84,46 +84,46 @@ def _draw_curves(axes: Any, chart: Chart, x: Scale, y: Scale) -> None:
             color=colour,
             label=_literal(series.label),
             linestyle={"points": "none", "dashed": "--"}.get(series.stroke, "-"),
-            marker=_MARKERS[place % len(_MARKERS)],
-            markevery=(0.03 * (place % 4), 0.12) if dense and np.isfinite(xs + ys).all() else None,
+            marker=_MARKERS[index % len(_MARKERS)],
+            markevery=(0.03 * (index % 4), 0.12) if dense and np.isfinite(xs + ys).all() else None,
             markerfacecolor=colour if "points" in series.stroke else "white",
             markersize=0 if dense and not np.isfinite(xs + ys).all() else None,
         )
         if series.low is not None and series.high is not None:
-            low, high = y.shown(series.low), y.shown(series.high)
+            low, high = y.in_unit(series.low), y.in_unit(series.high)
             if y.log:
                 low = np.where(np.isnan(low), 10 ** (y.low - 1), low)
             if dense:
                 axes.fill_between(xs, low, high, color=colour, alpha=0.2, linewidth=0)
             else:
                 axes.vlines(xs, low, high, color=colour, linewidth=1)
-    for place, mark in enumerate(chart.marks):
+    for index, mark in enumerate(chart.marks):
         label = _literal(mark.label)
         for draw, scale, value in ((axes.axvline, x, mark.x), (axes.axhline, y, mark.y)):
             if value is not None:
-                draw(value / scale.unit, label=label, **_guide(place))
+                draw(value / scale.unit, label=label, **_guide(index))
                 label = ""
     _set_axis(axes, "x", x, 0.0 if chart.x.low is not None else 0.03, 0.03)
     _set_axis(axes, "y", y, 0.0 if chart.y.low is not None else 0.04, 0.03)
     axes.grid()
 
 
-def _guide(place: int) -> dict[str, Any]:
-    dashes = _GUIDE_DASHES[place % len(_GUIDE_DASHES)]
+def _guide(index: int) -> dict[str, Any]:
+    dashes = _GUIDE_DASHES[index % len(_GUIDE_DASHES)]
     return {"color": "#606060", "linewidth": 0.9, "linestyle": dashes}
 
 
 def _draw_bars(axes: Any, chart: Chart, scale: Scale) -> None:
     thickness = 0.8 / max(len(chart.series), 1)
-    for place, series in enumerate(chart.series):
-        lengths = scale.shown(series.y)
+    for index, series in enumerate(chart.series):
+        lengths = scale.in_unit(series.y)
         there = ~np.isnan(lengths)
         if not there.any():
             continue
-        at = np.asarray(series.x, np.float64) - 0.4 + thickness * (place + 0.5)
+        at = np.asarray(series.x, np.float64) - 0.4 + thickness * (index + 0.5)
         errors = None
         if series.low is not None and series.high is not None:
-            ends = np.array([scale.shown(series.low), scale.shown(series.high)])
+            ends = np.array([scale.in_unit(series.low), scale.in_unit(series.high)])
             errors = np.nan_to_num(np.abs(ends - lengths))[:, there]
         bars = axes.barh(
             at[there],
@@ -131,16 +131,16 @@ def _draw_bars(axes: Any, chart: Chart, scale: Scale) -> None:
             thickness,
             xerr=errors,
             error_kw={"linewidth": 0.8},
-            color=chart.colour_of(place),
+            color=chart.colour(index),
             edgecolor="white",
-            hatch=_HATCHES[place % len(_HATCHES)],
+            hatch=_HATCHES[index % len(_HATCHES)],
             label=_literal(series.label),
         )
         values = [duration(value * scale.unit, chart.y.seconds) for value in lengths[there]]
         axes.bar_label(bars, values, padding=3, fontsize=8)
-    for place, mark in enumerate(chart.marks):
+    for index, mark in enumerate(chart.marks):
         if mark.y is not None:
-            axes.axvline(mark.y / scale.unit, label=_literal(mark.label), **_guide(place))
+            axes.axvline(mark.y / scale.unit, label=_literal(mark.label), **_guide(index))
     axes.set_yticks(range(len(chart.categories)), map(_literal, chart.categories))
     axes.set_ylim(len(chart.categories) - 0.5, -0.5)
     _set_axis(axes, "x", scale, 0.12, 0.14)

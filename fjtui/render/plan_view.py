@@ -9,14 +9,14 @@ from fjtui.engine.studies.plan import SHOWN_DIGITS, PlanResult
 from fjtui.engine.studies.search import rounded
 from fjtui.render.chart import Axis, Chart, Mark, Series, Stroke
 from fjtui.render.quantities import count, duration, interval, number, percent, rate, time_unit
-from fjtui.render.readings import metric_name
+from fjtui.render.readings import sojourn_name
 from fjtui.render.report import page, remarks, settings
 
 _ANSWERS = {"lam": "Highest arrival rate", "mu": "Slowest servers", "k": "Fewest servers"}
 
 
 def plan_answer(result: PlanResult, in_seconds: bool = False) -> str:
-    """`lam = 0.4669`, rounded to the side that meets the target."""
+    """Format the answer, as `lam = 0.4669`, rounded to the side that meets the target."""
     if result.solve == "k":
         return f"k = {count(result.value)}"
     unit = rate(result.value, in_seconds).partition("/")[2]
@@ -31,11 +31,12 @@ def plan_answer(result: PlanResult, in_seconds: bool = False) -> str:
 
 
 def _safely(value: float, *, up: bool) -> str:
-    """As it can be typed back: no thousands separator, and no rounding towards a miss."""
+    """Format a value that can be typed back: no separators, and no rounding towards a miss."""
     return number(rounded(float(f"{value:.14g}"), SHOWN_DIGITS, up=up)).replace(",", "")
 
 
 def plan_table(result: PlanResult, in_seconds: bool = False) -> Group:
+    """Lay out what `fj plan` prints."""
     if result.by == "bound":
         limit = min(rounded(result.quantile, SHOWN_DIGITS, up=True), result.slo)
         evidence = [
@@ -53,7 +54,7 @@ def plan_table(result: PlanResult, in_seconds: bool = False) -> Group:
     held = [word for word in settings(model, in_seconds) if not word.startswith(solved)]
     facts = [
         ("System", " ".join((model.name, *held))),
-        ("Target", f"{_quantile(result)} within {duration(result.slo, in_seconds, 6)}"),
+        ("Target", f"{sojourn_name(result.eps)} within {duration(result.slo, in_seconds, 6)}"),
         *evidence,
         ("Utilization", percent(result.utilization)),
         *(("Note", note) for note in result.notes),
@@ -67,7 +68,7 @@ def plan_table(result: PlanResult, in_seconds: bool = False) -> Group:
 
 
 def plan_chart(result: PlanResult, in_seconds: bool = False) -> Chart:
-    """The quantile around the answer, with the target marked."""
+    """Chart the quantile at the values that were tried, and mark the target."""
     shown = [(x, y) for x, y in result.tried if math.isfinite(y) and y <= 3 * result.slo]
     label = "best proven bound" if result.by == "bound" else "upper end of the interval"
     stroke: Stroke = "line" if result.by == "bound" and result.solve != "k" else "line+points"
@@ -79,11 +80,7 @@ def plan_chart(result: PlanResult, in_seconds: bool = False) -> Chart:
     return Chart(
         result.model.name,
         Axis(result.solve + unit),
-        Axis(_quantile(result), seconds=in_seconds),
+        Axis(sojourn_name(result.eps), seconds=in_seconds),
         series,
         [Mark(f"target: {duration(result.slo, in_seconds)}", y=result.slo)],
     )
-
-
-def _quantile(result: PlanResult) -> str:
-    return metric_name("quantile", "sojourn", result.eps)

@@ -16,7 +16,7 @@ _TIME_UNITS = (  # The name, its length in seconds, and the least time that is s
 
 
 def number(value: float | None, digits: int = 4, *, plain_from: float = 1e-3) -> str:
-    """`0.5`, `33.18`, `12,346` or `1e-6`: significant digits, without trailing zeros."""
+    """Format significant digits, without trailing zeros: `33.18`, `12,346` or `1e-6`."""
     if value is None or math.isnan(value):
         return MISSING
     if math.isinf(value):
@@ -34,18 +34,18 @@ def _trimmed(text: str) -> str:
 
 
 def count(value: float | None) -> str:
-    """`12,000,000`, or `2.5e12` where the digits would be too many to take in."""
+    """Format a count as `12,000,000`, or as `2.5e12` where it has too many digits."""
     return f"{value:,.0f}" if value is not None and value < 1e10 else number(value, 3)
 
 
 def time_unit(seconds: float) -> tuple[str, float]:
-    """The name and length of the unit in which this time reads best."""
+    """Return the name and length of the unit in which this time reads best."""
     size = abs(seconds) or 1.0
     return next((name, length) for name, length, least in _TIME_UNITS if size >= least)
 
 
 def duration(value: float | None, in_seconds: bool, digits: int = 4) -> str:
-    """`250 ms` where times are seconds (`Scenario.in_seconds`), else the bare number."""
+    """Format as `250 ms` where times are seconds, and else as a bare number."""
     if value is None or not in_seconds or not math.isfinite(value):
         return number(value, digits)
     name, length = time_unit(value)
@@ -53,7 +53,7 @@ def duration(value: float | None, in_seconds: bool, digits: int = 4) -> str:
 
 
 def interval(ends: tuple[float, float] | None, in_seconds: bool = False, digits: int = 4) -> str:
-    """`1.2 to 1.4 s`."""
+    """Format an interval, as `1.2 to 1.4 s`."""
     if ends is None:
         return MISSING
     name, length = time_unit(ends[1]) if in_seconds and math.isfinite(ends[1]) else ("", 1.0)
@@ -65,7 +65,7 @@ def interval(ends: tuple[float, float] | None, in_seconds: bool = False, digits:
 
 
 def rate(value: float | None, in_seconds: bool, digits: int = 4) -> str:
-    """`2/s` or `12/min` where times are seconds, else the bare number."""
+    """Format as `2/s` or `12/min` where times are seconds, and else as a bare number."""
     if value is None or not in_seconds or not math.isfinite(value):
         return number(value, digits)
     units = (("s", 1.0), ("min", 60.0), ("h", 3600.0))
@@ -74,7 +74,7 @@ def rate(value: float | None, in_seconds: bool, digits: int = 4) -> str:
 
 
 def percent(share: float | None) -> str:
-    """`50%`, with the digits that it takes to tell 99.99% from 100%."""
+    """Format as `50%`, with enough digits to tell 99.99% from 100%."""
     if share is None or not math.isfinite(share):
         return MISSING
     nines = math.ceil(-math.log10(1 - share)) if 0.99 < share < 1 else 0
@@ -82,11 +82,11 @@ def percent(share: float | None) -> str:
 
 
 def quantile_name(eps: float) -> str:
-    """`p99.9`, or `eps 1e-12` where the nines would be too many to count."""
+    """Name a quantile `p99.9`, or `eps 1e-12` where it has too many nines."""
     digits = f"{(100 - 100 * Decimal(repr(float(eps)))).normalize():f}"
     return f"p{digits}" if len(digits) <= 7 and eps > 1e-9 else f"eps {number(eps)}"
 
 
 def odds(eps: float) -> str:
-    """`1 job in 1,000`."""
+    """Put a probability in words, as `1 job in 1,000`."""
     return f"1 job in {count(1 / eps)}" if eps <= 0.01 else f"{percent(eps)} of jobs"

@@ -20,15 +20,20 @@ SOURCE_NAMES = {
 
 
 def metric_name(metric: str, delay: str, eps: float | None, tau: str = "tau") -> str:
-    """`sojourn p99.9`, `mean waiting time` or `P[sojourn > 2 s]`."""
+    """Name a metric: `sojourn p99.9`, `mean waiting time` or `P[sojourn > 2 s]`."""
     if metric == "quantile":
         name = "quantile" if eps is None else quantile_name(eps)
         return f"{delay} quantile at {name}" if name.startswith("eps") else f"{delay} {name}"
     return f"mean {delay} time" if metric == "mean" else f"P[{delay} > {tau}]"
 
 
+def sojourn_name(eps: float) -> str:
+    """Name the sojourn time's quantile at `eps`."""
+    return metric_name("quantile", "sojourn", eps)
+
+
 def point_row(point: Point, metrics: Iterable[str], simulated: bool, slo: bool) -> dict[str, Any]:
-    """A point's CSV columns; the same ones whether or not it has an answer."""
+    """Return a point's CSV columns, which are the same whether or not it has an answer."""
     row: dict[str, Any] = {"utilization": point.utilization, "stable": point.stable}
     for metric in metrics:
         reading = point.reading(metric)
@@ -44,19 +49,19 @@ def point_row(point: Point, metrics: Iterable[str], simulated: bool, slo: bool) 
     return row | {"reason": point.reason}
 
 
-def figure_column(
-    header: str, values: Sequence[float | None], in_seconds: bool, spare: int = 0
+def number_column(
+    header: str, values: Sequence[float | None], in_seconds: bool, drop_order: int = 0
 ) -> list[Column]:
-    """The column, or none if it would be empty."""
+    """Return a list of one column, or an empty list if all values are None."""
     if all(value is None for value in values):
         return []
-    return [Column(header, [duration(value, in_seconds) for value in values], spare=spare)]
+    return [Column(header, [duration(value, in_seconds) for value in values], False, drop_order)]
 
 
 def verdicts(
     points: Sequence[Point], slo: float | None, in_seconds: bool
 ) -> tuple[list[Column], list[tuple[str, str]]]:
-    """A last column that says what needs saying about each point, and its footnotes."""
+    """Return a column that says `met`, `not met` or `unstable`, and its footnotes."""
     reasons: dict[str, int] = {}
     cells = []
     for point in points:
@@ -68,18 +73,18 @@ def verdicts(
         cells.append(" ".join(words))
     header = "" if slo is None else f"slo {duration(slo, in_seconds)}"
     columns = [Column(header, cells, left=True)] if any(cells) else []
-    return columns, [(f"({place})", reason) for reason, place in reasons.items()]
+    return columns, [(f"({index})", reason) for reason, index in reasons.items()]
 
 
 def value_text(value: float | None) -> str:
-    """A parameter's value with all the digits that tell it from its neighbours."""
+    """Format a parameter's value with the digits that tell it from its neighbours."""
     return MISSING if value is None else number(value, 8)
 
 
 def footer(
     footnotes: Iterable[tuple[str, str]], notes: Iterable[str], seed: int | None, partial: bool
 ) -> Table | None:
-    """What stands below a study's table."""
+    """Lay out the notes below a study's table."""
     entries = [*footnotes, *(("Note", note) for note in notes)]
     if partial:
         entries.append(("Partial", "The study was stopped before its end."))

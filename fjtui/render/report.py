@@ -13,7 +13,7 @@ from fjtui.engine.options.kinds import Duration, Kind, Rate
 from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.options.records import join_parts
 from fjtui.render.quantities import duration, number, percent, rate
-from fjtui.render.terminal_parts import line_of
+from fjtui.render.terminal_text import printable
 
 DELAYS = {"sojourn": "Sojourn time", "waiting": "Waiting time"}
 WAITING = ("Waiting", "ends when the last of a job's servers, or tasks, starts on it.")
@@ -23,7 +23,7 @@ _RULE_BELOW_HEAD = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", a
 
 
 def settings(model: Model, in_seconds: bool) -> list[str]:
-    """The parameters that are not at their defaults, as `k=8`."""
+    """List the parameters that are not at their defaults, as `k=8`."""
     shown = []
     given = model.to_dict()
     for name, parameter in parameters_of(type(model)).items():
@@ -52,15 +52,15 @@ def _setting(kind: Kind, value: object, in_seconds: bool) -> str:
 
 
 @dataclass(frozen=True)
-class Heading:
-    """A system, its parameters and its utilization, which a line break never cuts in two."""
+class SystemHeading:
+    """A system's name, parameters and utilization. The utilization is never split."""
 
     system: str
     words: list[str]
     utilization: float | None
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
-        text = Text.assemble((self.system, "bold"), "  ", line_of(" ".join(self.words)))
+        text = Text.assemble((self.system, "bold"), "  ", printable(" ".join(self.words)))
         if self.utilization is not None:
             busy = f"utilization {percent(self.utilization)}"
             room = options.max_width - text.wrap(console, options.max_width)[-1].cell_len
@@ -68,12 +68,13 @@ class Heading:
         yield text
 
 
-def heading(model: Model, in_seconds: bool) -> Heading:
-    return Heading(model.name, settings(model, in_seconds), model.utilization)
+def heading(model: Model, in_seconds: bool) -> SystemHeading:
+    """Return the first line of a model's table."""
+    return SystemHeading(model.name, settings(model, in_seconds), model.utilization)
 
 
-def figures_table(first: str, *others: str) -> Table:
-    """A column of names and then columns of numbers, which fold rather than lose a digit."""
+def number_table(first: str, *others: str) -> Table:
+    """Make a table of names and numbers, whose cells wrap rather than lose a digit."""
     table = Table(box=_RULE_BELOW_HEAD, show_edge=False, pad_edge=False, border_style="dim")
     table.add_column(first, overflow="fold")
     for title in others:
@@ -82,17 +83,17 @@ def figures_table(first: str, *others: str) -> Table:
 
 
 def remarks(entries: Iterable[tuple[str, str]]) -> Table | None:
-    """Labelled paragraphs below a table."""
+    """Lay out labelled paragraphs; return None if there are none."""
     table = Table.grid(padding=(0, 2))
     table.add_column(style="dim", no_wrap=True)
     table.add_column(overflow="fold")
     for label, text in entries:
-        table.add_row(Text(label), line_of(text))
+        table.add_row(Text(label), printable(text))
     return table if table.row_count else None
 
 
 def verdict(slo: float | None, met: bool | None, reason: str, in_seconds: bool) -> Text | None:
-    """Whether the target of --slo is met, and by which figure."""
+    """Say whether the target of --slo is met, and why."""
     if slo is None:
         return None
     word, style = ("met", "bold green") if met else ("NOT met", "bold red")
@@ -102,6 +103,6 @@ def verdict(slo: float | None, met: bool | None, reason: str, in_seconds: bool) 
 
 
 def page(*parts: RenderableType | None) -> Group:
-    """The parts that are there, with a blank line between them."""
+    """Stack the parts that are not None, with a blank line between them."""
     spaced = [each for part in parts if part is not None for each in (Text(), part)]
     return Group(*spaced[1:])

@@ -13,29 +13,29 @@ from fjtui.render.quantities import number, time_unit
 
 @dataclass(frozen=True)
 class Scale:
-    """`low` and `high` are in the shown unit, and are logarithms on a log axis."""
+    """An axis with its limits, in the unit shown; on a log axis they are logarithms."""
 
     label: str
     log: bool
     unit: float
     low: float
     high: float
-    whole: bool
+    whole: bool = False
     """Whether the data are whole numbers, so that a tick at 2.5 would mean nothing."""
-    doubling: bool
+    doubling: bool = False
     """Whether the data are powers of two."""
 
-    def shown(self, values: Values) -> Floats:
-        """The values in the shown unit; NaN for those that cannot be drawn."""
+    def in_unit(self, values: Values) -> Floats:
+        """Convert values to the unit shown. Those that cannot be drawn become NaN."""
         return _drawable(values, self.log) / self.unit
 
-    def place(self, values: Values) -> Floats:
-        """Where the values lie, from 0 at the low end to 1 at the high end."""
-        shown = self.shown(values)
+    def position(self, values: Values) -> Floats:
+        """Map values to 0 at the low end and 1 at the high end."""
+        shown = self.in_unit(values)
         return ((np.log10(shown) if self.log else shown) - self.low) / (self.high - self.low)
 
     def ticks(self, most: int) -> list[tuple[float, str]]:
-        """Up to `most` round values, each with its label."""
+        """Return up to `most` round values, each with its label."""
         values = self._log_ticks(most) if self.log else []
         if len(values) < 2:
             low, high = (10**self.low, 10**self.high) if self.log else (self.low, self.high)
@@ -58,8 +58,8 @@ class Scale:
         return [10.0**power for power in _round_steps(self.low, self.high, most, True)]
 
 
-def scales_of(chart: Chart) -> tuple[Scale, Scale]:
-    """The x and the y scale. The y scale of bars starts at zero."""
+def fit_scales(chart: Chart) -> tuple[Scale, Scale]:
+    """Fit the x and the y scale to the data. The y scale of bars starts at zero."""
     xs: list[Values] = [series.x for series in chart.series]
     ys = [v for s in chart.series for v in (s.y, s.low, s.high) if v is not None]
     xs.append([mark.x for mark in chart.marks])

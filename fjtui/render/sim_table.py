@@ -7,7 +7,7 @@ from rich.table import Table
 from rich.text import Text
 
 from fjtui.engine.results import DelayBound, Figures, PathResult, SimResult, TaskRecord
-from fjtui.render.bound_table import figure, figure_rows
+from fjtui.render.bound_table import metric_rows, metric_text
 from fjtui.render.quantities import (
     count,
     duration,
@@ -17,13 +17,14 @@ from fjtui.render.quantities import (
     quantile_name,
     time_unit,
 )
-from fjtui.render.report import DELAYS, figures_table, heading, page, remarks, verdict
+from fjtui.render.report import DELAYS, heading, number_table, page, remarks, verdict
 
 _DIGITS = 4
 _INTERVALS = {"quantile": "ci", "mean": "mean_ci", "tail": "tail_ci"}
 
 
 def sim_table(result: SimResult, in_seconds: bool) -> Group:
+    """Lay out what `fj sim` prints."""
     ci = result.sojourn.ci
     reason = "the run could not resolve the quantile"
     if ci is not None:
@@ -61,16 +62,16 @@ def _figures(result: SimResult, in_seconds: bool) -> Table:
     proven = {name: delay and _proven(delay) for name, delay in bounds.items()}
     exact: dict[str, Figures | None] = {d: getattr(bounds[d], "exact", None) for d in DELAYS}
     extra = ["Bound"] * (result.bound is not None) + ["Exact"] * any(exact.values())
-    table = figures_table("", "Simulated", "95% interval", *extra)
+    table = number_table("", "Simulated", "95% interval", *extra)
     for name, title in DELAYS.items():
         estimate = getattr(result, name)
-        for label, field in figure_rows(title, result.eps, result.tau, in_seconds):
+        for label, field in metric_rows(title, result.eps, result.tau, in_seconds):
             known = [getattr(each[name], field, None) for each in (proven, exact)]
             table.add_row(
                 label,
-                figure(field, getattr(estimate, field), in_seconds, _DIGITS),
+                metric_text(field, getattr(estimate, field), in_seconds, _DIGITS),
                 interval(getattr(estimate, _INTERVALS[field]), in_seconds and field != "tail"),
-                *(figure(field, value, in_seconds, _DIGITS) for value in known[: len(extra)]),
+                *(metric_text(field, value, in_seconds, _DIGITS) for value in known[: len(extra)]),
             )
     return table
 
@@ -86,7 +87,7 @@ def _sources(result: SimResult) -> list[tuple[str, str]]:
 
 
 def path_table(result: PathResult, in_seconds: bool) -> Group:
-    """One line a task. It is plain text, since Rich takes minutes over a long table."""
+    """List one task a line, in plain text, since Rich takes minutes over a long table."""
     end = max((record.finish for record in result.path), default=0.0)
     unit, length = time_unit(end) if in_seconds else ("", 1.0)
     # Times share their decimals, so that they line up and can be compared.

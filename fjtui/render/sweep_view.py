@@ -15,21 +15,21 @@ from fjtui.render.grid import Column, Grid
 from fjtui.render.quantities import duration, interval, percent, rate
 from fjtui.render.readings import (
     SOURCE_NAMES,
-    figure_column,
     footer,
     metric_name,
+    number_column,
     point_row,
     value_text,
     verdicts,
 )
 from fjtui.render.report import page, settings
-from fjtui.render.terminal_parts import line_of
+from fjtui.render.terminal_text import printable
 
-_COLOURS = {"bound": 0, "sim": 1, "refined": 2, "exact": 3}
+_COLOURS = {"bound": 0, "refined": 2, "exact": 3, "sim": 1}
 
 
 def sweep_row(result: SweepResult, point: SweepPoint) -> dict[str, Any]:
-    """One tidy row. `result` lends only the sweep's settings, so it may have no points yet."""
+    """Return one CSV row. Only the settings of `result` are read, not its points."""
     judged = result.slo is not None or "slo" in result.over
     row = {"system": result.system, **point.at}
     row |= {"eps": result.eps} if result.eps and "quantile" in result.metrics else {}
@@ -39,27 +39,27 @@ def sweep_row(result: SweepResult, point: SweepPoint) -> dict[str, Any]:
 
 
 def sweep_table(result: SweepResult) -> Group:
-    """A table for each metric, and the notes."""
+    """Lay out what `fj sweep` prints: a table for each metric, and the notes."""
     points = result.points
     at = [
         Column(axis.name, [_setting(axis, point.at[axis.name], result) for point in points])
         for axis in reversed(result.axes)
     ]
     if "utilization" not in result.over:
-        at.append(Column("busy", [percent(point.utilization) for point in points], spare=1))
+        at.append(Column("busy", [percent(point.utilization) for point in points], drop_order=1))
     last, footnotes = verdicts(points, result.slo, result.in_seconds)
     tables = []
     for metric in result.metrics:
         readings = [point.reading(metric) for point in points]
         seconds = result.in_seconds and metric != "tail"
         columns = list(at)
-        for source in ("bound", "refined", "exact", "sim"):
+        for source in _COLOURS:
             values = [getattr(reading, source) for reading in readings]
-            columns += figure_column(SOURCE_NAMES[source], values, seconds, 2 * (source == "exact"))
+            columns += number_column(SOURCE_NAMES[source], values, seconds, 2 * (source == "exact"))
         if any(reading.ci for reading in readings):
             columns.append(Column("95% interval", [interval(r.ci, seconds) for r in readings]))
-        tables.append(Group(line_of(_metric_name(result, metric), "bold"), Grid(columns + last)))
-    lowest = [line_of(line) for line in _lowest(result)]
+        tables.append(Group(printable(_metric_name(result, metric), "bold"), Grid(columns + last)))
+    lowest = [printable(line) for line in _lowest(result)]
     return page(
         _heading(result),
         *tables,
@@ -69,20 +69,18 @@ def sweep_table(result: SweepResult) -> Group:
 
 
 def sweep_chart(result: SweepResult) -> Chart:
-    """The first metric. With several curves, each has only its best proven bound and simulation."""
+    """Chart the first metric. Of several curves, each shows its best bound and simulation."""
     metric, swept = result.metrics[0], result.axes[0]
     series: list[Series] = []
-    for place, (value, points) in enumerate(result.curves().items()):
+    for index, (value, points) in enumerate(result.curves().items()):
         points = sorted(points, key=lambda point: point.at[swept.name])
         if value is None:
-            names = {
-                source: SOURCE_NAMES[source] for source in ("bound", "refined", "exact", "sim")
-            }
+            names = {source: SOURCE_NAMES[source] for source in _COLOURS}
             series += _series(result, points, names, None)
         else:
             label = _named(result.axes[1], value, result)
             names = {"guaranteed": f"{label} bound", "sim": f"{label} simulated"}
-            series += _series(result, points, names, place)
+            series += _series(result, points, names, index)
     marks = []
     if result.slo is not None and metric == "quantile":
         marks.append(Mark(f"target: {duration(result.slo, result.in_seconds)}", y=result.slo))
@@ -127,7 +125,7 @@ def _heading(result: SweepResult) -> Text:
     varied = {name.replace("_", "-") for name in result.varied}
     varied |= {"task-time"} if "mu" in varied else set()
     held = (word for word in shown if word.partition("=")[0] not in varied)
-    return Text.assemble((result.system, "bold"), "  ", line_of(" ".join(held)))
+    return Text.assemble((result.system, "bold"), "  ", printable(" ".join(held)))
 
 
 def _named(axis: Swept, value: float, result: SweepResult) -> str:

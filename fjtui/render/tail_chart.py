@@ -1,19 +1,13 @@
 """The chart of P[delay > t]: bounds, the exact curve and a simulation on one log axis."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from fjtui.engine.answers import Tails, tails
 from fjtui.engine.results import BoundResult, Curve, SimResult
+from fjtui.engine.systems.system import System
 from fjtui.render.chart import Axis, Chart, Mark, Series
 from fjtui.render.quantities import duration, quantile_name
 from fjtui.render.report import settings
-
-if TYPE_CHECKING:
-    from fjtui.engine.answers import Tails
 
 _SIMULATED_POINTS = 28
 
@@ -27,12 +21,8 @@ def tail_chart(
     title: str = "",
     delay: str = "sojourn",
     slo: float | None = None,
-    extra: Sequence[Series] = (),
 ) -> Chart:
-    """The curves down to a tenth of `eps`, with the quantile marked.
-
-    `tails` is None where there is no bound. `extra` series, such as pinned ones, come last.
-    """
+    """Chart the curves down to a tenth of `eps`, and mark the quantile. `tails` may be None."""
     floor = max(min(eps / 10, 0.01), 1e-301)
     series, quantile = [], None
     if tails is not None:
@@ -52,14 +42,11 @@ def tail_chart(
         marks.append(Mark(f"target: {duration(slo, in_seconds)}", slo))
     x = Axis(f"{delay} time t", low=0.0, seconds=in_seconds)
     y = Axis(f"P[{delay} > t]", log=True, low=floor, high=1.0)
-    return Chart(title, x, y, [*series, *extra], marks)
+    return Chart(title, x, y, series, marks)
 
 
 def result_chart(result: BoundResult | SimResult, in_seconds: bool) -> Chart:
-    """The tail chart of what `bound` or `simulate` answered."""
-    from fjtui.engine.answers import tails
-    from fjtui.engine.systems.system import System
-
+    """Chart the tail that `bound` or `simulate` returned."""
     sim, bound = (result, result.bound) if isinstance(result, SimResult) else (None, result)
     assert isinstance(result.model, System)
     curves = None if bound is None else tails(result.model, bound.general)
@@ -70,12 +57,8 @@ def result_chart(result: BoundResult | SimResult, in_seconds: bool) -> Chart:
 def _bound_series(tails: Tails, floor: float) -> list[Series]:
     """Each kind of curve keeps its colour, whichever others there are."""
     series: list[Series] = []
-    for label, tail, colour in (
-        ("theorem", tails.theorem, 0),
-        ("refined", tails.refined, 2),
-        ("exact", tails.exact, 3),
-    ):
-        if tail is None:
+    for label, colour in (("theorem", 0), ("refined", 2), ("exact", 3)):
+        if (tail := getattr(tails, label)) is None:
             continue
         curve = tail.curve(floor)
         last = series[-1] if series else None

@@ -1,68 +1,64 @@
-"""A chart of categories as horizontal bars in text, each with its value."""
+"""A bar chart in the terminal, with the names on its left and the values on its right."""
 
 import numpy as np
 from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
 from fjtui.render.chart import Chart
+from fjtui.render.plotext_figure import PlotextFigure
 from fjtui.render.quantities import MISSING, duration
 from fjtui.render.scales import Scale
-from fjtui.render.terminal_parts import FAINT, Glyphs, legend_lines, line_of
+from fjtui.render.terminal_text import FAINT, Glyphs, legend_lines, printable
 
 
 def bar_lines(
     chart: Chart, drawn: list[int], scale: Scale, width: int, height: int, glyphs: Glyphs
 ) -> list[Text]:
-    """One line a bar; where that is too tall, a category's bars lie over each other."""
-    keys = [(Text(glyphs.fill(i) * 2, chart.colour_of(i)), chart.series[i].label) for i in drawn]
+    """Draw one bar a line. Where that is too tall, the bars of a category share a line."""
+    fills = glyphs.fills * len(chart.series)
+    keys = [(Text(fills[i] * 2, chart.colour(i)), chart.series[i].label) for i in drawn]
     marks = [mark for mark in chart.marks if mark.y is not None]
-    keys += [(Text(glyphs.upright, FAINT), mark.label) for mark in marks]
+    keys += [(Text(glyphs.vertical, FAINT), mark.label) for mark in marks]
     keys.append((Text(), chart.y.label + (" (log scale)" if scale.log else "")))
     legend = legend_lines(keys, width, 2)
 
-    bars = [_bars_of(chart, drawn, scale, category) for category in range(len(chart.categories))]
-    if sum(max(len(own), 1) for own in bars) + len(legend) > height:
-        rows = list(zip(chart.categories, bars, strict=True))
-    else:
+    rows = [(name, _bars(chart, drawn, scale, i)) for i, name in enumerate(chart.categories)]
+    if sum(max(len(bars), 1) for _, bars in rows) + len(legend) <= height:
         rows = [
-            ("" if line else name, own[line : line + 1])
-            for name, own in zip(chart.categories, bars, strict=True)
-            for line in range(max(len(own), 1))
+            ("" if line else name, bars[line : line + 1])
+            for name, bars in rows
+            for line in range(max(len(bars), 1))
         ]
-    names = min(max(map(cell_len, chart.categories)), width // 3)
-    values = [_values(chart, own) for _, own in rows]
-    room = max(width - names - max(value.cell_len for value in values) - 3, 1)
+    margin = min(max(map(cell_len, chart.categories)), width // 3)
+    values = [_values(chart, bars) for _, bars in rows]
+    plot = PlotextFigure(max(width - margin - max(v.cell_len for v in values) - 3, 1), len(rows))
 
-    def cells(value: float | None) -> int:
-        place = float(np.clip(np.nan_to_num(scale.place([value])[0]), 0, 1))
-        # A log scale has no zero, so its shortest bar gets a length of its own.
-        return max(1, round(room * (0.1 + 0.9 * place if scale.log else place)))
+    def length(value: float | None) -> int:
+        share = float(np.clip(np.nan_to_num(scale.position([value])[0]), 0, 1))
+        # A log scale has no zero, so its shortest bar gets a tenth of the width.
+        return max(1, round(plot.columns * (0.1 + 0.9 * share if scale.log else share)))
 
-    lines = []
-    for (name, own), value in zip(rows, values, strict=True):
-        bar = Text()
-        for place, length in sorted(own, key=lambda entry: entry[1]):
-            bar.append(glyphs.fill(place) * (cells(length) - len(bar)), chart.colour_of(place))
-        bar.pad_right(room - len(bar))
-        for at in (cells(mark.y) - 1 for mark in marks):
-            bar = Text.assemble(bar[:at], (glyphs.upright, FAINT), bar[at + 1 :])
-        label = line_of(set_cell_size(name, names))
-        lines.append(Text.assemble(label, " ", bar, "  ", value))
-    return lines + legend
-
-
-def _bars_of(
-    chart: Chart, drawn: list[int], scale: Scale, category: int
-) -> list[tuple[int, float]]:
-    """Each series that has a value in this category, with that value."""
+    for row, (_, bars) in enumerate(reversed(rows)):
+        for index, value in sorted(bars, key=lambda bar: -bar[1]):
+            plot.bar(row, length(value), fills[index], chart.colour(index))
+        for mark in marks:
+            plot.label(length(mark.y) - 1, row, glyphs.vertical, FAINT)
     return [
-        (place, float(value) * scale.unit)
-        for place in drawn
-        for at, value in zip(chart.series[place].x, scale.shown(chart.series[place].y), strict=True)
-        if at == category and not np.isnan(value)
+        Text.assemble(printable(set_cell_size(name, margin)), " ", line, "  ", value)
+        for (name, _), line, value in zip(rows, plot.build(), values, strict=True)
+    ] + legend
+
+
+def _bars(chart: Chart, drawn: list[int], scale: Scale, category: int) -> list[tuple[int, float]]:
+    """Return the index and the value of each series that has a value in this category."""
+    return [
+        (i, float(value) * scale.unit)
+        for i in drawn
+        for x, value in zip(chart.series[i].x, scale.in_unit(chart.series[i].y), strict=True)
+        if x == category and not np.isnan(value)
     ]
 
 
 def _values(chart: Chart, bars: list[tuple[int, float]]) -> Text:
-    shown = [Text(duration(value, chart.y.seconds), chart.colour_of(i)) for i, value in bars]
+    shown = [Text(duration(value, chart.y.seconds), chart.colour(i)) for i, value in bars]
     return Text(" / ").join(shown) if shown else Text(MISSING, FAINT)

@@ -2,61 +2,60 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions
 from rich.text import Text
 
+from fjtui.engine.arrays import Floats
 from fjtui.render.chart import Chart, Series
-from fjtui.render.scales import Scale, scales_of
+from fjtui.render.plotext_figure import PlotextFigure, Ticks
+from fjtui.render.scales import Scale, fit_scales
 from fjtui.render.terminal_bars import bar_lines
-from fjtui.render.terminal_canvas import Canvas, Ticks, trace
-from fjtui.render.terminal_parts import ASCII, FAINT, UNICODE, Glyphs, legend_lines, line_of
+from fjtui.render.terminal_text import ASCII, FAINT, UNICODE, Glyphs, legend_lines, printable
 
-DEFAULT_HEIGHT = 20
 _MARKER_SPACING = 12
 
 
 @dataclass(frozen=True)
 class TerminalChart:
-    """A Rich renderable. Without a size it takes the room that it is given."""
+    """A Rich renderable. It is plain ASCII on a terminal that is not UTF-8."""
 
     chart: Chart
-    width: int | None = None
-    height: int | None = None
-    ascii_only: bool = False
-    """Plain ASCII, which a terminal that is not UTF-8 gets in any case."""
+    width: int
+    height: int
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Text]:
-        width = self.width or options.max_width
-        height = self.height or options.height or DEFAULT_HEIGHT
-        yield draw(self.chart, width, height, self.ascii_only or options.ascii_only)
+        yield draw(self.chart, self.width, self.height, options.ascii_only)
 
 
 def draw(chart: Chart, width: int, height: int, ascii_only: bool = False) -> Text:
-    """The title, the plot and the legend, within `width` columns and `height` lines."""
+    """Draw the title, the plot and the legend within `width` columns and `height` lines."""
     glyphs = ASCII if ascii_only else UNICODE
-    x, y = scales_of(chart)
+    x, y = fit_scales(chart)
     drawn = [
-        i for i, s in enumerate(chart.series) if not np.isnan(x.place(s.x) + y.place(s.y)).all()
+        i
+        for i, s in enumerate(chart.series)
+        if not np.isnan(x.position(s.x) + y.position(s.y)).all()
     ]
-    title = [line_of(chart.title, "bold")] if chart.title else []
+    title = [printable(chart.title, "bold")] if chart.title else []
     if not drawn:
-        lines = [*title, line_of("There is nothing to draw.", FAINT)]
+        lines = [*title, printable("There is nothing to draw.", FAINT)]
     elif chart.categories:
         lines = title + bar_lines(chart, drawn, y, width, height - len(title), glyphs)
     else:
         keys = [(_key(chart, i, glyphs), chart.series[i].label) for i in drawn]
         keys += [
-            (Text(glyphs.upright if mark.y is None else glyphs.level * 2, FAINT), mark.label)
+            (Text(glyphs.vertical if mark.y is None else glyphs.horizontal * 2, FAINT), mark.label)
             for mark in chart.marks
         ]
         legend = legend_lines(keys, width, max(1, height // 3))
         heading = _heading(y.label, chart.title, width)
         room = height - len(legend) - len(heading) - 1
         plot = _plot(chart, drawn, x, y, width, room, glyphs)
-        lines = [*heading, *plot, line_of(x.label.center(width).rstrip()), *legend]
+        lines = [*heading, *plot, printable(x.label.center(width).rstrip()), *legend]
     for line in lines:
         line.truncate(width, overflow="crop" if ascii_only else "ellipsis")
     return Text("\n", no_wrap=True, overflow="crop").join(lines[:height])
@@ -66,15 +65,15 @@ def _heading(label: str, title: str, width: int) -> list[Text]:
     """The y axis' label and the title, on one line where they fit."""
     gap = width - cell_len(label) - cell_len(title)
     if gap < 3:
-        return [line_of(text, style) for text, style in ((title, "bold"), (label, "")) if text]
+        return [printable(text, style) for text, style in ((title, "bold"), (label, "")) if text]
     indent = max(3, (width - cell_len(title)) // 2 - cell_len(label))
-    return [Text.assemble(line_of(label), " " * min(indent, gap), line_of(title, "bold"))]
+    return [Text.assemble(printable(label), " " * min(indent, gap), printable(title, "bold"))]
 
 
-def _key(chart: Chart, place: int, glyphs: Glyphs) -> Text:
-    stroke, marker = chart.series[place].stroke, glyphs.marker(place)
+def _key(chart: Chart, index: int, glyphs: Glyphs) -> Text:
+    stroke, marker = chart.series[index].stroke, glyphs.markers[index % len(glyphs.markers)]
     side = {"points": "", "dashed": glyphs.dashed}.get(stroke, glyphs.solid)
-    return Text(f"{side}{marker}{side}", chart.colour_of(place))
+    return Text(f"{side}{marker}{side}", chart.colour(index))
 
 
 def _plot(
@@ -84,66 +83,71 @@ def _plot(
     y_ticks = y.ticks(min((rows + 1) // 2, 13))
     columns = width - 2 - max((len(label) for _, label in y_ticks), default=0)
     if rows < 2 or columns < 10:
-        return [line_of("Too small for a chart.", FAINT)]
+        return [printable("Too small for a chart.", FAINT)]
     widest = max((len(label) for _, label in x.ticks(columns // 6)), default=0)
     x_ticks = x.ticks(columns // max(widest * 3 // 2 + 4, 7))
 
-    canvas = Canvas(columns, rows)
+    plot, right, top = PlotextFigure(columns, rows), columns - 1, rows - 1
     for mark in chart.marks:
-        canvas.line(np.array([0.0, 1.0]), y.place([mark.y] * 2), glyphs.level, FAINT)
-        canvas.line(x.place([mark.x] * 2), np.array([0.0, 1.0]), glyphs.upright, FAINT)
-    for layer in (_draw_interval, _draw_line, _draw_markers):
-        for place in drawn:
-            layer(canvas, chart.series[place], x, y, _Pen(chart.colour_of(place), place, glyphs))
-    return canvas.framed(_placed(x, x_ticks), _placed(y, y_ticks), glyphs.frame)
+        plot.line(np.array([0, right]), y.position([mark.y] * 2) * top, glyphs.horizontal, FAINT)
+        plot.line(x.position([mark.x] * 2) * right, np.array([0, top]), glyphs.vertical, FAINT)
+    for layer in (_draw_intervals, _draw_line, _draw_markers):
+        for index in drawn:
+            series = chart.series[index]
+            xs, ys = x.position(series.x) * right, y.position(series.y) * top
+            layer(plot, _Curve(series, index, chart.colour(index), xs, ys), y, glyphs)
+    return plot.build(_placed(x, x_ticks, right), _placed(y, y_ticks, top), glyphs.frame)
 
 
-def _placed(scale: Scale, ticks: Ticks) -> Ticks:
-    places = np.clip(scale.place([value for value, _ in ticks]), 0, 1)
-    pairs = zip(places.tolist(), ticks, strict=True)
-    return [(place, label) for place, (_, label) in pairs if not np.isnan(place)]
+def _placed(scale: Scale, ticks: Ticks, last: int) -> Ticks:
+    cells = np.clip(scale.position([value for value, _ in ticks]), 0, 1) * last
+    pairs = zip(cells.tolist(), ticks, strict=True)
+    return [(cell, label) for cell, (_, label) in pairs if not np.isnan(cell)]
 
 
-@dataclass(frozen=True)
-class _Pen:
+class _Curve(NamedTuple):
+    """A series with its points in the plot's columns and rows."""
+
+    series: Series
+    number: int
     colour: str
-    place: int
-    glyphs: Glyphs
+    x: Floats
+    y: Floats
+
+    def at(self, columns: Floats) -> Floats:
+        """Interpolate the curve's rows. They are NaN in its gaps and beyond its ends."""
+        order = np.argsort(self.x, kind="stable")[: np.count_nonzero(~np.isnan(self.x))]
+        return np.interp(columns, self.x[order], self.y[order], left=np.nan, right=np.nan)
 
 
-def _draw_interval(canvas: Canvas, series: Series, x: Scale, y: Scale, pen: _Pen) -> None:
+def _draw_intervals(plot: PlotextFigure, curve: _Curve, scale: Scale, glyphs: Glyphs) -> None:
+    series = curve.series
     if series.low is None or series.high is None:
         return
-    xs, low, high = x.place(series.x), y.place(series.low), y.place(series.high)
-    # An interval that reaches zero runs off the foot of a log axis.
-    low = np.where(np.asarray(series.low, np.float64) <= 0, np.fmin(low, 0), low) if y.log else low
-    wide = (high - low) * canvas.rows > 1
-    gaps = np.full(wide.sum(), np.nan)
-    ends = (
-        np.column_stack((xs[wide], xs[wide], gaps)),
-        np.column_stack((low[wide], high[wide], gaps)),
-    )
-    canvas.line(ends[0].ravel(), ends[1].ravel(), pen.glyphs.whisker, pen.colour)
+    low, high = (scale.position(end) * (plot.rows - 1) for end in (series.low, series.high))
+    if scale.log:  # An interval that reaches zero runs off the foot of the axis.
+        low = np.where(np.asarray(series.low, np.float64) <= 0, np.fmin(low, 0), low)
+    gaps = np.full(len(low), np.nan)
+    x, y = np.array([[curve.x, curve.x, gaps], [low, high, gaps]])[:, :, high - low > 1]
+    plot.line(x.T.ravel(), y.T.ravel(), glyphs.whisker, curve.colour)
 
 
-def _draw_line(canvas: Canvas, series: Series, x: Scale, y: Scale, pen: _Pen) -> None:
-    if series.stroke != "points":
-        xs, ys = x.place(series.x), y.place(series.y)
-        canvas.line(xs, ys, pen.glyphs.line, pen.colour, series.stroke == "dashed")
+def _draw_line(plot: PlotextFigure, curve: _Curve, scale: Scale, glyphs: Glyphs) -> None:
+    if curve.series.stroke == "dashed":
+        x = np.arange(0, plot.columns, 0.5) - 0.25
+        y = np.where(np.round(x) % 3 < 2, curve.at(x), np.nan)
+        plot.line(x, y, glyphs.line, curve.colour)
+    elif curve.series.stroke != "points":
+        plot.line(curve.x, curve.y, glyphs.line, curve.colour)
 
 
-def _draw_markers(canvas: Canvas, series: Series, x: Scale, y: Scale, pen: _Pen) -> None:
-    """Each of a few points; along a line, one now and then, out of step with other lines."""
-    xs, ys = x.place(series.x), y.place(series.y)
-    if "points" not in series.stroke or (
-        series.stroke != "points" and len(xs) > canvas.columns / 3
-    ):
-        along_x, along_y = trace(xs, ys, 2 * canvas.columns, canvas.rows)
-        if along_x.size:
-            spacing = _MARKER_SPACING if pen.glyphs is UNICODE else _MARKER_SPACING // 3
-            # Rounding down finds the first point past the middle of each column.
-            columns, first = np.unique(np.floor(along_x * (canvas.columns - 1)), return_index=True)
-            chosen = first[(columns + 5 * pen.place) % spacing == 0]
-            chosen = chosen if chosen.size else first[-1:]
-            xs, ys = along_x[chosen], along_y[chosen]
-    canvas.put(xs, ys, pen.glyphs.marker(pen.place), pen.colour)
+def _draw_markers(plot: PlotextFigure, curve: _Curve, scale: Scale, glyphs: Glyphs) -> None:
+    """Mark each of a few points. Along a line, space the markers out of step with other lines'."""
+    x, y, stroke = curve.x, curve.y, curve.series.stroke
+    if stroke != "points" and (stroke != "line+points" or len(x) > plot.columns / 3):
+        spacing = _MARKER_SPACING if glyphs is UNICODE else _MARKER_SPACING // 3
+        columns = np.arange(-5 * curve.number % spacing, plot.columns, spacing, dtype=np.float64)
+        rows = curve.at(columns)
+        if np.any((rows >= 0) & (rows <= plot.rows - 1)):
+            x, y = columns, rows
+    plot.points(x, y, glyphs.markers[curve.number % len(glyphs.markers)], curve.colour)

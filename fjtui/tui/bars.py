@@ -9,19 +9,20 @@ from textual.content import Content
 from textual.reactive import reactive
 from textual.widget import Widget
 
-from fjtui.tui.keys import Command
+from fjtui.tui.keys import Shortcut
 from fjtui.tui.views.catalogue import VIEWS
 
 
 class Bar(Widget):
-    ALLOW_SELECT = False
+    """One line of clickable words."""
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.auto_links = False
+    ALLOW_SELECT = False
+    auto_links = reactive(False)
 
 
 class TabBar(Bar):
+    """The views' names and keys, with the active one highlighted."""
+
     active = reactive("")
 
     def render(self) -> Content:
@@ -36,20 +37,20 @@ class TabBar(Bar):
 
 
 class KeyBar(Bar):
-    """As many of the commands as fit, the most needed first."""
+    """The footer. It shows as many shortcuts as fit, and drops the least needed."""
 
-    commands: reactive[Sequence[Command]] = reactive(())
+    shortcuts: reactive[Sequence[Shortcut]] = reactive(())
 
     def render(self) -> Content:
         room, shown = self.size.width + 1, set()
-        for command in sorted(self.commands, key=lambda command: command.rank):
-            room -= len(f"{command.short_key} {command.hint}  ")
+        for shortcut in sorted(self.shortcuts, key=lambda shortcut: shortcut.rank):
+            room -= len(f"{shortcut.short_key} {shortcut.hint}  ")
             if room >= 0:
-                shown.add(command)
+                shown.add(shortcut)
         hints = (
             f"[@click={c.action if '.' in c.action else 'screen.' + c.action}]"
             f"[b $footer-key-foreground]{c.short_key}[/] {c.hint}[/]"
-            for c in self.commands
+            for c in self.shortcuts
             if c in shown
         )
         return Content.from_markup(" " + "  ".join(hints))

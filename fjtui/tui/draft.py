@@ -9,11 +9,13 @@ from fjtui.engine.scenario import Scenario
 
 
 class Draft(NamedTuple):
+    """A system's name and its options as the user wrote them."""
+
     system: str
     options: Mapping[str, Any]
 
     def with_defaults(self, **defaults: Any) -> "Draft":
-        """The draft with these options too, where neither they nor their rivals are given."""
+        """Add each option unless it, or an alternative to it, is given."""
         missing = {name: raw for name, raw in defaults.items() if not self.gives(name)}
         return Draft(self.system, {**self.options, **missing})
 
@@ -26,7 +28,7 @@ class Draft(NamedTuple):
         return any(key in self.options for key in (name, *rivals_of(name)))
 
     def files(self, name: str) -> list[str]:
-        """The files that an option names."""
+        """List the files that an option names."""
         found: list[str] = []
 
         def note(path: str) -> str:

@@ -1,10 +1,10 @@
-"""The Textual application: the palette, the themes, and what enters and leaves as files."""
+"""The Textual application: its palette and themes, and opening, saving and exporting."""
 
 import gc
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from textual import events
 from textual.app import App, SystemCommand
@@ -12,38 +12,37 @@ from textual.binding import BindingType
 from textual.screen import Screen
 
 from fjtui.engine.errors import InputError
-from fjtui.tui.keys import COMMANDS, PALETTE, QUIT
-from fjtui.tui.start import Start, start_from_file
-from fjtui.tui.views.view import Takeaway
+from fjtui.tui.keys import PALETTE, QUIT, SHORTCUTS
+from fjtui.tui.main_screen import MainScreen
+from fjtui.tui.start import Document, start_from_file
+from fjtui.tui.views.view import Exportable, View
 from fjtui.tui.work.page import SUFFIXES
 from fjtui.tui.work.worker import Workers
-from fjtui.tui.workbench import Workbench
-
-if TYPE_CHECKING:
-    from fjtui.tui.views.gallery import GalleryView
 
 _SCENARIO = ".toml"
 _BUILT_IN_COMMANDS = ("Theme", "Screenshot")
 
 
 class Explorer(App[None]):
+    """The application that `fj tui` runs."""
+
     TITLE = "fj"
     CSS_PATH = "explorer.tcss"
     BINDINGS: ClassVar[list[BindingType]] = [QUIT.binding]
 
-    def __init__(self, start: Start, workers: Workers, seed: int) -> None:
+    def __init__(self, document: Document, workers: Workers, seed: int) -> None:
         super().__init__()
         self.animation_level = "none"  # Over SSH, an animation is only a delay.
-        self.bench = Workbench(start.draft, start.stored, workers, seed)
-        self._path = start.path
-        self._before: Start | None = None
+        self.main = MainScreen(document.draft, document.stored, workers, seed)
+        self._path = document.path
+        self._before: Document | None = None
 
     def get_default_screen(self) -> Screen[None]:
-        return self.bench
+        return self.main
 
     async def on_event(self, event: events.Event) -> None:
         if isinstance(event, (events.Key, events.Paste)):
-            await self.bench.complete_form()  # A key that comes early must find its field.
+            await self.main.complete_form()  # A key that comes early must find its field.
         await super().on_event(event)
 
     def on_ready(self) -> None:
@@ -52,62 +51,62 @@ class Explorer(App[None]):
             gc.enable()
 
     def on_unmount(self) -> None:
-        for worker in self.bench.lanes:
+        for worker in self.main.pool:
             worker.cancel()
 
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
-        for command in COMMANDS if screen is self.bench else ():
-            if command is not PALETTE and self.bench.check_action(command.action, ()):
-                run = partial(self.run_action, command.action, self.bench)
+        for command in SHORTCUTS if screen is self.main else ():
+            if command is not PALETTE and self.main.check_action(command.action, ()):
+                run = partial(self.run_action, command.action, self.main)
                 yield SystemCommand(command.title, f"{command.help} ({command.key_names})", run)
         yield from (c for c in super().get_system_commands(screen) if c.title in _BUILT_IN_COMMANDS)
 
     def action_toggle_theme(self) -> None:
         self.theme = "textual-light" if self.current_theme.dark else "textual-dark"
 
-    def _takeaway(self) -> Takeaway | None:
-        takeaway = self.bench.view.takeaway()
-        if takeaway is None:
+    def _exportable(self) -> Exportable | None:
+        exportable = self.main.view.exportable()
+        if exportable is None:
             self.notify("This view has no result yet.", severity="warning")
-        return takeaway
+        return exportable
 
     def action_copy_command(self) -> None:
         from fjtui.tui.screens.command import CommandScreen
 
-        if takeaway := self._takeaway():
-            self.push_screen(CommandScreen(takeaway.command, takeaway.caveat))
+        if exportable := self._exportable():
+            self.push_screen(CommandScreen(exportable.command, exportable.caveat))
 
     def action_export(self) -> None:
         from fjtui.storage.atomic import write_atomically
         from fjtui.tui.screens.files import SaveScreen
 
-        takeaway, title = self._takeaway(), self.bench.view.title
-        if takeaway is None:
+        exportable, title = self._exportable(), self.main.view.title
+        if exportable is None:
             return
 
         def write(path: Path) -> None:
-            if path.suffix.lower() not in takeaway.exports:
+            if path.suffix.lower() not in exportable.exports:
                 raise InputError(f"End the name with {' or '.join(SUFFIXES)}.")
-            write_atomically(path, takeaway.exports[path.suffix.lower()])
+            write_atomically(path, exportable.exports[path.suffix.lower()])
             self.notify(f"Exported to {path}", markup=False)
 
         about = f"Export the {title} view's data. The name's end chooses: {' or '.join(SUFFIXES)}."
-        about += " The result on screen is stale or partial." * bool(takeaway.caveat)
+        about += " The result on screen is stale or partial." * bool(exportable.caveat)
         self.push_screen(SaveScreen(about, Path(title.lower() + SUFFIXES[0]), SUFFIXES, write))
 
     def action_save(self) -> None:
         from fjtui.storage.scenario_file import save_scenario
         from fjtui.tui.screens.files import SaveScreen
 
-        draft = self.bench.form.draft
+        draft = self.main.form.draft
         try:
-            Start(draft, self.bench.command_options()).check()
+            Document(draft, self.main.command_options()).check()
         except InputError as error:
             self.notify(f"Not saved: {error}", severity="error", markup=False)
             return
 
         def write(path: Path) -> None:
-            save_scenario(path, draft.system, draft.options, self.bench.command_options())
+            save_scenario(path, draft.system, draft.options, self.main.command_options())
             self._path = path
             self.notify(f"Saved to {path}", markup=False)
 
@@ -119,21 +118,21 @@ class Explorer(App[None]):
         from fjtui.tui.screens.files import OpenScreen
 
         def read(path: Path) -> None:
-            self.call_later(self._start_from, start_from_file(path))
+            self.call_later(self._open, start_from_file(path))
 
         self.push_screen(OpenScreen("Open a scenario file.", None, (_SCENARIO,), read))
 
-    async def on_gallery_view_opened(self, event: "GalleryView.Opened") -> None:
-        await self._start_from(Start(event.draft, {}))
+    async def on_view_open_model(self, event: View.OpenModel) -> None:
+        await self._open(Document(event.draft, {}))
 
     async def action_go_back(self) -> None:
         if self._before is None:
             self.notify("No file or figure has replaced a model yet.")
         else:
-            await self._start_from(self._before)
+            await self._open(self._before)
 
-    async def _start_from(self, start: Start) -> None:
-        self._before = Start(self.bench.form.draft, self.bench.command_options(), self._path)
-        self._path = start.path
-        await self.bench.load(start.draft, start.stored)
+    async def _open(self, document: Document) -> None:
+        self._before = Document(self.main.form.draft, self.main.command_options(), self._path)
+        self._path = document.path
+        await self.main.load(document.draft, document.stored)
         self.notify("Ctrl+Z returns to the model before.", timeout=3)

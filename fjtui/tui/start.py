@@ -15,7 +15,9 @@ _EXAMPLE_SYSTEM = "forkjoin"
 _EXAMPLE_LOAD = 0.5
 
 
-class Start(NamedTuple):
+class Document(NamedTuple):
+    """What the explorer edits: a model, the views' options, and the file they are from."""
+
     draft: Draft
     stored: Mapping[str, Any]
     """The options of single commands, such as `over`."""
@@ -33,20 +35,22 @@ class Start(NamedTuple):
                 declared[name].parse(self.stored[name])
 
 
-def start_from(system: str | None, options: Mapping[str, Any], config: Path | None = None) -> Start:
-    """`options` already hold the shared ones of `config`. Raises `InputError`."""
+def start_from(
+    system: str | None, options: Mapping[str, Any], config: Path | None = None
+) -> Document:
+    """Make the first document. `options` include those of `config`. Raises `InputError`."""
     stored = {}
     if config is not None and config.is_file():
         from fjtui.storage.scenario_file import load_scenario
 
         stored = load_scenario(config).command_options
-    start = Start(_completed(system, options), stored, config)
+    start = Document(_completed(system, options), stored, config)
     start.check()
     return start
 
 
-def start_from_file(path: Path) -> Start:
-    """Raises `InputError`."""
+def start_from_file(path: Path) -> Document:
+    """Read a scenario file. Raises `InputError`."""
     from fjtui.storage.scenario_file import load_scenario
 
     if not path.is_file():

@@ -1,4 +1,5 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 from fjtui.engine.errors import InputError
 from fjtui.render.chart import Axis, Chart, Mark, Series
 from fjtui.render.picture import picture, picture_format
-from fjtui.render.scales import scales_of
+from fjtui.render.scales import fit_scales
 from fjtui.render.terminal_chart import draw
 
 T = np.linspace(0, 40, 100)
@@ -34,7 +35,7 @@ def lines(chart, width=80, height=24, ascii_only=False):
 
 
 def ticks(axis, values, most=8):
-    scale = scales_of(Chart("", axis, axis, [Series("", values, values)]))[0]
+    scale = fit_scales(Chart("", axis, axis, [Series("", values, values)]))[0]
     return [label for _, label in scale.ticks(most)]
 
 
@@ -44,6 +45,20 @@ def test_a_point_lies_at_its_ticks():
     row = next(line for line in shown if "●" in line)
     assert row.startswith("1e-4┤")
     assert shown[-2][row.index("●")] == "4"
+
+
+def test_a_line_is_clipped_at_the_frame_and_breaks_at_a_missing_value():
+    axes = Axis("x", low=0, high=10), Axis("y", low=0, high=10)
+    far = Series("", [-1e200, 2, 4, 6, 8, 8.001], [5, 5, None, 5, 5, 1e200])
+    rows = [line[3:-1] for line in lines(Chart("", *axes, [far]), 25, 16, ascii_only=True)[2:13]]
+    assert [cell != " " for cell in rows[5]] == [c <= 4 or 12 <= c <= 16 for c in range(21)]
+    assert all(row.split() and row[16] != " " for row in rows[:5])
+    assert not "".join(rows[6:]).strip()
+
+
+def test_threads_do_not_draw_on_each_others_figure():
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(lines, [TAILS, BARS] * 8)) == [lines(TAILS), lines(BARS)] * 8
 
 
 def test_series_differ_by_marker_and_the_legend_is_below_the_plot():

@@ -40,8 +40,8 @@ async def exploring(workers, system="forkjoin", options=QUICK, *, size=SMALL, co
 
 class User:
     def __init__(self, pilot):
-        self.pilot, self.app, self.bench = pilot, pilot.app, pilot.app.bench
-        self.press, self.tail, self.form = pilot.press, self.bench.tail, self.bench.form
+        self.pilot, self.app, self.main = pilot, pilot.app, pilot.app.main
+        self.press, self.tail, self.form = pilot.press, self.main.tail, self.main.form
 
     async def until(self, condition):
         deadline = time.monotonic() + _LONGEST_WAIT
@@ -53,14 +53,14 @@ class User:
 
     async def settle(self):
         """Wait for the work, and for the layouts that it sets off, such as a new scrollbar's."""
-        await self.until(lambda: not self.bench.busy)
+        await self.until(lambda: not self.main.busy)
         before = None
         while before != (before := self.screen()):
             await asyncio.sleep(0.05)
             await self.pilot.pause()
 
     async def bounded(self):
-        await self.until(lambda: not self.bench.lanes.quick.busy)
+        await self.until(lambda: not self.main.pool.quick.busy)
 
     async def focus(self, name):
         self.form.field(name).editor.focus()

@@ -43,7 +43,7 @@ async def test_a_file_is_overwritten_only_after_a_yes(workers, tmp_path):
         assert target.read_text() == "precious"
         await user.press("enter", "y")
         assert target.read_text().startswith("curve,tau,probability,low,high\ntheorem,0.0,1.0,,\n")
-        assert user.app.screen is user.bench
+        assert user.app.screen is user.main
 
 
 @in_event_loop
@@ -56,7 +56,7 @@ async def test_what_cannot_be_written_is_explained_and_the_dialog_stays(workers,
         await user.give_path(tmp_path / "absent" / "data.csv")
         assert "cannot write" in user.screen()
         await user.press("escape", "x", "ctrl+s")
-        assert user.app.screen is user.bench and not list(tmp_path.iterdir())
+        assert user.app.screen is user.main and not list(tmp_path.iterdir())
 
 
 def test_a_command_broken_into_lines_gives_the_shell_the_same_words():

@@ -3,7 +3,7 @@ import pytest
 from fjtui.engine.catalogue import TABLE_PARAMETERS, parameters_for
 from fjtui.engine.errors import InputError
 from fjtui.engine.systems import SYSTEMS
-from fjtui.tui.form.section import Heading, Section
+from fjtui.tui.form.section import Section, SectionHeading
 from fjtui.tui.start import start_from
 from tests.models import model
 from tests.tui.driving import LARGE, QUICK, exploring, in_event_loop
@@ -80,7 +80,7 @@ async def test_laws_and_bursts_have_fields_for_their_parts(workers):
         await user.press("enter", "down", "down", "enter", "tab", "up")
         assert user.form.draft.options["service"] == "erlang:shape=4"
         await user.pilot.click(
-            next(h for h in user.form.query(Heading) if "Bursts" in h.section.title)
+            next(h for h in user.form.query(SectionHeading) if "Bursts" in h.section.title)
         )
         await user.focus("bursts")
         await user.press("down")

@@ -148,6 +148,6 @@ async def test_help_palette_themes_and_ascii_work_while_a_field_has_the_focus(wo
         await user.press("ctrl+p", *"asci")
         await user.until(lambda: "Draw in plain" in user.screen())
         await user.press("enter")
-        await user.until(lambda: user.bench.ascii_only)
+        await user.until(lambda: user.tail.chart.ascii_only)
         chart = user.tail.chart
         assert all(chart.render_line(y).text.isascii() for y in range(chart.size.height))

@@ -44,7 +44,7 @@ def test_the_manuals_commands_open_a_chart(words, monkeypatch):
 
 
 def test_the_screen_never_loads_numba_or_scipy():
-    modules = "explorer, views.sweep, views.compare, views.plan, views.timeline, views.gallery"
+    modules = "explorer, views.sweep, views.compare, views.plan, views.timeline, views.figures"
     imports = "; ".join(f"import fjtui.tui.{name}" for name in modules.split(", "))
     check = "import sys; print({'numba', 'scipy', 'matplotlib'} & sys.modules.keys())"
     done = subprocess.run([sys.executable, "-c", f"{imports}; {check}"], capture_output=True)

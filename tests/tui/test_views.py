@@ -6,7 +6,7 @@ import pytest
 
 from fjtui.engine.results import TaskRecord
 from fjtui.engine.studies.figures import FIGURES
-from fjtui.tui.views.lanes import Lanes, Run
+from fjtui.tui.views.schedule import Schedule, Stretch
 from fjtui.tui.work.page import Timeline
 from tests.tui.driving import LARGE, QUICK, exploring, in_event_loop, output_of
 
@@ -40,15 +40,15 @@ async def test_a_study_follows_the_form_and_goes_stale_on_a_bad_value(workers):
     async with exploring(workers, options=QUICK | {"slo": 20}) as user:
         await user.press("f5")
         await user.settle()
-        first = user.bench.view.page
+        first = user.main.view.page
         await user.focus("slo")
         await user.paste("0.01")
         await user.settle()
-        assert user.bench.view.page is first and user.bench.view.stale
+        assert user.main.view.page is first and user.main.view.stale
         assert "out of reach" in user.screen()
         await user.paste("30")
         await user.settle()
-        assert "within 30" in user.screen() and not user.bench.view.stale
+        assert "within 30" in user.screen() and not user.main.view.stale
         await user.press("f3")
         await user.paste("kk=1,2")
         await user.settle()
@@ -76,7 +76,7 @@ async def test_the_timeline_scrolls_zooms_and_marks_a_job(workers):
     async with exploring(workers, "splitmerge", QUICK) as user:
         await user.press("f6")
         await user.settle()
-        gantt, first = user.bench.view.gantt, user.screen()
+        gantt, first = user.main.view.gantt, user.screen()
         assert "blocked" in first and "╳" in gantt.render_line(2).text + gantt.render_line(3).text
         await user.press("right")
         assert gantt.scroll_x > 0 and user.screen() != first
@@ -85,23 +85,23 @@ async def test_the_timeline_scrolls_zooms_and_marks_a_job(workers):
         assert gantt.virtual_size.width > 1.8 * width and "Job 2: in at" in user.screen()
         await user.press(*["minus"] * 4)
         assert gantt.max_scroll_x == 0
-        await user.pilot.click(gantt, offset=(7, 2))
+        await user.pilot.click(gantt, offset=(4, 2))
         assert gantt.marked == 1
 
 
-def test_lanes_show_work_blocking_and_idling_and_lose_no_short_task():
+def test_a_schedule_shows_work_blocking_and_idling_and_lose_no_short_task():
     def task(job, server, start, finish, departure):
         times = {"arrival": start, "start": start, "finish": finish, "departure": departure}
         return TaskRecord(job=job, task=server, stage=1, server=server, **times)
 
     records = (task(1, 1, 0, 4, 4), task(1, 2, 0, 1, 4), task(2, 2, 6.1, 6.2, 6.2))
-    lanes = Lanes(Timeline(records, servers=2, stages=1, blocking=True, in_seconds=False))
-    assert lanes.runs(1, np.arange(9.0)) == [
-        Run("task", 1, 1),
-        Run("blocked", 1, 3),
-        Run("idle", 0, 2),
-        Run("task", 2, 1),
-        Run("idle", 0, 1),
+    schedule = Schedule(Timeline(records, servers=2, stages=1, blocking=True, in_seconds=False))
+    assert schedule.stretches(1, np.arange(9.0)) == [
+        Stretch("task", 1, 1),
+        Stretch("blocked", 1, 3),
+        Stretch("idle", 0, 2),
+        Stretch("task", 2, 1),
+        Stretch("idle", 0, 1),
     ]
 
 
@@ -112,7 +112,7 @@ async def test_a_figure_opens_as_a_model_and_that_can_be_undone(workers):
         await user.press("f7")
         assert all(f" {name} " in user.screen() for name in FIGURES)
         await user.press("down", "enter")
-        await user.until(lambda: user.bench.view is user.tail)
+        await user.until(lambda: user.main.view is user.tail)
         await user.bounded()
         assert user.form.draft.options == FIGURES["3a"].scenario.written
         assert user.tail.answer.bounds.eps == 1e-6

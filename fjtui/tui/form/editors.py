@@ -16,7 +16,7 @@ from textual.widget import Widget
 from textual.widgets import Input
 
 from fjtui.engine.options.kinds import Choice, File, Flag, Kind, Number, Text
-from fjtui.render.terminal_parts import line_of
+from fjtui.render.terminal_text import printable
 from fjtui.tui.form.nudge import nudged
 
 
@@ -34,7 +34,7 @@ class Editor(Widget):
 
 
 def as_text(raw: object) -> str:
-    """A value from a file or from Python, as one would type it."""
+    """Format a value from a file or from Python as one would type it."""
     if isinstance(raw, (list, tuple)) and not any(isinstance(x, (list, tuple)) for x in raw):
         return ",".join(map(as_text, raw))
     if isinstance(raw, float):
@@ -162,8 +162,8 @@ class Picker(_Button):
 
     def action_step(self, direction: int) -> None:
         names = list(self.choices)
-        place = names.index(self.chosen) if self.chosen in names else 0
-        self.choose(names[(place + direction) % len(names)])
+        index = names.index(self.chosen) if self.chosen in names else 0
+        self.choose(names[(index + direction) % len(names)])
 
     def action_open(self) -> None:
         from fjtui.tui.screens.choose import ChooseScreen
@@ -202,7 +202,7 @@ class FileEditor(_Button):
     def render(self) -> Content:
         if self.raw is None:
             return self.line("open a file", "…").stylize("dim")
-        return self.line(line_of(Path(self.raw).name).plain, "×")
+        return self.line(printable(Path(self.raw).name).plain, "×")
 
     def on_click(self, event: events.Click) -> None:
         if self.raw is not None and event.x == self.size.width - 1:
@@ -222,7 +222,7 @@ class FileEditor(_Button):
 
 
 def editor_for(kind: Kind, title: str, default: object, raw: object) -> Editor:
-    """The control for one value of this kind."""
+    """Make the control for one value of this kind."""
     if isinstance(kind, Flag):
         return Toggle(raw)
     if isinstance(kind, File):

@@ -1,5 +1,6 @@
 """A labelled row for each option, with room for what is wrong with it."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from textual.app import ComposeResult
@@ -9,18 +10,17 @@ from textual.widget import Widget
 from textual.widgets import Static
 
 from fjtui.engine.options.parameter import Parameter
-from fjtui.render.terminal_parts import line_of
+from fjtui.render.terminal_text import printable
 from fjtui.tui.form.editors import Edited, Editor, Picker, editor_for
-from fjtui.tui.form.variants import Parts, Variants, variants_of
+from fjtui.tui.form.variants import Variants, variants_of
 
 
 class Field(Widget):
     """One option. The label is painted, since a widget for each would slow the start."""
 
+    @dataclass
     class Changed(Message):
-        def __init__(self, field: "Field") -> None:
-            super().__init__()
-            self.field = field
+        field: "Field"
 
     def __init__(self, parameter: Parameter, editor: Editor, *, part: bool = False) -> None:
         super().__init__(name=parameter.name, classes="part" if part else None)
@@ -56,7 +56,7 @@ class Field(Widget):
         if self._explanation is None:
             self._explanation = Static(markup=False, classes="problem")
             self.mount(self._explanation)
-        self._explanation.update(line_of(problem or "").plain)
+        self._explanation.update(printable(problem or "").plain)
         self._explanation.display = problem is not None
         if problem is not None and self.has_focus_within:
             self.call_after_refresh(self.scroll_visible, animate=False)
@@ -82,7 +82,7 @@ class VariantField(Field):
         yield self.editor
         yield from self._parts
 
-    def _rows(self, name: str, given: Parts) -> list[Field]:
+    def _rows(self, name: str, given: dict[str, Any]) -> list[Field]:
         return [
             Field(part, editor_for(part.kind, part.help, part.default, given.get(key)), part=True)
             for key, part in self._variants.by_name[name].parts.items()
@@ -113,6 +113,7 @@ class VariantField(Field):
 
 
 def field_for(parameter: Parameter, raw: object = None) -> Field:
+    """Make the row for an option, with `raw` as its value."""
     variants = variants_of(parameter)
     if variants is not None:
         return VariantField(parameter, variants, raw)

@@ -7,7 +7,9 @@ from textual.widget import Widget
 _HIGH = 0.85
 
 
-class Gauge(Widget):
+class UtilizationGauge(Widget):
+    """A bar that turns yellow at high load, and red where the model is unstable."""
+
     utilization: reactive[float | None] = reactive(None)
 
     def render(self) -> Content:

@@ -24,7 +24,7 @@ from fjtui.engine.systems import SYSTEMS
 from fjtui.tui.draft import Draft
 from fjtui.tui.form.editors import Picker, TextEditor
 from fjtui.tui.form.fields import Field
-from fjtui.tui.form.gauge import Gauge
+from fjtui.tui.form.gauge import UtilizationGauge
 from fjtui.tui.form.section import Section
 from fjtui.tui.start import EXAMPLE_SERVERS
 from fjtui.tui.work.messages import Failure
@@ -53,7 +53,7 @@ def _sections_of(system: str, options: Mapping[str, Any]) -> dict[str, Mapping[s
 
 
 class Form(Widget):
-    """It remembers an option that the present system lacks, for a return to one that has it."""
+    """The fields of one system. It keeps the values of other systems' options for later."""
 
     class Changed(Message):
         pass
@@ -69,7 +69,7 @@ class Form(Widget):
         self._diagram = Static(markup=False, id="diagram")
         self._summary = Static(markup=False, id="summary")
         self._help = Static(markup=False, id="field-help")
-        self.gauge = Gauge()
+        self.gauge = UtilizationGauge()
         self._declared = _sections_of(draft.system, draft.options)
         self._sections = {
             title: Section(title, parameters, self._options, folded=self._starts_folded(title))

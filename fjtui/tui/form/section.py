@@ -15,7 +15,9 @@ from fjtui.tui.form.fields import Field, field_for
 _SHORT_LABEL = 11
 
 
-class Heading(Widget, can_focus=True):
+class SectionHeading(Widget, can_focus=True):
+    """A section's title. Enter or a click folds and unfolds the section."""
+
     ALLOW_SELECT = False
     BINDINGS: ClassVar[list[BindingType]] = [Binding("enter,space", "fold", "Fold", show=False)]
 
@@ -38,7 +40,7 @@ class Heading(Widget, can_focus=True):
 
 
 class Section(Widget):
-    """Fields exist only while it is unfolded; the values live in `options`, which is the form's."""
+    """A group of fields, which exist only while it is unfolded. The form keeps their values."""
 
     class Rebuilt(Message):
         pass
@@ -54,7 +56,7 @@ class Section(Widget):
         super().__init__(name=title)
         self.title, self.parameters, self.options, self.folded = title, parameters, options, folded
         self.fields: dict[str, Field] = {}
-        self._heading = Heading(self)
+        self._heading = SectionHeading(self)
 
     def compose(self) -> ComposeResult:
         if self.title:

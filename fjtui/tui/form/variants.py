@@ -11,10 +11,10 @@ from fjtui.engine.distributions.modulation import ModulationKind, States
 from fjtui.engine.options.parameter import Parameter, parameters_of
 from fjtui.engine.options.records import Record, join_parts, split_parts
 
-Parts = dict[str, Any]
-
 
 class Variant(NamedTuple):
+    """One choice for an option, such as a law, with the parameters of that choice."""
+
     summary: str
     parts: Mapping[str, Parameter]
     example: Mapping[str, object]
@@ -22,15 +22,15 @@ class Variant(NamedTuple):
 
 
 class Variants:
-    """How one option's value comes apart into fields, and goes together again."""
+    """Splits an option's value into a variant and its parts, and joins them again."""
 
     default: str
     by_name: Mapping[str, Variant]
 
-    def split(self, raw: object) -> tuple[str, Parts]:
+    def split(self, raw: object) -> tuple[str, dict[str, Any]]:
         raise NotImplementedError
 
-    def join(self, name: str, parts: Parts) -> object:
+    def join(self, name: str, parts: dict[str, Any]) -> object:
         raise NotImplementedError
 
 
@@ -42,11 +42,11 @@ class _Laws(Variants):
             name: Variant(law.summary, parameters_of(law), {}) for name, law in LAWS.items()
         }
 
-    def split(self, raw: object) -> tuple[str, Parts]:
+    def split(self, raw: object) -> tuple[str, dict[str, Any]]:
         law, parts = split_law(str(raw))
         return law.name, parts
 
-    def join(self, name: str, parts: Parts) -> object:
+    def join(self, name: str, parts: dict[str, Any]) -> object:
         return f"{name}:{join_parts(parts)}" if parts else name
 
 
@@ -63,11 +63,11 @@ class _Records(Variants):
             chain = {"speeds": [1, 3], "transitions": [[0.99, 0.01], [0.1, 0.9]]}
             by_name["chain"] = Variant(States.__doc__ or "", parameters_of(States), chain)
 
-    def split(self, raw: object) -> tuple[str, Parts]:
+    def split(self, raw: object) -> tuple[str, dict[str, Any]]:
         parts = split_parts(raw)
         return "chain" if "transitions" in parts else "on", parts
 
-    def join(self, name: str, parts: Parts) -> object:
+    def join(self, name: str, parts: dict[str, Any]) -> object:
         if name != "chain":
             return join_parts(parts) if name == "on" else None
         with contextlib.suppress(KeyError, TypeError, ValueError, RecursionError):
@@ -77,7 +77,7 @@ class _Records(Variants):
 
 
 def variants_of(parameter: Parameter) -> Variants | None:
-    """None for an option that is a single value."""
+    """Return an option's variants, or None if it is a single value."""
     if isinstance(parameter.kind, LawKind):
         return _Laws(parameter)
     if isinstance(parameter.kind, Record):

@@ -12,7 +12,7 @@ from fjtui.tui.screens.dialog import Dialog
 
 
 def named_options(choices: Mapping[str, str]) -> list[Option]:
-    """A row for each name, with its explanation in a second column."""
+    """Make a row for each name, with its explanation in a second column."""
     width = max(map(len, choices))
     options = []
     for name, summary in choices.items():
@@ -24,6 +24,8 @@ def named_options(choices: Mapping[str, str]) -> list[Option]:
 
 
 class ChooseScreen(Dialog[str]):
+    """A list of names with their explanations. It returns the chosen name."""
+
     keys = "↑↓ move · Enter chooses · Esc closes"
 
     def __init__(self, about: str, choices: Mapping[str, str], current: str) -> None:

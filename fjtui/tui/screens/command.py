@@ -1,6 +1,5 @@
 """Show the command line that gives what is on screen."""
 
-import re
 import shlex
 from collections.abc import Iterable
 
@@ -11,7 +10,7 @@ from fjtui.tui.screens.dialog import Dialog, buttons
 
 
 class CommandScreen(Dialog[None]):
-    """It spans the screen and has no side borders, so that the mouse selects only the command."""
+    """Shows and copies a command. It has no side borders, so the mouse selects only text."""
 
     def __init__(self, command: str, caveat: str | None = None) -> None:
         super().__init__("The same from the shell")
@@ -39,24 +38,15 @@ class CommandScreen(Dialog[None]):
 
 
 def continued(command: str, width: int) -> str:
-    """The command broken before its options with backslashes, so that it can be pasted as shown."""
-    lines = [""]
-    pending = ""
-    for piece in re.split(r"(?= --)", command):
-        pending += piece
-        if not _is_whole(pending):
-            continue
-        if lines[-1] and len(lines[-1] + pending) + 2 > width:
+    """Break a command before its options, with backslashes, so that it can be pasted."""
+    options: list[list[str]] = []
+    for word in shlex.split(command):
+        if word.startswith("--") or not options:
+            options.append([])
+        options[-1].append(word)
+    lines = [shlex.join(options[0])]
+    for option in map(shlex.join, options[1:]):
+        if len(lines[-1]) + len(option) + 3 > width:
             lines.append(" ")
-        lines[-1] += pending
-        pending = ""
-    return " \\\n".join(lines) + pending
-
-
-def _is_whole(words: str) -> bool:
-    """Whether no quotation is left open."""
-    try:
-        shlex.split(words)
-    except ValueError:
-        return False
-    return True
+        lines[-1] += f" {option}"
+    return " \\\n".join(lines)

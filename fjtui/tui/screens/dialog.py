@@ -12,10 +12,10 @@ from textual.screen import ModalScreen
 from textual.widget import Widget
 from textual.widgets import Button, Static
 
-Answer = TypeVar("Answer")
+ResultT = TypeVar("ResultT")
 
 
-class Dialog(ModalScreen[Answer | None]):
+class Dialog(ModalScreen[ResultT | None]):
     """A titled box. Escape, or a click outside it, closes it with no answer."""
 
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss", "Close")]

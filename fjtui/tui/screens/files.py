@@ -13,7 +13,7 @@ from textual.widgets import Button, Input, OptionList, Static
 from textual.widgets.option_list import Option
 
 from fjtui.engine.errors import FjError
-from fjtui.render.terminal_parts import line_of
+from fjtui.render.terminal_text import printable
 from fjtui.tui.screens.dialog import ConfirmScreen, Dialog, buttons
 
 _MOST_ENTRIES = 500
@@ -49,9 +49,16 @@ class _FileScreen(Dialog[Path]):
     keys = "↑↓ move · Tab completes · Enter takes · Esc closes"
     verb: ClassVar[str]
 
-    def __init__(self, about: str, start: Path | None, suffixes: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self,
+        about: str,
+        start: Path | None,
+        suffixes: tuple[str, ...] = (),
+        use: Callable[[Path], object] = lambda path: None,
+    ) -> None:
+        """`use` reads or writes the file. If it raises `FjError`, the dialog stays and says why."""
         super().__init__(self.verb)
-        self._about, self._suffixes = about, suffixes
+        self._about, self._suffixes, self._use = about, suffixes, use
         self._input = Input(str(start or ""), placeholder="path", compact=True)
         self._input.cursor_blink = False
         self._list = OptionList(compact=True)
@@ -86,7 +93,7 @@ class _FileScreen(Dialog[Path]):
         self._list.highlighted = None
 
     def explain(self, problem: str) -> None:
-        self._problem.update(line_of(problem).plain)
+        self._problem.update(printable(problem).plain)
 
     def action_move(self, direction: int) -> None:
         self._list_folder()
@@ -139,10 +146,9 @@ class _FileScreen(Dialog[Path]):
     def take(self, path: Path) -> None:
         raise NotImplementedError
 
-    def attempt(self, action: Callable[[Path], object], path: Path) -> None:
-        """Close once the action works; else say why it did not, and let the user try again."""
+    def attempt(self, path: Path) -> None:
         try:
-            action(path)
+            self._use(path)
         except FjError as error:
             self.explain(str(error))
         else:
@@ -154,19 +160,9 @@ def _path_of(text: str) -> Path:
 
 
 class OpenScreen(_FileScreen):
-    """Its Open button also takes a folder, since a rolling Spark log is one."""
+    """Asks for a file to read. It also takes a folder, since a rolling Spark log is one."""
 
     verb = "Open"
-
-    def __init__(
-        self,
-        about: str,
-        start: Path | None,
-        suffixes: tuple[str, ...] = (),
-        read: Callable[[Path], object] = lambda path: None,
-    ) -> None:
-        super().__init__(about, start, suffixes)
-        self._read = read
 
     def on_input_submitted(self, event: Input.Submitted) -> None:  # type: ignore[override]
         if self._list.highlighted is None and self._input.value.endswith("/"):
@@ -175,20 +171,15 @@ class OpenScreen(_FileScreen):
 
     def take(self, path: Path) -> None:
         if os.path.exists(path):  # noqa: PTH110 - it never raises
-            self.attempt(self._read, path)
+            self.attempt(path)
         else:
             self.explain(f"There is no file {path}; check the path.")
 
 
 class SaveScreen(_FileScreen):
-    verb = "Save"
+    """Asks for a file to write, and asks again before it overwrites one."""
 
-    def __init__(
-        self, about: str, start: Path, suffixes: tuple[str, ...], write: Callable[[Path], object]
-    ) -> None:
-        """A name without a suffix gets the first of `suffixes`."""
-        super().__init__(about, start, suffixes)
-        self._write = write
+    verb = "Save"
 
     def take(self, path: Path) -> None:
         if os.path.isdir(path):  # noqa: PTH112 - it never raises
@@ -196,9 +187,9 @@ class SaveScreen(_FileScreen):
             return
         target = path if path.suffix else path.with_suffix(self._suffixes[0])
         if not os.path.lexists(target):
-            self.attempt(self._write, target)
+            self.attempt(target)
             return
         self.app.push_screen(
             ConfirmScreen("Overwrite?", f"{target} exists. Replace it?", "Replace"),
-            lambda agreed: self.attempt(self._write, target) if agreed else None,
+            lambda agreed: self.attempt(target) if agreed else None,
         )

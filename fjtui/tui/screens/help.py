@@ -1,4 +1,4 @@
-"""The help: the focused field, the keys, the symbols and the systems."""
+"""The help dialog."""
 
 from collections.abc import Iterable, Iterator
 
@@ -12,7 +12,7 @@ from textual.widgets import Static
 from fjtui.engine.distributions.catalogue import LAWS
 from fjtui.engine.options.parameter import Parameter
 from fjtui.engine.systems import SYSTEMS
-from fjtui.tui.keys import COMMANDS
+from fjtui.tui.keys import SHORTCUTS
 from fjtui.tui.screens.dialog import Dialog
 
 _FORM_KEYS = {
@@ -52,6 +52,8 @@ def _section(title: str, entries: Iterable[tuple[str, str]]) -> Iterator[Static]
 
 
 class HelpScreen(Dialog[None]):
+    """Explains the focused field, the keys, the terms, the systems and the laws."""
+
     BINDINGS = [Binding("f1,question_mark,q", "dismiss", "Close")]  # noqa: RUF012
     keys = "↑↓ PgUp PgDn scroll · Esc closes"
 
@@ -61,7 +63,7 @@ class HelpScreen(Dialog[None]):
 
     def body(self) -> Iterable[Widget]:
         field = self._field
-        keys = [(command.key_names, command.help) for command in COMMANDS]
+        keys = [(command.key_names, command.help) for command in SHORTCUTS]
         yield VerticalScroll(
             *(_section("This field", [(field.flag[2:], field.help)]) if field else ()),
             *_section("Keys", [*_FORM_KEYS.items(), *keys]),

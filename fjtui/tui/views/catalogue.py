@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 
-class Entry(NamedTuple):
+class ViewEntry(NamedTuple):
+    """A view's key, where its class is, and a line about it."""
+
     key: str
     module: str
     class_name: str
@@ -11,10 +13,10 @@ class Entry(NamedTuple):
 
 
 VIEWS = {
-    "Tail": Entry("f2", "tail", "TailView", "P[delay > t] by bounds and by simulation"),
-    "Sweep": Entry("f3", "sweep", "SweepView", "The delay over the values of a parameter"),
-    "Compare": Entry("f4", "compare", "CompareView", "This workload under every discipline"),
-    "Plan": Entry("f5", "plan", "PlanView", "The load, speed or servers that meet a target"),
-    "Timeline": Entry("f6", "timeline", "TimelineView", "The first jobs on each server"),
-    "Figures": Entry("f7", "gallery", "GalleryView", "The paper's figures, as starting models"),
+    "Tail": ViewEntry("f2", "tail", "TailView", "P[delay > t] by bounds and by simulation"),
+    "Sweep": ViewEntry("f3", "sweep", "SweepView", "The delay over the values of a parameter"),
+    "Compare": ViewEntry("f4", "compare", "CompareView", "This workload under every discipline"),
+    "Plan": ViewEntry("f5", "plan", "PlanView", "The load, speed or servers that meet a target"),
+    "Timeline": ViewEntry("f6", "timeline", "TimelineView", "The first jobs on each server"),
+    "Figures": ViewEntry("f7", "figures", "FiguresView", "The paper's figures, as starting models"),
 }

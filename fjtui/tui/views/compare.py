@@ -15,6 +15,8 @@ _TITLE_AND_LEGEND = 2
 
 
 class CompareView(StudyView):
+    """Ranks the systems for the form's workload."""
+
     title = "Compare"
     needs_width = True
     parameters = parameters_of(CompareOptions)
@@ -25,7 +27,7 @@ class CompareView(StudyView):
         return super().make_controls({} if stored.get("by") == "auto" else stored)
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
-        return compare_job, draft, self.own
+        return compare_job, draft, self.options
 
     def show(self, page: Page) -> None:
         super().show(page)

@@ -13,12 +13,14 @@ _USUAL = "lam"
 
 
 class PlanView(StudyView):
+    """Finds the rate, speed or servers that meet the target."""
+
     title = "Plan"
     parameters = {**_DECLARED, "solve": _DECLARED["solve"]._replace(default=_USUAL)}  # noqa: RUF012
     advice = "The target is slo in the form."
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
-        return plan_job, draft, {"solve": _USUAL, **self.own}
+        return plan_job, draft, {"solve": _USUAL, **self.options}
 
     def to_store(self) -> dict[str, Any]:
-        return {name: self.own.get(name) for name in self.parameters}
+        return {name: self.options.get(name) for name in self.parameters}

@@ -1,4 +1,4 @@
-"""A view that runs one job on the draft and shows its pages: a picture above, details below."""
+"""The base of the views that run one command."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -11,14 +11,16 @@ from fjtui.engine.options.parameter import Parameter
 from fjtui.render.chart import Chart
 from fjtui.tui.draft import Draft
 from fjtui.tui.form.fields import Field, field_for
-from fjtui.tui.views.parts import Details
-from fjtui.tui.views.view import Takeaway, View
+from fjtui.tui.views.view import Exportable, View
+from fjtui.tui.views.widgets import Details
 from fjtui.tui.work.messages import Done, Failure, Status
 from fjtui.tui.work.page import Page
 from fjtui.tui.work.worker import Worker
 
 
 class StudyView(View):
+    """Runs one job on the draft, and shows its picture above its table."""
+
     parameters: ClassVar[Mapping[str, Parameter]]
     """The command's own options, which stand above the picture."""
     advice: ClassVar[str] = ""
@@ -27,7 +29,6 @@ class StudyView(View):
     def __init__(self, worker: Worker, stored: Mapping[str, Any]) -> None:
         """`stored` are the commands' options of a scenario file."""
         super().__init__(worker)
-        self.add_class("study")
         self.controls = {field.parameter.name: field for field in self.make_controls(stored)}
         self.details = Details()
         self.page: Page | None = None
@@ -39,12 +40,12 @@ class StudyView(View):
         return [field_for(p, stored.get(name)) for name, p in self.parameters.items()]
 
     @property
-    def own(self) -> dict[str, Any]:
-        """The own options that are given, as written."""
+    def options(self) -> dict[str, Any]:
+        """The command's own options that are given, as written."""
         return {name: field.raw for name, field in self.controls.items() if field.raw is not None}
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
-        """The job and its arguments."""
+        """Return the job for the worker, followed by its arguments."""
         raise NotImplementedError
 
     def first_control(self) -> Widget | None:
@@ -74,7 +75,7 @@ class StudyView(View):
             return
         self.stale = self.page is not None
         self.status.say("working")
-        self.chart.waiting_text = "working"
+        self.chart.placeholder = "working"
         self.after_pause(lambda: self.start(request))
         self._asked, self._finished, self._failed = request, False, False
 
@@ -98,12 +99,12 @@ class StudyView(View):
             self.status.say(item.text, item.fraction, hint="Esc stops")
         elif isinstance(item, Failure):
             self._failed, self.stale = True, self.page is not None
-            self.chart.waiting_text = "There is no answer to draw; the reason is below."
+            self.chart.placeholder = "There is no answer to draw; the reason is below."
             self.status.say("Stale: " * self.stale + item.message, problem=True)
         elif isinstance(item, Done):
             self._finished = True
             if item.stopped:
-                self.chart.waiting_text = "stopped"
+                self.chart.placeholder = "stopped"
                 self.status.say("Stopped. Ctrl+R starts again.")
             elif not self._failed and self.page is not None:
                 self.status.say(self.page.remark or self.advice)
@@ -113,6 +114,6 @@ class StudyView(View):
             self.chart.chart = page.picture
         self.details.show(page.details)
 
-    def takeaway(self) -> Takeaway | None:
+    def exportable(self) -> Exportable | None:
         page = self.page
-        return page and Takeaway(page.command, page.exports, self.caveat(page.partial))
+        return page and Exportable(page.command, page.exports, self.caveat(page.partial))

@@ -27,12 +27,14 @@ class _RangeEditor(TextEditor):
 
     def action_nudge(self, direction: int, far: bool = False) -> None:
         ring = ("", *self.examples)
-        place = ring.index(self.value) if self.value in ring else 0
-        self.value = ring[(place - direction) % len(ring)]
+        index = ring.index(self.value) if self.value in ring else 0
+        self.value = ring[(index - direction) % len(ring)]
         self.cursor_position = len(self.value)
 
 
 class SweepView(StudyView):
+    """Charts the delay over the values of one or two parameters."""
+
     title = "Sweep"
     parameters = parameters_of(SweepOptions)
     advice = "↑↓ in over and each step through examples."
@@ -51,10 +53,10 @@ class SweepView(StudyView):
         return ranges + [field_for(p, stored.get(p.name)) for p in others]
 
     @property
-    def own(self) -> dict[str, Any]:
-        own = super().own
-        over = [own.pop("over", _USUAL), *filter(None, [own.pop("each", None)])]
-        return {"over": over, **own}
+    def options(self) -> dict[str, Any]:
+        given = super().options
+        over = [given.pop("over", _USUAL), *filter(None, [given.pop("each", None)])]
+        return {"over": over, **given}
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
         sized = SYSTEMS[draft.system].default_k is None
@@ -72,8 +74,8 @@ class SweepView(StudyView):
             *(f"{name}=1,2,4" for name in counts),
             "eps=1e-2,1e-4,1e-6",
         )
-        return sweep_job, draft, self.own
+        return sweep_job, draft, self.options
 
     def to_store(self) -> dict[str, Any]:
-        own = self.own
-        return {"over": None if own["over"] == [_USUAL] else own["over"], "sim": own.get("sim")}
+        over = self.options["over"]
+        return {"over": None if over == [_USUAL] else over, "sim": self.options.get("sim")}

@@ -6,16 +6,16 @@ from textual.timer import Timer
 from textual.widgets import Static
 
 from fjtui.tui.draft import Draft
-from fjtui.tui.views.parts import GridPanel
-from fjtui.tui.views.tail_figures import (
-    Answer,
-    chart_of,
+from fjtui.tui.views.tail_summary import (
+    TailResult,
+    combined_chart,
     curve_rows,
-    effort_of,
-    figures_of,
-    remarks_of,
+    effort_text,
+    summary_grid,
+    summary_remarks,
 )
-from fjtui.tui.views.view import Takeaway, View
+from fjtui.tui.views.view import Exportable, View
+from fjtui.tui.views.widgets import GridPanel
 from fjtui.tui.work.messages import Done, Failure, Status
 from fjtui.tui.work.page import exports_of
 from fjtui.tui.work.tail import simulate_tail
@@ -26,19 +26,21 @@ _MOST_PINS = 3
 _NARROW = 75
 _GROWTH = 4
 _MOST_JOBS = 10**15
-_PATIENCE = 0.15
+_STALE_AFTER = 0.15
 """Seconds for which the old chart stands in for the new one, so that typing does not flicker."""
 
 
 class TailView(View):
+    """Charts P[delay > t] for the form's model, beside any pinned models."""
+
     title = "Tail"
 
     def __init__(self, worker: Worker) -> None:
         super().__init__(worker)
         self.figures = GridPanel()
         self.remarks = Static()
-        self.answer: Answer | None = None
-        self.pins: list[Answer] = []
+        self.answer: TailResult | None = None
+        self.pins: list[TailResult] = []
         self._draft: Draft | None = None
         self._current = False
         """Whether `answer` is for the draft as it stands."""
@@ -56,13 +58,13 @@ class TailView(View):
         yield self.status
 
     def expect(self, draft: Draft) -> None:
-        """Bounds for this draft are on their way. It is called even while the view is hidden."""
+        """Note that bounds for this draft are coming. It is called on a hidden view too."""
         if draft != self._draft:
             self._draft = draft
             self._start_over()
         self._sketch = None
         if self._overdue is None:
-            self._overdue = self.set_timer(_PATIENCE, self._show_overdue)
+            self._overdue = self.set_timer(_STALE_AFTER, self._show_overdue)
 
     def _start_over(self) -> None:
         self._current = self._simulated_to_the_end = False
@@ -80,7 +82,7 @@ class TailView(View):
 
     def show_activity(self, text: str) -> None:
         """Say what the bounds are waiting for, once they are overdue."""
-        self._activity = self.chart.waiting_text = text
+        self._activity = self.chart.placeholder = text
         if self._overdue is None:
             self.status.say(text)
 
@@ -101,14 +103,14 @@ class TailView(View):
         self._settle()
         kept = self.answer.simulated if self.answer and self._current else None
         self._current = True
-        self._show(Answer(bounds, kept))
+        self._show(TailResult(bounds, kept))
         if self.display and self._draft is not None:
             self.follow(self._draft)
 
     def show_failure(self, text: str) -> None:
         self._settle()
         self._current, self.stale = False, self.chart.chart is not None
-        self.chart.waiting_text = "There is no chart for this model."
+        self.chart.placeholder = "There is no chart for this model."
         self.status.say("Stale: " * self.stale + text, problem=True)
 
     def follow(self, draft: Draft) -> None:
@@ -158,29 +160,29 @@ class TailView(View):
         elif self.answer is None or self.answer.simulated is None:
             self.status.say("Stopped. Ctrl+R simulates.")
         elif stopped or self.answer.simulated.partial:
-            self.status.say(f"Stopped at {effort_of(self.answer)}", hint="Ctrl+R runs it again")
+            self.status.say(f"Stopped at {effort_text(self.answer)}", hint="Ctrl+R runs it again")
         else:
-            self.status.say(effort_of(self.answer), hint=f"Ctrl+R runs {_GROWTH} times as long")
+            self.status.say(effort_text(self.answer), hint=f"Ctrl+R runs {_GROWTH} times as long")
 
-    def _show(self, answer: Answer) -> None:
+    def _show(self, answer: TailResult) -> None:
         self.answer, self.stale = answer, False
         pins = self._pins_beside(answer)
         self._narrow = self.size.width < _NARROW
-        chart = chart_of(answer, pins, narrow=self._narrow)
+        chart = combined_chart(answer, pins, narrow=self._narrow)
         if chart.series or self._simulated_to_the_end:
             self.chart.chart = chart if chart.series else None
         else:  # Without a bound, the last chart stands in until the simulation has one.
             self.stale = self.chart.chart is not None
-        self.chart.waiting_text = "There is no bound, and no simulated curve yet."
-        self.figures.grid = figures_of(answer, pins, narrow=self._narrow)
-        remarks = remarks_of(answer)
+        self.chart.placeholder = "There is no bound, and no simulated curve yet."
+        self.figures.grid = summary_grid(answer, pins, narrow=self._narrow)
+        remarks = summary_remarks(answer)
         if remarks != self.remarks.content:
             width, height = self.remarks.size
             self.remarks.update(
                 remarks, layout=not width or remarks.get_height({}, width) != height
             )
 
-    def _pins_beside(self, answer: Answer) -> list[Answer]:
+    def _pins_beside(self, answer: TailResult) -> list[TailResult]:
         return [pin for pin in self.pins if pin.bounds.delay == answer.bounds.delay]
 
     def on_resize(self) -> None:
@@ -199,23 +201,23 @@ class TailView(View):
         self.set_pins([*others, self.answer][-_MOST_PINS:] if pinned else others)
         return "Pinned. Change the model to compare." if pinned else "Unpinned."
 
-    def set_pins(self, pins: list[Answer]) -> None:
+    def set_pins(self, pins: list[TailResult]) -> None:
         self.pins, stale = pins, self.stale
         if self.answer is not None:
             self._show(self.answer)
         self.stale = stale
 
-    def takeaway(self) -> Takeaway | None:
+    def exportable(self) -> Exportable | None:
         if self.answer is None or not (self.answer.bounds.figures or self.answer.simulated):
             return None
         bounds, simulated = self.answer
-        rows = curve_rows(chart_of(self.answer, self._pins_beside(self.answer)))
+        rows = curve_rows(combined_chart(self.answer, self._pins_beside(self.answer)))
         if simulated is None:
             data, command = dict(bounds.data or {}), bounds.command
         else:
             data, command = {**simulated.data, "bound": bounds.data}, simulated.command
         exports = exports_of(data | {"curves": rows}, rows)
-        return Takeaway(command, exports, self.caveat(simulated is not None and simulated.partial))
+        return Exportable(command, exports, self.caveat(bool(simulated and simulated.partial)))
 
 
 def _improves(new: Simulated, old: Simulated | None) -> bool:

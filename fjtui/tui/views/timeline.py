@@ -14,6 +14,8 @@ from fjtui.tui.work.worker import Worker
 
 
 class TimelineView(StudyView):
+    """Shows the first jobs on each server."""
+
     title = "Timeline"
     parameters = {JOBS_DRAWN.name: JOBS_DRAWN}  # noqa: RUF012
     advice = "←→ scroll · + - zoom · n p or a click mark a job"
@@ -26,7 +28,7 @@ class TimelineView(StudyView):
         return self.gantt
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
-        return timeline_job, draft, self.own
+        return timeline_job, draft, self.options
 
     def show(self, page: Page) -> None:
         super().show(page)
@@ -34,10 +36,7 @@ class TimelineView(StudyView):
         self.gantt.show(page.picture)
 
     def on_gantt_marked(self, event: Gantt.Marked) -> None:
-        self.status.say(event.story or self.advice)
+        self.status.say(event.description or self.advice)
 
     def first_control(self) -> Widget:
         return self.gantt
-
-    def use_ascii(self, ascii_only: bool) -> None:
-        self.gantt.ascii_only = ascii_only

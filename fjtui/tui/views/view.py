@@ -1,21 +1,23 @@
-"""What every view offers the screen."""
+"""The base of all views."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
+from textual.message import Message
 from textual.timer import Timer
 from textual.widget import Widget
 
 from fjtui.tui.draft import Draft
-from fjtui.tui.views.parts import ChartPanel, StatusLine
+from fjtui.tui.views.widgets import ChartPanel, StatusLine
 from fjtui.tui.work.worker import Worker
 
 _PAUSE = 0.25
 """Seconds without an edit, after which heavy work starts."""
 
 
-class Takeaway(NamedTuple):
-    """What is on screen, in the forms in which it can leave the explorer."""
+class Exportable(NamedTuple):
+    """A result as a shell command and as the contents of files, by suffix."""
 
     command: str
     exports: Mapping[str, str]
@@ -23,10 +25,16 @@ class Takeaway(NamedTuple):
 
 
 class View(Widget):
+    """One tab of the explorer. It shows an answer for the form's model."""
+
     title: ClassVar[str]
     needs_width: ClassVar[bool] = False
     """Whether the form gives way to it in a narrow terminal."""
     uses_form: ClassVar[bool] = True
+
+    @dataclass
+    class OpenModel(Message):
+        draft: Draft
 
     def __init__(self, worker: Worker) -> None:
         super().__init__()
@@ -53,23 +61,20 @@ class View(Widget):
         """Show this draft. It is called when the view comes up, and on each edit while it is up."""
         raise NotImplementedError
 
-    def takeaway(self) -> Takeaway | None:
-        """None while there is nothing on screen."""
+    def exportable(self) -> Exportable | None:
+        """Return the result on screen, or None if there is none."""
         raise NotImplementedError
 
     def run_again(self) -> None:
         raise NotImplementedError
 
     def first_control(self) -> Widget | None:
-        """What takes the focus when the view comes up; None leaves it to the form."""
+        """Return the widget that gets the focus first; None leaves it to the form."""
         return None
 
     def to_store(self) -> dict[str, Any]:
-        """Its own options that a scenario file keeps."""
+        """Return the view's own options that a scenario file keeps."""
         return {}
-
-    def use_ascii(self, ascii_only: bool) -> None:
-        self.chart.ascii_only = ascii_only
 
     def stop(self) -> None:
         """End the work, and keep what it has found."""

@@ -1,4 +1,4 @@
-"""The gallery of the paper's figures, as `fj figure`."""
+"""The Figures view, as `fj figure`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,7 +6,6 @@ from typing import Any
 from textual import events
 from textual.app import ComposeResult
 from textual.containers import Container, Vertical
-from textual.message import Message
 from textual.widgets import Button, OptionList
 
 from fjtui.engine.options.parameter import parameters_of
@@ -24,16 +23,13 @@ _ROOM_FOR_TITLES = 120
 _FROM_THE_FORM = ("seed", "workers", "scheduler")
 
 
-class GalleryView(StudyView):
+class FiguresView(StudyView):
+    """Draws the chosen figure, and opens it as a model."""
+
     title = "Figures"
     uses_form = False
     parameters = parameters_of(FigureOptions)
     advice = "↑↓ choose a figure. Enter opens it as a model."
-
-    class Opened(Message):
-        def __init__(self, draft: Draft) -> None:
-            super().__init__()
-            self.draft = draft
 
     def __init__(self, worker: Worker, stored: Mapping[str, Any]) -> None:
         super().__init__(worker, stored)
@@ -67,11 +63,11 @@ class GalleryView(StudyView):
 
     def on_button_pressed(self) -> None:
         scenario = FIGURES[self._figure].scenario
-        self.post_message(self.Opened(Draft(str(scenario.system), scenario.written)))
+        self.post_message(self.OpenModel(Draft(str(scenario.system), scenario.written)))
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
         effort = {name: raw for name, raw in draft.options.items() if name in _FROM_THE_FORM}
-        return figure_job, self._figure, effort, self.own
+        return figure_job, self._figure, effort, self.options
 
     def start(self, request: tuple[Any, ...]) -> None:
         """A figure takes seconds, so it is drawn only once."""

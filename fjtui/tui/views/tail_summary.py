@@ -1,4 +1,4 @@
-"""What stands below the tail chart, and what is pinned beside it."""
+"""The Tail view's chart with its pinned curves, and the numbers and remarks below it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -10,12 +10,12 @@ from textual.content import Content
 
 from fjtui.engine.catalogue import all_parameters
 from fjtui.engine.results import DelayEstimate
-from fjtui.render.bound_table import figure
+from fjtui.render.bound_table import metric_text
 from fjtui.render.chart import Chart, Series
 from fjtui.render.grid import Column, Grid
 from fjtui.render.quantities import MISSING, count, duration, interval, quantile_name
 from fjtui.render.report import verdict
-from fjtui.render.terminal_parts import line_of
+from fjtui.render.terminal_text import printable
 from fjtui.tui.work.tail_results import Bounds, Simulated
 
 _DIGITS = 4
@@ -23,7 +23,7 @@ _FIRST_PIN_COLOUR = 4
 _LONGEST_NAME = 26
 
 
-class Answer(NamedTuple):
+class TailResult(NamedTuple):
     """One model's bounds, and its simulation once there is one."""
 
     bounds: Bounds
@@ -37,8 +37,8 @@ class Answer(NamedTuple):
     def simulated_series(self) -> Sequence[Series]:
         return self.simulated.charts[self.bounds.delay].series if self.simulated else ()
 
-    def differences(self, other: "Answer") -> str:
-        """The settings in which it differs from the other; they name it once it is pinned."""
+    def differences(self, other: "TailResult") -> str:
+        """Name this model by the settings in which it differs from the other."""
         mine, theirs = self.bounds.settings, other.bounds.settings
         words = [word for word in mine if word not in theirs]
         words = words or [_at_default(word) for word in theirs if word not in mine]
@@ -54,8 +54,10 @@ def _at_default(setting: str) -> str:
     return f"{name}={default}" if default else f"no {name}"
 
 
-def chart_of(answer: Answer, pins: Sequence[Answer], *, narrow: bool = False) -> Chart:
-    """A `narrow` chart has fewer simulated points, one curve a pin, and a shorter legend."""
+def combined_chart(
+    answer: TailResult, pins: Sequence[TailResult], *, narrow: bool = False
+) -> Chart:
+    """Join the bounds, the simulation and the pins. A `narrow` chart has fewer points."""
     chart, estimate, simulated = answer.bounds.chart, answer.estimate, answer.simulated_series
     quantile, *others = chart.marks
     if answer.simulated and estimate and estimate.quantile is not None:
@@ -65,8 +67,8 @@ def chart_of(answer: Answer, pins: Sequence[Answer], *, narrow: bool = False) ->
         simulated = [_thinned(series) for series in simulated]
     pinned = [
         series
-        for place, pin in enumerate(pins)
-        for series in islice(_pinned(pin, place, answer), 1 if narrow else None)
+        for index, pin in enumerate(pins)
+        for series in islice(_pinned(pin, index, answer), 1 if narrow else None)
     ]
     return replace(chart, series=[*chart.series, *simulated, *pinned], marks=[quantile, *others])
 
@@ -78,11 +80,11 @@ def _thinned(series: Series) -> Series:
     return replace(series, x=series.x[kept], y=series.y[kept], low=low, high=high)
 
 
-def _pinned(pin: Answer, place: int, beside: Answer) -> Iterator[Series]:
+def _pinned(pin: TailResult, index: int, beside: TailResult) -> Iterator[Series]:
     """Its best bound and its simulation. They would hide the model that they were taken from."""
     if pin.bounds.command == beside.bounds.command:
         return
-    name, colour = _pin_name(pin, beside), _FIRST_PIN_COLOUR + place
+    name, colour = _pin_name(pin, beside), _FIRST_PIN_COLOUR + index
     proven = [series for series in pin.bounds.chart.series if series.label != "exact"]
     for series in proven[-1:]:
         yield replace(series, label=f"{name} bound", stroke="dashed", colour=colour)
@@ -90,12 +92,12 @@ def _pinned(pin: Answer, place: int, beside: Answer) -> Iterator[Series]:
         yield replace(_thinned(series), label=f"{name} sim", colour=colour)
 
 
-def _pin_name(pin: Answer, beside: Answer) -> str:
-    return line_of(pin.differences(beside)).plain or "pinned"
+def _pin_name(pin: TailResult, beside: TailResult) -> str:
+    return printable(pin.differences(beside)).plain or "pinned"
 
 
-def figures_of(answer: Answer, pins: Sequence[Answer], *, narrow: bool = False) -> Grid:
-    """The sources side by side. A pinned model's quantile stands below this one's."""
+def summary_grid(answer: TailResult, pins: Sequence[TailResult], *, narrow: bool = False) -> Grid:
+    """Put the sources side by side, with the pinned models' quantiles below this one's."""
     bounds = answer.bounds
     rows = [(quantile_name(bounds.eps), answer, "quantile")]
     for pin in pins:
@@ -106,35 +108,36 @@ def figures_of(answer: Answer, pins: Sequence[Answer], *, narrow: bool = False) 
     if bounds.tau is not None:
         rows.append((f"P[>{duration(bounds.tau, bounds.in_seconds)}]", answer, "tail"))
 
-    def cell(source: Any, of: Answer, field: str) -> str:
-        return figure(field, getattr(source, field, None), of.bounds.in_seconds, _DIGITS)
+    def cell(source: Any, of: TailResult, field: str) -> str:
+        return metric_text(field, getattr(source, field, None), of.bounds.in_seconds, _DIGITS)
 
     columns = [Column(bounds.delay, [label for label, _, _ in rows], left=True)]
     for title in bounds.figures:
         cells = [cell(of.bounds.figures.get(title), of, field) for _, of, field in rows]
-        columns.append(Column(title.lower(), cells, spare=title == "Exact"))
+        columns.append(Column(title.lower(), cells, drop_order=title == "Exact"))
     columns.append(Column("simulated", [cell(of.estimate, of, field) for _, of, field in rows]))
     ends = [_interval(of, field) for _, of, field in rows]
-    return Grid([*columns, Column("95% interval", ends, spare=2)])
+    return Grid([*columns, Column("95% interval", ends, drop_order=2)])
 
 
-def _interval(answer: Answer, field: str) -> str:
+def _interval(answer: TailResult, field: str) -> str:
     ends = getattr(answer.estimate, "ci" if field == "quantile" else f"{field}_ci", None)
     return interval(ends, answer.bounds.in_seconds and field != "tail") if ends else MISSING
 
 
-def remarks_of(answer: Answer) -> Content:
-    """The target's verdict, and what each source rests on."""
+def summary_remarks(answer: TailResult) -> Content:
+    """Say whether the target is met, and what each source assumes."""
     entries = dict.fromkeys(answer.bounds.remarks)
     if answer.simulated is not None:
         entries |= dict.fromkeys(("Note", note) for note in answer.simulated.data["notes"])
     lines = [
-        Content.assemble((f"{label}:", "bold"), " ", line_of(text).plain) for label, text in entries
+        Content.assemble((f"{label}:", "bold"), " ", printable(text).plain)
+        for label, text in entries
     ]
     return Content("\n").join([*_verdict(answer), *lines])
 
 
-def _verdict(answer: Answer) -> Iterator[Content]:
+def _verdict(answer: TailResult) -> Iterator[Content]:
     bounds, estimate = answer.bounds, answer.estimate
     if bounds.slo is None or bounds.delay != "sojourn":
         return
@@ -153,8 +156,8 @@ def _verdict(answer: Answer) -> Iterator[Content]:
     yield Content.styled(str(text), "bold $text-success" if met else "bold $text-error")
 
 
-def effort_of(answer: Answer) -> str:
-    """How much was simulated, and the quantile's interval."""
+def effort_text(answer: TailResult) -> str:
+    """Say how much was simulated, and give the quantile's interval."""
     assert answer.simulated is not None
     data = answer.simulated.data
     effort = (
@@ -165,15 +168,15 @@ def effort_of(answer: Answer) -> str:
 
 
 def curve_rows(chart: Chart) -> list[dict[str, Any]]:
-    """Every point of every curve."""
+    """Return one CSV row for each point of each curve."""
     return [
         {
             "curve": series.label,
             "tau": tau,
-            "probability": series.y[place],
-            "low": None if series.low is None else series.low[place],
-            "high": None if series.high is None else series.high[place],
+            "probability": series.y[index],
+            "low": None if series.low is None else series.low[index],
+            "high": None if series.high is None else series.high[index],
         }
         for series in chart.series
-        for place, tau in enumerate(series.x)
+        for index, tau in enumerate(series.x)
     ]

@@ -1,4 +1,4 @@
-"""The main screen: it carries each edit from the form to the workers and the views."""
+"""The explorer's main screen."""
 
 import asyncio
 import importlib
@@ -18,39 +18,43 @@ from fjtui.tui.bars import KeyBar, TabBar
 from fjtui.tui.draft import Draft
 from fjtui.tui.form.fields import Field
 from fjtui.tui.form.panel import Form
-from fjtui.tui.keys import COMMANDS
+from fjtui.tui.keys import SHORTCUTS
 from fjtui.tui.views.catalogue import VIEWS
 from fjtui.tui.views.tail import TailView
 from fjtui.tui.views.view import View
+from fjtui.tui.views.widgets import Drawing
 from fjtui.tui.work.messages import Done, Failure, Status
 from fjtui.tui.work.tail import examine
 from fjtui.tui.work.tail_results import Bounds, Checked, Sketch
 from fjtui.tui.work.worker import Workers
 
-_NARROW, _VAST, _TALL = 110, 180, 34
+_NARROW = 110
 _FIRST_CHART = 1.0
 """Seconds for which the form's fields wait for the first chart, at most."""
 _CHART_FIRST = 0.03
 _TAIL_ACTIONS = ("pin", "unpin_all", "switch_delay")
 
 
-class Workbench(Screen[None]):
-    AUTO_FOCUS = ""
-    BINDINGS: ClassVar[list[BindingType]] = [command.binding for command in COMMANDS]
+class MainScreen(Screen[None]):
+    """Holds the form and the views, and sends each edit to the worker processes."""
 
-    def __init__(self, draft: Draft, stored: Mapping[str, Any], lanes: Workers, seed: int) -> None:
+    AUTO_FOCUS = ""
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (_NARROW, "-wide"), (180, "-vast")]  # noqa: RUF012
+    VERTICAL_BREAKPOINTS = [(0, "-short"), (34, "-tall")]  # noqa: RUF012
+    BINDINGS: ClassVar[list[BindingType]] = [shortcut.binding for shortcut in SHORTCUTS]
+
+    def __init__(self, draft: Draft, stored: Mapping[str, Any], pool: Workers, seed: int) -> None:
         """`stored` are a scenario file's options for single commands, such as `over`."""
         super().__init__()
-        self.lanes, self.seed, self.stored = lanes, seed, stored
+        self.pool, self.seed, self.stored = pool, seed, stored
         self.form = Form(draft)
-        self.tail = TailView(lanes.heavy)
+        self.tail = TailView(pool.heavy)
         self.view: View = self.tail
         self.views: dict[str, View] = {self.tail.title: self.tail}
         self.delay = next(iter(DELAYS))
-        self.ascii_only = False
         self._tabs = TabBar()
         self._keys = KeyBar()
-        self._stage = Container(self.tail, id="stage")
+        self._view_area = Container(self.tail, id="views")
         self._form_wanted: dict[str, bool] = {}
         self._warnings: tuple[str, ...] = ()
         self._files: list[str] = []
@@ -66,21 +70,21 @@ class Workbench(Screen[None]):
     @property
     def busy(self) -> bool:
         waiting = self.view.pending or self._form_timer is not None
-        return waiting or any(worker.busy for worker in self.lanes)
+        return waiting or any(worker.busy for worker in self.pool)
 
     def compose(self) -> ComposeResult:
-        for worker in self.lanes:
+        for worker in self.pool:
             worker.deliver_through(self.call_later)
         self.on_form_changed()
         self._label_bars()
-        self.on_resize()
+        self._place_form()
         yield self._tabs
-        yield Horizontal(self.form, self._stage)
+        yield Horizontal(self.form, self._view_area)
         yield self._keys
 
     def _label_bars(self) -> None:
         self._tabs.active = self.view.title
-        self._keys.commands = [c for c in COMMANDS if c.hint and self.check_action(c.action, ())]
+        self._keys.shortcuts = [c for c in SHORTCUTS if c.hint and self.check_action(c.action, ())]
 
     def on_mount(self) -> None:
         self.set_timer(_FIRST_CHART, self.complete_form)
@@ -97,9 +101,9 @@ class Workbench(Screen[None]):
         draft = self.draft
         if draft.all_files != self._files:
             self._files = draft.all_files
-            for worker in self.lanes:
+            for worker in self.pool:
                 worker.write_off()
-        self.lanes.quick.run(self._receive, examine, draft, self.delay)
+        self.pool.quick.run(self._receive, examine, draft, self.delay)
         self.tail.expect(draft)
         self.view.follow(draft)
 
@@ -151,9 +155,7 @@ class Workbench(Screen[None]):
         self.view.cancel()
         title = self.view.title if self.view.uses_form else self.tail.title
         await self.action_show(self.tail.title)
-        for view in [
-            view for view in self.views.values() if view is not self.tail and view.uses_form
-        ]:
+        for view in [v for v in self.views.values() if v is not self.tail and v.uses_form]:
             await self.views.pop(view.title).remove()
         self.stored = stored
         await self.form.load(draft)
@@ -175,15 +177,14 @@ class Workbench(Screen[None]):
             if title not in self.views:
                 entry = VIEWS[title]
                 module = importlib.import_module(f"fjtui.tui.views.{entry.module}")
-                made = getattr(module, entry.class_name)(self.lanes.heavy, self.stored)
-                await self._stage.mount(made)
+                made = getattr(module, entry.class_name)(self.pool.heavy, self.stored)
+                await self._view_area.mount(made)
                 self.views[title] = made
             self.view.cancel()
             self.view.display = False
             self.view = self.views[title]
             self.view.display = True
             self._label_bars()
-            self.view.use_ascii(self.ascii_only)
             self._place_form()
         self._focus_view()
         self.view.follow(self.draft)
@@ -207,13 +208,6 @@ class Workbench(Screen[None]):
         self.form.describe(self._focused_parameter())
 
     def on_resize(self) -> None:
-        width, height = self.app.size
-        wide, tall = width >= _NARROW, height >= _TALL
-        self.update_classes(
-            {"-narrow": not wide, "-wide": wide, "-vast": width >= _VAST}
-            | {"-short": not tall, "-tall": tall},
-            animate=False,
-        )
         self._place_form()
 
     def _place_form(self) -> None:
@@ -249,8 +243,7 @@ class Workbench(Screen[None]):
         self.view.stop()
 
     def action_toggle_ascii(self) -> None:
-        self.ascii_only = not self.ascii_only
-        self.view.use_ascii(self.ascii_only)
+        self.toggle_class("-ascii").query(Drawing).refresh()
 
     def action_help(self) -> None:
         from fjtui.tui.screens.help import HelpScreen

@@ -1,4 +1,4 @@
-"""What curves and bars share in the terminal: their characters and the legend."""
+"""The characters, labels and legends that the terminal's charts share."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -7,43 +7,40 @@ from rich.text import Text
 
 FAINT = "#808080"
 BRAILLE = "braille"
+FRAME = "┌┐└┘─│┤┬"
 
 
 class Glyphs(NamedTuple):
+    """The characters that a chart is drawn with."""
+
     markers: str
     fills: str
     line: str
     """A character, or `BRAILLE` for eight dots a cell."""
     solid: str
     dashed: str
-    level: str
-    upright: str
+    horizontal: str
+    vertical: str
     whisker: str
     frame: str
 
-    def marker(self, place: int) -> str:
-        return self.markers[place % len(self.markers)]
 
-    def fill(self, place: int) -> str:
-        return self.fills[place % len(self.fills)]
-
-
-UNICODE = Glyphs("●▲■◆○△□◇×▼+▽", "█▒▓░", BRAILLE, "─", "╌", "┈", "┊", "│", "┌┐└┘─│┤┬")
+UNICODE = Glyphs("●▲■◆○△□◇×▼+▽", "█▒▓░", BRAILLE, "─", "╌", "┈", "┊", "│", FRAME)
 ASCII = Glyphs("*o#x+@%&vs$^", "#=*+", ".", ".", "'", "-", ":", "|", "++++-|++")
 
 
-def line_of(text: str, style: str = "") -> Text:
-    """A user's text as one line, with no character that a terminal would act on."""
+def printable(text: str, style: str = "") -> Text:
+    """Return a user's text as one line, with no character that a terminal would act on."""
     return Text("".join(c if c.isprintable() else " " for c in text), style)
 
 
 def legend_lines(keys: Iterable[tuple[Text, str]], width: int, most: int) -> list[Text]:
-    """Each key before its label, flowed into at most `most` lines."""
+    """Put each key before its label, and wrap them into at most `most` lines."""
     rows: list[list[Text]] = []
     for key, label in keys:
         if not label:
             continue
-        entry = Text.assemble(key, " ", line_of(label))
+        entry = Text.assemble(key, " ", printable(label))
         if not rows or sum(e.cell_len + 3 for e in rows[-1]) + entry.cell_len > width:
             rows.append([])
         rows[-1].append(entry)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from rich.console import RenderableType
 from rich.segment import Segment
 from rich.style import Style
+from rich.text import Text
 from textual.content import Content
 from textual.geometry import Region, Size
 from textual.reactive import reactive
@@ -17,51 +18,65 @@ from fjtui.render.chart import Chart
 from fjtui.render.grid import Grid
 from fjtui.render.quantities import percent
 from fjtui.render.terminal_chart import draw
-from fjtui.render.terminal_parts import line_of
-
-
-def strip_of(line: Iterable[Segment], widget: Widget) -> Strip:
-    """The line in the widget's own colours and width."""
-    return _strip(line, widget.size.width, widget.rich_style)
+from fjtui.render.terminal_text import printable
 
 
 def _strip(line: Iterable[Segment], width: int, style: Style) -> Strip:
     return Strip(Segment.apply_style(line, style)).adjust_cell_length(width, style)
 
 
-class ChartPanel(Widget):
-    """A chart that fills its room. It is drawn when painted, so a burst of edits costs one."""
+class Drawing(Widget):
+    """A widget that is drawn as a whole when it is painted, so a burst of edits costs one draw."""
 
     ALLOW_SELECT = False
-    chart: reactive[Chart | None] = reactive(None)
-    ascii_only = reactive(False)
-    waiting_text = reactive("")
-    """What stands in the middle while there is no chart."""
 
     def __init__(self) -> None:
         super().__init__()
         self._drawn_for: object = None
         self._lines: list[Strip] = []
 
+    @property
+    def ascii_only(self) -> bool:
+        return self.screen.has_class("-ascii")
+
+    def drawing_key(self) -> object:
+        """Return a value that changes whenever the drawing does."""
+        raise NotImplementedError
+
+    def draw(self) -> Text:
+        raise NotImplementedError
+
+    def centred(self, text: str) -> Text:
+        return Text("\n" * (self.size.height // 2) + text.center(self.size.width))
+
     def render_lines(self, crop: Region) -> list[Strip]:
-        """A widget's size and style are slow to look up, so that is done once for all lines."""
+        # A widget's size and style are slow to look up, so that is done once for all lines.
         size, style = self.size, self.rich_style
-        wanted = (self.chart or self.waiting_text, size, style, self.ascii_only)
-        if wanted != self._drawn_for:
-            lines: list[list[Segment]]
-            if self.chart is None:
-                text = Segment(self.waiting_text.center(size.width))
-                lines = [[]] * (size.height // 2) + [[text]]
-            else:
-                picture = draw(self.chart, *size, self.ascii_only)
-                lines = list(Segment.split_lines(picture.render(self.app.console)))
+        key = (self.drawing_key(), size, style, self.ascii_only)
+        if key != self._drawn_for:
+            lines = list(Segment.split_lines(self.draw().render(self.app.console)))
             lines += [[]] * (size.height - len(lines))
-            self._drawn_for = wanted
+            self._drawn_for = key
             self._lines = [_strip(line, size.width, style) for line in lines]
         return super().render_lines(crop)
 
     def render_line(self, y: int) -> Strip:
         return self._lines[y]
+
+
+class ChartPanel(Drawing):
+    """A chart that fills the widget, or `placeholder` while there is none."""
+
+    chart: reactive[Chart | None] = reactive(None)
+    placeholder = reactive("")
+
+    def drawing_key(self) -> object:
+        return self.chart or self.placeholder
+
+    def draw(self) -> Text:
+        if self.chart is None:
+            return self.centred(self.placeholder)
+        return draw(self.chart, *self.size, self.ascii_only)
 
 
 class GridPanel(Widget):
@@ -103,7 +118,7 @@ class Details(ScrollView, can_focus=True):
     def render_line(self, y: int) -> Strip:
         left, top = self.scroll_offset
         shown = self._lines[top + y].crop(left) if top + y < len(self._lines) else ()
-        return strip_of(shown, self)
+        return _strip(shown, self.size.width, self.rich_style)
 
 
 class StatusLine(Static):
@@ -120,4 +135,4 @@ class StatusLine(Static):
             text = f"{text} · {hint}"
         same_height = len(text) <= width and self.size.height == 1
         self.set_class(problem, "problem")
-        self.update(Content(line_of(text).plain or " "), layout=not same_height)
+        self.update(Content(printable(text).plain or " "), layout=not same_height)
