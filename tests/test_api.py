@@ -45,7 +45,7 @@ def test_files(tmp_path):
     [
         (lambda: fjtui.bound("single", lam=2), "UnstableError", "below 1"),
         (lambda: fjtui.bound("single", lam=0.5, service="pareto"), "NoBoundError", "pareto"),
-        (lambda: fjtui.bound("single", lam=0.5, seed=1), "InputError", "seed has no effect"),
+        (lambda: fjtui.bound("single", lam=0.5, seed=1), "InputError", "seed does not apply"),
         (lambda: fjtui.bound("single", lamda=1), "InputError", "did you mean 'lam'"),
         (lambda: fjtui.plan("single", slo=30), "InputError", "solve is missing"),
         (lambda: fjtui.plan("single", slo=30, solve="lam", lam=1), "InputError", "contradicts"),

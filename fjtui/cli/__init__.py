@@ -1,4 +1,4 @@
-"""The command line. `app.py` lists the commands; each is a module with a `COMMAND`."""
+"""The command line. `app.py` lists the commands, and `parser.py` hands their options to Typer."""
 
 import atexit
 import gc

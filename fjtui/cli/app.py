@@ -1,18 +1,14 @@
 """The list of commands, and the Typer application that loads only the one that is called."""
 
-from __future__ import annotations
-
-import importlib
 from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
-from typer._click.exceptions import BadOptionUsage, NoSuchOption, UsageError
 from typer.core import TyperCommand, TyperGroup
 
 import fjtui
 from fjtui.cli import exits, terminal
-from fjtui.engine.errors import InputError, suggest
+from fjtui.engine.errors import InputError, nearest, suggest
 
 COMMANDS = {
     "bound": "A delay that is proven to be exceeded only rarely.",
@@ -27,12 +23,7 @@ COMMANDS = {
     "figure": "Draw the figures of the paper.",
     "tui": "Explore interactively.",
 }
-"""Each command's summary. The command itself is `COMMAND` in the module of its name."""
-
-
-def load(name: str) -> Any:
-    """The declaration of a command."""
-    return importlib.import_module(f"fjtui.cli.{name}").COMMAND
+"""Each command's summary."""
 
 
 class _LazyGroup(TyperGroup):
@@ -48,9 +39,14 @@ class _LazyGroup(TyperGroup):
 
         name, rest = args[0], args[1:]
         if name in COMMANDS:
-            return name, build_parser(name, COMMANDS[name], load(name), rest), rest
+            return name, build_parser(name, COMMANDS[name], rest), rest
         if ctx.resilient_parsing:
             return None, None, rest
+        if name.startswith("-"):
+            close = nearest(name, ("--help", "--version"))
+            mend = "options follow a command, as in 'fj bound --help'"
+            mend = f"did you mean '{close}'?" if close else mend
+            raise InputError(f"there is no option {name} here; {mend}")
         raise InputError(f"there is no command {name!r}; {_mend_for_command(name)}")
 
 
@@ -79,20 +75,12 @@ def _root(
 
 def run(arguments: Sequence[str] | None) -> int:
     """Parse the arguments and run the command. Raises `FjError`."""
-    app = typer.Typer(add_help_option=False, rich_markup_mode=None)
+    # Typer hands over the options that it does not know, so that fj can suggest the nearest.
+    settings = {"ignore_unknown_options": True}
+    app = typer.Typer(add_help_option=False, rich_markup_mode=None, context_settings=settings)
     app.callback(cls=_LazyGroup, invoke_without_command=True, add_help_option=False)(_root)
-    root = typer.main.get_command(app)
-    for option in root.params:
-        option.default = False  # With None, Typer would import pydantic to check it.
     try:
-        code = root.main(arguments, "fj", standalone_mode=False)
-    except NoSuchOption as error:
-        mend = suggest(error.option_name, ("--help", "--version"))
-        mend = mend if mend.endswith("?") else "options follow a command, as in 'fj bound --help'"
-        raise InputError(f"there is no option {error.option_name} here; {mend}") from None
-    except BadOptionUsage as error:
-        cause = "takes no value" if "does not take" in error.message else "needs a value"
-        raise InputError(f"{error.option_name} {cause}; see --help") from None
-    except UsageError as error:
+        code = typer.main.get_command(app)(arguments, "fj", standalone_mode=False)
+    except typer.TyperException as error:
         raise InputError(f"{error.format_message()} See --help.") from None
     return code or exits.ANSWERED

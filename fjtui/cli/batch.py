@@ -3,25 +3,26 @@
 import io
 import json
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from itertools import count
 from typing import Any
 
 from fjtui.cli import exits, terminal
-from fjtui.cli.app import load
-from fjtui.cli.call import Call
-from fjtui.cli.command import OUTPUT_PARAMETERS, Command
+from fjtui.cli.frontend import TerminalFrontend
+from fjtui.commands import load
+from fjtui.commands.request import Command, Request
+from fjtui.commands.usage import OUTPUT_PARAMETERS, Usage
 from fjtui.engine.catalogue import all_parameters
-from fjtui.engine.errors import FjError, InputError, NoAnswerError, suggest
+from fjtui.engine.errors import FjError, InputError, NoAnswerError
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.kinds import Choice
 from fjtui.engine.options.parameter import Parameter
 from fjtui.engine.options.table_format import TableFormat
-from fjtui.engine.results import Result
 from fjtui.engine.scenario import Reader, overlay
 from fjtui.render import formats
-from fjtui.storage.scenario_file import MAX_BYTES, ScenarioFile, normal_keys
+from fjtui.storage.scenario_file import MAX_BYTES, normal_keys
 from fjtui.traces.text import SNIFFED_BYTES, detect_encoding
 
 _COMMAND = Parameter(
@@ -44,43 +45,44 @@ _GRAVEST_FIRST = (
 _KEPT_FILES = 8
 
 
-class _Query(Call):
-    """A call that keeps its result instead of printing it."""
+class _QueryFrontend(TerminalFrontend):
+    """Serves one line, with the files that earlier lines have read."""
 
-    reader: Reader
-    data: Mapping[str, Any]
+    def __init__(self, name: str, reader: Reader) -> None:
+        super().__init__(name, {})
+        self._reader = reader
 
     def read(self, path: str, table: TableFormat) -> Workload:
         if path == "-":
             raise InputError("standard input holds the queries; name a file in place of -")
-        return self.reader(path, table)
-
-    def show(self, result: Result | Mapping[str, Any], *_: object, **__: object) -> None:
-        self.data = result.to_dict() if isinstance(result, Result) else result
+        return self._reader(path, table)
 
 
-def run(call: Call) -> None:
-    for name, raw in call.options.items():
+def run(batch: Request, frontend: TerminalFrontend) -> None:
+    """Answer each line of standard input, with the request's options as defaults."""
+    for name, raw in batch.shared.items():
         all_parameters()[name].parse(raw)
-    reader = lru_cache(_KEPT_FILES)(call.read)
+    reader, output = lru_cache(_KEPT_FILES)(frontend.read), frontend.output
     rows = []
-    try:
-        for number, line in _lines():
-            record, code = _answer(number, line, call, reader)
-            call.exit_code = min(call.exit_code, code, key=_GRAVEST_FIRST.index)
-            if call.output.streams:
-                rows.append(formats.flatten(record))
-            elif call.output.get is None:
-                terminal.write(formats.to_json(record, None) + "\n")
-            else:
-                terminal.write(record.get("value", "null") + "\n")
-            if "error" in record:
-                terminal.say(f"line {number}: {record['error']}", "error")
-            if code == exits.INTERRUPTED:
-                break
-    finally:
-        if rows:
-            terminal.write(formats.to_csv(rows, formats.DELIMITERS[call.output.format]))
+    with suppress(terminal.ClosedPipeError):
+        try:
+            for number, line in _lines():
+                record, code = _answer(number, line, batch, reader, output.get)
+                frontend.exit_code = min(frontend.exit_code, code, key=_GRAVEST_FIRST.index)
+                if output.streams:
+                    rows.append(formats.flatten(record))
+                elif output.get is None:
+                    terminal.write(formats.to_json(record, None) + "\n")
+                else:
+                    terminal.write(record.get("value", "null") + "\n")
+                if "error" in record:
+                    terminal.say(f"line {number}: {record['error']}", "error")
+                if code == exits.INTERRUPTED:
+                    break
+        finally:
+            if rows:
+                terminal.write(formats.to_csv(rows, formats.DELIMITERS[output.format]))
+    frontend.save(batch.merged)
 
 
 def _lines() -> Iterator[tuple[int, str]]:
@@ -102,17 +104,17 @@ def _lines() -> Iterator[tuple[int, str]]:
             yield number, line
 
 
-def _answer(number: int, line: str, batch: Call, reader: Reader) -> tuple[dict[str, Any], int]:
+def _answer(
+    number: int, line: str, batch: Request, reader: Reader, get: str | None
+) -> tuple[dict[str, Any], int]:
     """A line's record and exit code."""
     echo: dict[str, Any] = {}
     try:
         query = _decode(line)
         if "id" in query:
             echo["id"] = query.pop("id")
-        asked = _run(query, batch, reader)
-        if batch.output.get is not None:
-            return {"value": formats.value_at(asked.data, batch.output.get)}, asked.exit_code
-        return {**echo, **asked.data}, asked.exit_code
+        data, code = _run(query, batch, reader)
+        return {**echo, **data} if get is None else {"value": formats.value_at(data, get)}, code
     except FjError as error:
         message, option, code = str(error), error.option, error.exit_code
     except Exception as error:  # One line's fault must not cost the answers to the others.
@@ -137,36 +139,25 @@ def _decode(line: str) -> dict[str, Any]:
     return normal_keys(query)
 
 
-def _run(query: dict[str, Any], batch: Call, reader: Reader) -> _Query:
+def _run(query: dict[str, Any], batch: Request, reader: Reader) -> tuple[dict[str, Any], int]:
     model = query.pop("model", None) or {}
     if not isinstance(model, dict):
         raise InputError("model must be an object, as in a result", "model")
     given = overlay({k: raw for k, raw in normal_keys(model).items() if raw is not None}, query)
-    name = _COMMAND.parse(given.pop("command", batch.own["command"]))
-    command: Command = load(name)
-    subject = "system" if command.system != "none" else getattr(command.argument, "name", None)
-    _check_keys(given, name, command, subject)
-    positional = None if subject is None else given.pop(subject, None)
-    defaults = ScenarioFile(batch.system, batch.options, batch.command_options)
-    asked = _Query(name, command, positional, given, defaults)
-    asked.reader = reader
-    command.run(asked)
-    return asked
+    command: Command = load(_COMMAND.parse(given.pop("command", batch.options["command"])))
+    positional = given.pop(command.argument.name if command.argument else "system", None)
+    command.require_known(given, "key")
+    frontend = _QueryFrontend(command.name, reader)
+    request = Request(command, positional, given, frontend, batch.merged)
+    result = command.run(request)
+    shown = command.present(request, result)
+    shown.require_answer()
+    frontend.judge(shown.missed)
+    return result.to_dict(), frontend.exit_code
 
 
-def _check_keys(query: Mapping[str, Any], name: str, command: Command, subject: str | None) -> None:
-    known = command.option_names() | ({subject} if subject else set())
-    for key in query:
-        if key in known:
-            continue
-        if key in all_parameters() or key == "system":
-            raise InputError(f"{key} does not apply to the command {name}; drop it", key)
-        mend = suggest(key, ["command", "id", *sorted(known)])
-        raise InputError(f"there is no key {key!r}; {mend}", key)
-
-
-COMMAND = Command(
-    run=run,
+USAGE = Usage(
+    name="batch",
     about="""
         A query is a JSON object of options, such as {"command": "sim", "system": "forkjoin",
         "k": 8, "lam": 0.5}. Each gives one line of JSON, in order: the command's result, or a
@@ -179,6 +170,7 @@ COMMAND = Command(
         "fj batch --get sojourn.quantile --percentile 99 < examples/queries.jsonl",
     ),
     system="optional",
-    own=(_COMMAND, _FORMAT, *(p for p in OUTPUT_PARAMETERS if p.name != _FORMAT.name)),
+    options=(_COMMAND, _FORMAT, *(p for p in OUTPUT_PARAMETERS if p.name != _FORMAT.name)),
     prints=False,
+    plots=False,
 )

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from fjtui.cli.command import Command
+    from fjtui.commands.usage import Usage
     from fjtui.engine.options.parameter import Parameter
 
 _WIDTH = 79
@@ -40,7 +40,7 @@ def root_help(commands: Mapping[str, str]) -> Text:
     )
 
 
-def command_help(name: str, summary: str, command: Command, system: str | None) -> Text:
+def command_help(command: Usage, summary: str, system: str | None) -> Text:
     """Examples come last, where a long page leaves them on the screen."""
     from fjtui.engine.systems import SYSTEMS
 
@@ -49,13 +49,13 @@ def command_help(name: str, summary: str, command: Command, system: str | None) 
         argument = f"{system} "
     elif command.argument is not None:
         argument = f"{command.argument.name.upper()} "
-    parts = [_usage(f"fj {name} {argument}[OPTIONS]"), _paragraph(summary)]
+    parts = [_usage(f"fj {command.name} {argument}[OPTIONS]"), _paragraph(summary)]
     parts += map(_paragraph, inspect.cleandoc(command.about).split("\n\n"))
     if system is not None:
         diagram = textwrap.indent(SYSTEMS[system].diagram.strip("\n"), "    ")
         parts += [_paragraph(f"{system}: {SYSTEMS[system].summary}"), Text(diagram)]
     elif command.system != "none":
-        heading = f"Systems ('fj {name} SYSTEM --help' adds a system's own options)"
+        heading = f"Systems ('fj {command.name} SYSTEM --help' adds a system's own options)"
         parts.append(_section(heading, ((key, s.summary) for key, s in SYSTEMS.items())))
     elif command.argument is not None:
         parts.append(_section("Argument", [(argument.strip(), command.argument.help)]))

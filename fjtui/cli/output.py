@@ -1,20 +1,19 @@
 """Print a result as the output options ask."""
 
-from __future__ import annotations
-
 import shutil
-from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
+
+from rich.console import Group
 
 from fjtui.cli import terminal
-from fjtui.cli.command import CHART_PARAMETERS, OUTPUT_PARAMETERS
+from fjtui.commands.request import Presentation
+from fjtui.commands.usage import CHART_PARAMETERS, OUTPUT_PARAMETERS
 from fjtui.engine.errors import InputError
+from fjtui.engine.results import Result
 from fjtui.render import formats
-
-if TYPE_CHECKING:
-    from rich.console import RenderableType
-
-    from fjtui.render.chart import Chart
+from fjtui.render.chart import Chart
+from fjtui.storage.atomic import check_writable, write_atomically
 
 _WIDEST_CHART = 140
 _CHART_HEIGHTS = (14, 32)
@@ -41,7 +40,6 @@ class Output:
                 raise InputError(f"--{name} contradicts --format {self.format}; drop one", name)
         if self.save is not None:
             from fjtui.render.picture import picture_format
-            from fjtui.storage.atomic import check_writable
 
             picture_format(self.save)
             check_writable(self.save)
@@ -52,52 +50,42 @@ class Output:
         return self.format in formats.DELIMITERS
 
     def stream(self, row: formats.Row) -> None:
+        """Print one row at once, after a header if it is the first."""
         flat, delimiter = formats.flatten(row), formats.DELIMITERS[self.format]
         if self._columns is None:
             self._columns = list(flat)
             terminal.write(formats.delimited_line(self._columns, delimiter))
         terminal.write(formats.delimited_line(map(flat.get, self._columns), delimiter))
 
-    def show(
-        self,
-        data: Mapping[str, Any],
-        table: Callable[[], RenderableType],
-        rows: Iterable[formats.Row] | None,
-        chart: Callable[[], Chart] | None,
-    ) -> None:
+    def show(self, result: Result, shown: Presentation) -> None:
+        """Print the result, unless `stream` has done so, and draw or save its chart if asked."""
         drawn = None
         try:
-            self._print(data, table, rows)
-            if self.plot and chart is not None:
-                drawn = chart()
+            self._print(result, shown)
+            if shown.chart and (self.plot or (shown.chart_is_answer and self.format == "table")):
+                drawn = shown.chart()
                 self._draw(drawn)
         finally:
             # A closed pipe or a mistyped --get is no reason to lose the picture.
-            if self.save is not None and chart is not None:
-                self._save(self.save, drawn or chart())
+            if self.save is not None and shown.chart:
+                self._save(self.save, drawn or shown.chart())
 
-    def _print(
-        self,
-        data: Mapping[str, Any],
-        table: Callable[[], RenderableType],
-        rows: Iterable[formats.Row] | None,
-    ) -> None:
+    def _print(self, result: Result, shown: Presentation) -> None:
         if self.get is not None:
+            data = result.to_dict()
             terminal.write(formats.value_at(data, self.get) + "\n")
             for note in data.get("notes") or ():
                 terminal.say(note, "note")
         elif self.format == "json":
-            terminal.write(formats.to_json(data) + "\n")
+            terminal.write(formats.to_json(result.to_dict()) + "\n")
         elif not self.streams:
-            terminal.display(table())
+            terminal.display(shown.table())
         elif self._columns is None:
-            flat = [formats.flatten(row) for row in ([data] if rows is None else rows)]
-            terminal.write(formats.to_csv(flat, formats.DELIMITERS[self.format]))
+            rows = map(formats.flatten, shown.rows() if shown.rows else [result.to_dict()])
+            terminal.write(formats.to_csv(rows, formats.DELIMITERS[self.format]))
 
     def _draw(self, chart: Chart) -> None:
         """Beside output for programs, the chart goes to standard error."""
-        from rich.console import Group
-
         from fjtui.render.terminal_chart import TerminalChart
 
         columns, lines = shutil.get_terminal_size()
@@ -108,7 +96,6 @@ class Output:
     @staticmethod
     def _save(path: str, chart: Chart) -> None:
         from fjtui.render.picture import picture, picture_format
-        from fjtui.storage.atomic import write_atomically
 
         write_atomically(path, picture(chart, picture_format(path)))
         terminal.say(f"saved the chart to {path}")

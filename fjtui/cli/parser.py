@@ -1,97 +1,89 @@
-"""A Typer command built from a declaration, with the options of just the system that is named."""
+"""A Typer command built from a `Usage`, with the options of just the system that is named."""
 
-from __future__ import annotations
-
+import importlib
 import inspect
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import Any
 
 import typer
-from typer._click.exceptions import NoSuchOption
-from typer.core import TyperCommand
 
+from fjtui import commands
 from fjtui.cli import terminal
-from fjtui.cli.call import execute
-from fjtui.cli.command import CHART_PARAMETERS, OUTPUT_PARAMETERS, SHARED, Command
+from fjtui.cli.frontend import TerminalFrontend
+from fjtui.commands.request import Request
+from fjtui.commands.usage import CHART_PARAMETERS, OUTPUT_PARAMETERS, SHARED, Usage
 from fjtui.engine.catalogue import all_parameters
 from fjtui.engine.distributions.catalogue import LAWS, LawKind
-from fjtui.engine.errors import InputError, suggest
+from fjtui.engine.errors import InputError, nearest
 from fjtui.engine.options.kinds import Choice, Flag, Kind
 from fjtui.engine.options.parameter import Parameter, flag_of
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.systems import SYSTEMS, system_named
 
-_HELP_FLAGS = ("--help", "-h")
 _ONLY_SWITCHED_ON = {parameter.name for parameter in OUTPUT_PARAMETERS + CHART_PARAMETERS}
 
 
-def build_parser(name: str, summary: str, command: Command, arguments: Sequence[str]) -> Any:
+def load(name: str) -> tuple[Usage, Callable[[Request, TerminalFrontend], None]]:
+    """What a command takes, and how it runs in a terminal."""
+    if name in ("batch", "tui"):  # These two are front ends to the others.
+        module = importlib.import_module(f"fjtui.cli.{name}")
+        return module.USAGE, module.run
+    command = commands.load(name)
+    return command, lambda request, frontend: frontend.answer(command, request)
+
+
+def build_parser(name: str, summary: str, arguments: Sequence[str]) -> Any:
     """Where the system does not come first, as with --config, all systems' options are parsed."""
+    usage, run = load(name)
     first = arguments[0].lower() if arguments else None
-    named = first if first in SYSTEMS and command.system != "none" else None
-    systems: Collection[str] = () if command.system == "none" else [named] if named else SYSTEMS
-    declared = command.parameters(systems)
+    named = first if first in SYSTEMS and usage.system != "none" else None
+    systems: Collection[str] = () if usage.system == "none" else [named] if named else SYSTEMS
+    declared = usage.parameters(systems)
 
-    class Parser(TyperCommand):
-        def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-            if ctx.resilient_parsing:
-                return super().parse_args(ctx, args)
-            # The engine checks the values. Typer's own check imports pydantic, which takes
-            # longer than all the rest of `fj bound`.
-            try:
-                ctx.params, ctx.args, _ = self.make_parser(ctx).parse_args(args)
-            except NoSuchOption as error:
-                raise _unknown_flag(error.option_name, name, named, declared) from None
-            return list(ctx.args)
-
-        def invoke(self, ctx: Any) -> int:
-            return run(ctx.args, **ctx.params)
-
-    def run(extra: list[str], positional: str | None, help: bool = False, **flags: Any) -> int:
-        if help or (first is None and command.system == "required"):
+    def callback(words: list[str] | None, help: bool, **values: Any) -> int:
+        positional, *extra = words or [None]
+        for word in words or ():
+            if word.startswith("-") and word != "-" and "--" not in arguments:
+                raise _unknown_flag(word.partition("=")[0], name, named, declared)
+        if help or (first is None and usage.system == "required"):
             from fjtui.cli.help import command_help
 
-            shown = positional if command.system != "none" else None
-            system = None if shown is None else system_named(shown).name
-            terminal.display(command_help(name, summary, command, system), aside=not help)
+            system = system_named(positional).name if words and usage.system != "none" else None
+            terminal.display(command_help(usage, summary, system), aside=not help)
             return 0 if help else InputError.exit_code
+        flags = {key: value for key, value in values.items() if value not in (None, [], ())}
         _refuse_flags_as_values(flags)
-        if positional is not None and command.system == "none" and command.argument is None:
-            extra = [positional, *extra]
-        if extra:
-            raise _stray_word(extra[0], name, command)
-        return execute(name, command, positional, flags)
+        if stray := words if usage.system == "none" and usage.argument is None else extra:
+            raise _stray_word(str(stray[0]), usage)
+        frontend = TerminalFrontend(name, flags)
+        run(Request(usage, positional, flags, frontend), frontend)
+        return frontend.exit_code
 
+    _declare(callback, usage, declared.values())
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
-    app.command(name, cls=Parser, add_help_option=False)(_signed(command, declared.values()))
+    settings = {"ignore_unknown_options": True}
+    app.command(name, add_help_option=False, context_settings=settings)(callback)
     return typer.main.get_command(app)
 
 
-def _signed(command: Command, declared: Collection[Parameter]) -> Callable[[], None]:
-    """Typer reads options from a function's signature, so make one that has nothing else."""
-
-    def callback() -> None: ...
-
-    choices = list(SYSTEMS) if command.system != "none" else []
-    if command.argument is not None:
-        choices = _choices(command.argument.kind)
+def _declare(callback: Any, usage: Usage, declared: Collection[Parameter]) -> None:
+    """Give the function the signature from which Typer reads the options."""
+    choices = list(SYSTEMS) if usage.system != "none" else []
     entries: dict[str, tuple[Any, Any]] = {
-        "positional": (str | None, typer.Argument(None, autocompletion=lambda: choices)),
-        "help": (bool, typer.Option(False, *_HELP_FLAGS, help="Show the options and examples.")),
+        "words": (list[str], typer.Argument(None, autocompletion=lambda: choices)),
+        "help": (bool, typer.Option(False, "--help", "-h", help="Show the options and examples.")),
+        **{parameter.name: _option(parameter) for parameter in declared},
     }
-    for parameter in declared:
-        entries[parameter.name] = _option(parameter, parameter.name in command.repeated)
+    keyword = partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
     callback.__annotations__ = {key: annotation for key, (annotation, _) in entries.items()}
-    callback.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-        [
-            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=info, annotation=kind)
-            for key, (kind, info) in entries.items()
-        ]
+    callback.__signature__ = inspect.Signature(
+        [keyword(key, default=info, annotation=kind) for key, (kind, info) in entries.items()]
     )
-    return callback
 
 
-def _option(parameter: Parameter, repeated: bool) -> tuple[Any, Any]:
+def _option(parameter: Parameter) -> tuple[Any, Any]:
+    """Typer gives each value as text, for the same checks that files and forms get."""
     flag = parameter.flag
     if isinstance(parameter.kind, Flag):
         if parameter.name not in _ONLY_SWITCHED_ON:
@@ -100,7 +92,7 @@ def _option(parameter: Parameter, repeated: bool) -> tuple[Any, Any]:
     choices = _choices(parameter.kind)
     complete = (lambda: choices) if choices else None
     option = typer.Option(None, flag, help=parameter.help, autocompletion=complete)
-    return (list[str] if repeated else str) | None, option
+    return list[str] if parameter.kind.repeated else str, option
 
 
 def _choices(kind: Kind) -> list[str]:
@@ -119,10 +111,8 @@ def _unknown_flag(
         Scenario.parse(system, {key: True})  # It raises, naming the systems that have the option.
     if key in all_parameters() or key in _ONLY_SWITCHED_ON:
         return InputError(f"{flag} does not apply to fj {command}; drop it", key)
-    mend = suggest(key, declared)
-    if mend.endswith("?"):
-        nearest = flag_of(mend.split("'")[1])
-        return InputError(f"there is no option {flag}; did you mean '{nearest}'?")
+    if close := nearest(key, declared):
+        return InputError(f"there is no option {flag}; did you mean '{flag_of(close)}'?")
     where = " ".join(filter(None, ("fj", command, system)))
     return InputError(f"there is no option {flag}; see '{where} --help'")
 
@@ -133,10 +123,10 @@ def _refuse_flags_as_values(flags: dict[str, Any]) -> None:
             raise InputError(f"{flag_of(key)} needs a value before {value}", key)
 
 
-def _stray_word(word: str, name: str, command: Command) -> InputError:
+def _stray_word(word: str, usage: Usage) -> InputError:
     if word in SYSTEMS:
-        cause = "takes no system" if command.system == "none" else "takes one system"
-        return InputError(f"fj {name} {cause}; drop {word!r}")
+        cause = "takes no system" if usage.system == "none" else "takes one system"
+        return InputError(f"fj {usage.name} {cause}; drop {word!r}")
     return InputError(
         f"{word!r} belongs to no option; write each as --name VALUE, and quote a value with spaces"
     )

@@ -1,16 +1,19 @@
 """`fj tui`."""
 
 import sys
+from pathlib import Path
 
 from fjtui.cli import terminal
-from fjtui.cli.call import Call
-from fjtui.cli.command import Command
+from fjtui.cli.frontend import TerminalFrontend
+from fjtui.commands.request import Request
+from fjtui.commands.usage import Usage
 from fjtui.engine.catalogue import all_parameters
 from fjtui.engine.errors import InputError
 
 
-def run(call: Call) -> None:
-    for name, raw in call.options.items():
+def run(request: Request, frontend: TerminalFrontend) -> None:
+    """Open the explorer on the request's model."""
+    for name, raw in request.shared.items():
         all_parameters()[name].parse(raw)
     if not (terminal.is_interactive(sys.stdin) and terminal.is_interactive(sys.stdout)):
         raise InputError(
@@ -18,13 +21,12 @@ def run(call: Call) -> None:
         )
     from fjtui.tui.app import run as explore
 
-    # Saved first, since the explorer may itself save to that file.
-    call.save_config(call.system, call.options)
-    explore(call.system, call.options, call.config)
+    frontend.save(request.merged)  # It goes first, since the explorer may save to that file too.
+    explore(request.system, request.shared, request.config and Path(request.config))
 
 
-COMMAND = Command(
-    run=run,
+USAGE = Usage(
+    name="tui",
     about="""
         Change a parameter and see at once what it does to the tail. A system, options or a
         scenario file give the model to start from. Press ? inside for the keys.
@@ -32,5 +34,5 @@ COMMAND = Command(
     examples=("fj tui", "fj tui sq-forkjoin --k 16 --task-time 40ms --utilization 0.7"),
     system="optional",
     prints=False,
-    saves_own_config=True,
+    plots=False,
 )

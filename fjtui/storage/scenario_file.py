@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -87,6 +86,8 @@ def normal_keys(entries: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
+    import tomllib
+
     try:
         with path.expanduser().open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -124,10 +125,7 @@ def _check_option(system: str | None, key: str, raw: object) -> None:
         raise InputError(f"there is no key {key!r}; {mend}", key)
     if system is not None and key not in parameters_for(system):
         raise InputError(f"{key} does not apply to {system}; remove it", key)
-    try:
-        declared[key].kind.parse(raw)
-    except InputError as error:
-        raise InputError(f"{key} {error}", key) from None
+    declared[key].parse(raw, key)
 
 
 def _with_paths(options: Mapping[str, Any], move: Callable[[str], str]) -> dict[str, Any]:

@@ -6,7 +6,8 @@ import pytest
 
 import fjtui
 from fjtui.cli import main
-from fjtui.cli.app import COMMANDS, load
+from fjtui.cli.app import COMMANDS
+from fjtui.cli.parser import load
 from fjtui.engine.catalogue import own_parameters
 from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.systems import SYSTEMS
@@ -32,7 +33,7 @@ def test_help_has_examples_and_fits(name):
 def test_the_reference_has_each_command_and_option(name):
     reference = (ROOT / "docs/commands.md").read_text()
     assert f"## fj {name}\n" in reference
-    for parameter in load(name).parameters(SYSTEMS).values():
+    for parameter in load(name)[0].parameters(SYSTEMS).values():
         assert f"`{parameter.flag}`" in reference or f"`{parameter.flag} " in reference
 
 
@@ -91,11 +92,11 @@ def test_completion(typed, offered, monkeypatch, capsys):
         ("bound forkjoin --lamda 1", 2, "did you mean '--lam'"),
         ("bound forkjoin -k 8", 2, "did you mean '--k'"),
         ("bound forkjoin --task_time 1", 2, "did you mean '--task-time'"),
-        ("bound forkjoin --k", 2, "--k needs a value"),
+        ("bound forkjoin --k", 2, "'--k' requires an argument"),
         ("bound forkjoin --k --lam 0.5", 2, "--k needs a value"),
         ("bound forkjoin --k 8 --lam nan", 2, "--lam must be a finite number"),
         ("bound forkjoin --k 8 --lam -1", 2, "--lam must be above 0"),
-        (f"bound {MODEL} --general=yes", 2, "takes no value"),
+        (f"bound {MODEL} --general=yes", 2, "'--general' does not take a value"),
         (f"bound {MODEL} --slo 250 ms", 2, "quote a value with spaces"),
         (f"bound {MODEL} --h 2", 2, "only to multistage"),
         (f"bound --h 2 {MODEL}", 2, "only to multistage"),
@@ -123,6 +124,6 @@ def test_bad_input_is_one_line(line, code, message):
 
 def test_a_fault_is_one_line_too(monkeypatch, capsys):
     monkeypatch.delenv("FJ_DEBUG", raising=False)
-    monkeypatch.setattr("fjtui.engine.answers.bound", lambda *_: 1 / 0)
+    monkeypatch.setattr("fjtui.commands.bound.bound", lambda *_: 1 / 0)
     assert main(["bound", *MODEL.split()]) == 70
     assert capsys.readouterr().err.startswith("fj: error: a fault in fj (ZeroDivisionError")

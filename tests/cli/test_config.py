@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from fjtui.cli.app import COMMANDS, load
+from fjtui.cli.app import COMMANDS
+from fjtui.cli.parser import load
 from fjtui.storage.scenario_file import COMMAND_OPTIONS
 from tests.cli.running import fj
 from tests.conftest import ROOT
@@ -60,8 +61,8 @@ def test_bad_input_saves_nothing_and_no_other_file_is_overwritten():
 
 def test_a_file_holds_exactly_the_studies_options():
     studies = ("plan", "compare", "sweep", "replay")
-    assert {p.name for name in studies for p in load(name).own} == set(COMMAND_OPTIONS)
-    assert all("config" in load(name).parameters(()) for name in COMMANDS)
+    assert {p.name for name in studies for p in load(name)[0].options} == set(COMMAND_OPTIONS)
+    assert all("config" in load(name)[0].parameters(()) for name in COMMANDS)
 
 
 @pytest.mark.parametrize(

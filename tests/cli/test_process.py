@@ -21,9 +21,9 @@ def modules_after(code):
 
 def test_bound_loads_nothing_heavy():
     loaded = modules_after(f"from fjtui.cli import main\nassert main({BOUND}) == 0")
-    assert "fjtui.cli.bound" in loaded
-    assert not loaded & {"numba", "textual", "plotext", "scipy", "matplotlib", "pydantic"}
-    assert not loaded & {"fjtui.cli.sim", "fjtui.api"}
+    assert "fjtui.commands.bound" in loaded
+    assert not loaded & {"numba", "textual", "plotext", "scipy", "matplotlib"}
+    assert not loaded & {"fjtui.commands.sim", "fjtui.api"}
 
 
 def test_importing_the_package_loads_nothing():

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from fjtui.cli import spark
+from fjtui.commands import spark
 from fjtui.engine.errors import InputError
 from fjtui.engine.studies.experiment import design_experiment
 from fjtui.live.event_log import keep_log

@@ -17,6 +17,8 @@ class Kind:
     """The type of an option's value."""
 
     metavar = "TEXT"
+    repeated = False
+    """Whether the flag may be given several times, so that `parse` gets a list."""
 
     def parse(self, raw: object) -> Any:
         """The checked value. Raises `InputError`."""
@@ -172,6 +174,18 @@ class Numbers(Kind):
 
     def plain(self, value: tuple[float, ...]) -> list[float]:
         return list(value)
+
+
+class Repeated(Kind):
+    """Any number of values of one kind, each after a flag of its own."""
+
+    repeated = True
+
+    def __init__(self, each: Kind) -> None:
+        self.each, self.metavar = each, each.metavar
+
+    def parse(self, raw: object) -> tuple[Any, ...]:
+        return tuple(map(self.each.parse, raw if isinstance(raw, (list, tuple)) else [raw]))
 
 
 class Choice(Kind):

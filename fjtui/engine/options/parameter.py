@@ -29,12 +29,12 @@ class Parameter(NamedTuple):
     def flag(self) -> str:
         return flag_of(self.name)
 
-    def parse(self, raw: object) -> Any:
-        """The checked value. Raises an `InputError` that names this option."""
+    def parse(self, raw: object, label: str | None = None) -> Any:
+        """The checked value. Raises an `InputError` that names this option, by flag or `label`."""
         try:
             return self.kind.parse(raw)
         except InputError as error:
-            raise InputError(f"{self.flag} {error}", self.name) from None
+            raise InputError(f"{label or self.flag} {error}", self.name) from None
 
 
 def flag_of(name: str) -> str:

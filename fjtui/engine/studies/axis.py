@@ -22,6 +22,7 @@ class Ranges(Kind):
     """One or two texts of the form `NAME=VALUES`; `Axis.parse` reads each against a scenario."""
 
     metavar = "NAME=VALUES"
+    repeated = True
 
     def parse(self, raw: object) -> tuple[str, ...]:
         items = tuple(raw) if isinstance(raw, (list, tuple)) else (raw,)

@@ -12,13 +12,13 @@ from threading import Event, Thread
 from typing import IO, Any
 
 from fjtui.engine.errors import FjError, NoAnswerError
-from fjtui.tui.work.link import Link
+from fjtui.tui.work.channel import Channel
 from fjtui.tui.work.messages import Done, Failure, Status
 
-_Request = tuple[int, Callable[..., None], tuple[Any, ...], Event]
+_Job = tuple[int, Callable[..., None], tuple[Any, ...], Event]
 
 
-def _listen(requests: IO[bytes], waiting: SimpleQueue[_Request]) -> None:
+def _listen(requests: IO[bytes], waiting: SimpleQueue[_Job]) -> None:
     """Queue the jobs. Any request stops the job before it; a closed pipe ends the process."""
     stop = Event()
     try:
@@ -33,7 +33,7 @@ def _listen(requests: IO[bytes], waiting: SimpleQueue[_Request]) -> None:
         os._exit(0)
 
 
-def _run(request: _Request, answers: IO[bytes]) -> None:
+def _run(request: _Job, answers: IO[bytes]) -> None:
     ticket, job, arguments, stop = request
 
     def send(item: object) -> None:
@@ -43,7 +43,7 @@ def _run(request: _Request, answers: IO[bytes]) -> None:
     try:
         if not stop.is_set():
             send(Status("working"))  # Tells the screen that the job before has given way.
-            job(Link(send, stop), *arguments)
+            job(Channel(send, stop), *arguments)
     except FjError as error:
         send(Failure(str(error), error.option, isinstance(error, NoAnswerError)))
     except MemoryError:
@@ -64,7 +64,7 @@ def main(niceness: int, preload: list[str]) -> None:
     gc.set_threshold(50_000)  # Searching the imported modules for cycles only costs time.
     for module in preload:
         importlib.import_module(module)
-    waiting: SimpleQueue[_Request] = SimpleQueue()
+    waiting: SimpleQueue[_Job] = SimpleQueue()
     Thread(target=_listen, args=(requests, waiting), daemon=True).start()
     while True:
         _run(waiting.get(), answers)

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 from types import SimpleNamespace
 from typing import Any
 
-from fjtui.engine.answers import Delay, bound, tails
-from fjtui.engine.catalogue import EFFORT_PARAMETERS
+from fjtui.commands import bound, sim
+from fjtui.commands.usage import EFFORT
+from fjtui.engine.answers import Delay, tails
 from fjtui.engine.errors import NoBoundError
 from fjtui.engine.model import Model
 from fjtui.engine.options.groups import SIMULATION_EPS, Question
@@ -14,21 +15,23 @@ from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.sizing import default_jobs
 from fjtui.render.chart import Chart
 from fjtui.render.command import command_line
-from fjtui.render.quantities import duration, number, quantile_name, rate
+from fjtui.render.quantities import duration, number, rate
 from fjtui.render.report import DELAYS, settings
 from fjtui.render.tail_chart import tail_chart
 from fjtui.tui.draft import Draft
-from fjtui.tui.work.link import Link
+from fjtui.tui.work.channel import Channel
 from fjtui.tui.work.messages import Status
 from fjtui.tui.work.tail_results import Bounds, Checked, Simulated, Sketch
 
 
-def examine(link: Link, draft: Draft, delay: Delay) -> None:
+def examine(channel: Channel, draft: Draft, delay: Delay) -> None:
     """Send `Checked`, then `Sketch` where there is a bound, and then `Bounds`."""
-    scenario = link.scenario(draft)
-    model, question = scenario.model(), scenario.question(SIMULATION_EPS)
+    # The form is checked whole, as a simulation takes it, and the bound then ignores the effort.
+    request = channel.request(sim.COMMAND, draft, {})
+    scenario = request.scenario
+    model, question = request.model, scenario.question(SIMULATION_EPS)
     defaults = {name: text.replace(",", "") for name, text in _defaults(scenario, model, question)}
-    link.send(Checked(model.utilization, defaults, scenario.warnings))
+    channel.send(Checked(model.utilization, defaults, scenario.warnings))
     model.require_stable()
     seconds = scenario.in_seconds
     unbounded = Bounds(
@@ -42,23 +45,23 @@ def examine(link: Link, draft: Draft, delay: Delay) -> None:
         figures={},
         remarks=(),
         data=None,
-        command=command_line("bound", scenario, without=EFFORT_PARAMETERS),
+        command=command_line("bound", scenario, without=EFFORT),
     )
     try:
         known = tails(model, question.general, delay)
         first = SimpleNamespace(theorem=known.theorem, best=known.theorem, refined=None, exact=None)
-        link.send(Sketch(_chart(scenario, first, None, delay)))
-        if link.stop.is_set():
+        channel.send(Sketch(_chart(scenario, first, None, delay)))
+        if channel.stop.is_set():
             return
-        result = bound(model, question)
+        result = bound.run(request, SIMULATION_EPS)
         chart = _chart(scenario, known, None, delay)
     except NoBoundError as reason:
-        link.send(unbounded._replace(remarks=(("No bound", f"{reason.reason}."),)))
+        channel.send(unbounded._replace(remarks=(("No bound", f"{reason.reason}."),)))
         return
     theorem: DelayBound = getattr(result, delay)
     columns = {"Theorem": theorem, "Refined": theorem.refined, "Exact": theorem.exact}
     figures = {title: each for title, each in columns.items() if each is not None}
-    link.send(
+    channel.send(
         unbounded._replace(
             chart=chart,
             figures=figures,
@@ -79,15 +82,14 @@ def _grounds(figures: Mapping[str, Figures]) -> Iterator[tuple[str, str]]:
         before = each.assumes
 
 
-def simulate_tail(link: Link, draft: Draft) -> None:
+def simulate_tail(channel: Channel, draft: Draft) -> None:
     """Send `Simulated` as the run goes, and at its end."""
-    from fjtui.engine.answers import simulate
+    request = channel.request(sim.COMMAND, draft, {})
+    scenario = request.scenario
+    channel.send(Status("starting the simulator", patient=True))
+    model, effort = request.model, scenario.effort()
 
-    scenario = link.scenario(draft)
-    link.send(Status("starting the simulator", patient=True))
-    model, effort = scenario.model(), scenario.effort()
-
-    def shown(result: SimResult) -> Simulated:
+    def shown(result: Any) -> Simulated:
         return Simulated(
             {delay: _chart(scenario, None, result, delay) for delay in DELAYS},
             {delay: getattr(result, delay) for delay in DELAYS},
@@ -96,8 +98,8 @@ def simulate_tail(link: Link, draft: Draft) -> None:
             command_line("sim", scenario),
         )
 
-    question = scenario.question(SIMULATION_EPS)
-    link.send(shown(simulate(model, question, effort, link.watch(shown), with_bound=False)))
+    channel.preview = shown
+    channel.send(shown(sim.run(request, with_bound=False)))
 
 
 def _chart(scenario: Scenario, known: Any, result: SimResult | None, delay: str) -> Chart:
@@ -119,7 +121,7 @@ def _defaults(scenario: Scenario, model: Model, question: Question) -> Iterator[
     if model.trace is None:
         yield "work", duration(model.tasks / model.mu, seconds).replace(" ", "")
     yield "eps", number(question.eps)
-    if (name := quantile_name(question.eps)).startswith("p"):
-        yield "percentile", name[1:]
+    if question.eps >= 1e-6:
+        yield "percentile", f"{100 - 100 * question.eps:.10g}"
     yield "jobs", number(default_jobs(model))
     yield "seed", str(scenario.values["seed"])

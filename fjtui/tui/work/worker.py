@@ -74,7 +74,7 @@ class Worker:
         self._patient_since, self._invested = None, 0.0
 
     def run(self, receiver: Receiver, job: Callable[..., None], *arguments: Any) -> None:
-        """Run `job(link, *arguments)`. `receiver` gets what it sends, and `Done` at the end."""
+        """Run `job(channel, *arguments)`. `receiver` gets what it sends, and `Done` at the end."""
         self.cancel()
         self._ticket += 1
         self._request, self._receiver = (self._ticket, job, arguments), receiver

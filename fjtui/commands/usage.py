@@ -1,10 +1,8 @@
-"""How a command is declared. Its flags, help and completion all follow from this."""
+"""What a command takes. Its flags, help and completion all follow from this."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from fjtui.engine.catalogue import (
     EFFORT_PARAMETERS,
@@ -14,13 +12,11 @@ from fjtui.engine.catalogue import (
     model_parameters,
     own_parameters,
 )
+from fjtui.engine.errors import InputError, suggest
 from fjtui.engine.options.kinds import Choice, File, Flag, Text
 from fjtui.engine.options.parameter import Parameter
 
-if TYPE_CHECKING:
-    from fjtui.cli.call import Call
-
-# The shared options by group, to be joined with | and - for `Command.takes`.
+# The shared options by group, to be joined with | and - for `Usage.takes`.
 MODEL = frozenset(model_parameters(None))
 QUESTION = frozenset(QUESTION_PARAMETERS)
 EFFORT = frozenset(EFFORT_PARAMETERS)
@@ -41,10 +37,10 @@ SAVE_CONFIG = Parameter("save_config", File(), "Write the options to a scenario 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Command:
-    """A command's module names one of these `COMMAND`."""
+class Usage:
+    """A command's name, help and options."""
 
-    run: Callable[[Call], None]
+    name: str
     about: str
     """What help says below the one-line summary."""
     examples: Sequence[str]
@@ -52,18 +48,15 @@ class Command:
     system: Literal["required", "optional", "none"] = "required"
     """Whether a system, and with it the system's own options, is named."""
     argument: Parameter | None = None
-    """The positional argument of a command without a system; it is found in `Call.own`."""
+    """The positional argument of a command that takes no system."""
     takes: Collection[str] = SHARED
-    """The shared options that apply. Others are refused as flags, and passed over in files."""
-    own: Sequence[Parameter] = ()
-    repeated: Collection[str] = ()
-    """Own options that may be given several times; their value is a tuple."""
+    """The shared options that apply. Others are refused if given, and passed over in files."""
+    options: Sequence[Parameter] = ()
+    """The options that belong to this command alone."""
     prints: bool = True
     """Whether it has --format, --json and --get."""
-    plots: bool = False
+    plots: bool = True
     """Whether it has --plot and --save."""
-    saves_own_config: bool = False
-    """Whether `run` serves --save-config itself, by `Call.save_config`."""
 
     def sections(self, systems: Collection[str]) -> Mapping[str, Sequence[Parameter]]:
         """The options under their headings in help, with those of the given systems."""
@@ -71,7 +64,7 @@ class Command:
         special = {name: p for each in systems for name, p in own_parameters(each).items()}
         model = [p for p in model_parameters(system).values() if p.name in self.takes]
         sections = {
-            "Options": self.own,
+            "Options": self.options,
             f"Options of {system}": list(special.values()),
             "Model": [p for p in model if not p.advanced],
             "Question": self._taken(QUESTION_PARAMETERS),
@@ -84,12 +77,17 @@ class Command:
         return {heading: found for heading, found in sections.items() if found}
 
     def parameters(self, systems: Collection[str]) -> dict[str, Parameter]:
+        """The options of `sections` by name."""
         return {p.name: p for section in self.sections(systems).values() for p in section}
 
-    def option_names(self) -> set[str]:
-        """The options that shape the answer, under any system; not those of output or files."""
+    def require_known(self, names: Iterable[str], noun: str = "option") -> None:
+        """Raise `InputError` unless each name is an option of this command, under some system."""
         special = all_parameters().keys() - SHARED if self.system != "none" else ()
-        return {*self.takes, *special, *(parameter.name for parameter in self.own)}
+        known = {*self.takes, *special, *(parameter.name for parameter in self.options)}
+        for name in (name for name in names if name not in known):
+            if name in all_parameters() or name == "system":
+                raise InputError(f"{name} does not apply to fj {self.name}; drop it", name)
+            raise InputError(f"there is no {noun} {name!r}; {suggest(name, sorted(known))}", name)
 
     def _taken(self, group: Mapping[str, Parameter]) -> list[Parameter]:
         return [parameter for name, parameter in group.items() if name in self.takes]

@@ -1,25 +1,32 @@
 """`fj replay`."""
 
-from fjtui.cli.call import Call
-from fjtui.cli.command import MODEL, QUESTION, TABLE, Command
-from fjtui.engine.studies.replay import NOT_REPLAYED, SPEEDUP, replay
+from fjtui.commands.request import Command, Presentation, Request
+from fjtui.commands.usage import MODEL, QUESTION, TABLE
+from fjtui.engine.studies.replay import NOT_REPLAYED, SPEEDUP, ReplayResult, replay
 from fjtui.render.replay_view import replay_chart, replay_table
 
 
-def run(call: Call) -> None:
-    scenario, speedup = call.scenario, call.own["speedup"]
+def run(request: Request) -> ReplayResult:
+    """Run the recorded jobs once through the system."""
+    scenario, speedup = request.scenario, request.options["speedup"]
     # A flag overrides a file, whichever way each of them gives the load.
-    rate_typed, speedup_typed = call.flags.keys() & {"lam", "utilization"}, "speedup" in call.flags
-    if speedup_typed and not rate_typed:
+    rate_given = request.given.keys() & {"lam", "utilization"}
+    if "speedup" in request.given and not rate_given:
         scenario = scenario.changed(lam=None, utilization=None)
-    elif rate_typed and not speedup_typed:
+    elif rate_given and "speedup" not in request.given:
         speedup = None
-    result = replay(scenario, speedup)
-    call.show(result, lambda: replay_table(result), chart=lambda: replay_chart(result))
+    return replay(scenario, speedup)
+
+
+def present(request: Request, result: ReplayResult) -> Presentation:
+    """The replayed times beside the measured ones."""
+    return Presentation(lambda: replay_table(result), lambda: replay_chart(result))
 
 
 COMMAND = Command(
+    name="replay",
     run=run,
+    present=present,
     about="""
         Runs each job of --trace once, with its own time of arrival and its own tasks, beside the
         measured job times where the file has them. --k defaults to a Spark log's slots, and a
@@ -35,6 +42,5 @@ COMMAND = Command(
         "fj replay forkjoin --trace examples/spark-log.zstd  # a queue for each server",
     ),
     takes=MODEL - set(NOT_REPLAYED) | QUESTION - {"slo", "general"} | TABLE | {"seed"},
-    own=(SPEEDUP,),
-    plots=True,
+    options=(SPEEDUP,),
 )

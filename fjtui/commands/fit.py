@@ -1,8 +1,7 @@
 """`fj fit`."""
 
-from fjtui.cli import terminal
-from fjtui.cli.call import Call
-from fjtui.cli.command import TABLE, Command
+from fjtui.commands.request import Command, Presentation, Request
+from fjtui.commands.usage import TABLE
 from fjtui.engine.catalogue import TABLE_PARAMETERS
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.kinds import File
@@ -10,22 +9,24 @@ from fjtui.engine.options.parameter import Parameter
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.systems.sq_forkjoin import SingleQueueForkJoin
 from fjtui.render.fit_view import fit_chart, fit_table
+from fjtui.storage.scenario_file import ScenarioFile
 from fjtui.traces.fitting.summary import SLOTS, FitResult, fit
 
 
-def run(call: Call) -> None:
-    path = call.own["file"]
+def run(request: Request) -> FitResult:
+    """Describe a file, and fit laws to it."""
+    path = request.options["file"]
     if path is None:
         raise InputError("fj fit needs a file: a table of tasks, or a Spark event log", "file")
-    table = {name: TABLE_PARAMETERS[name].parse(raw) for name, raw in call.options.items()}
-    result = fit(call.read(path, TableFormat(**table)), call.own["k"])
-    try:
-        call.show(
-            result, lambda: fit_table(result), rows=[_row(result)], chart=lambda: fit_chart(result)
-        )
-    finally:
-        if "save_config" in call.flags:
-            _save(call, result)
+    table = {name: TABLE_PARAMETERS[name].parse(raw) for name, raw in request.shared.items()}
+    return fit(request.frontend.read(path, TableFormat(**table)), request.options["k"])
+
+
+def present(request: Request, result: FitResult) -> Presentation:
+    """The summary, and the chart of the task times beside the fitted laws."""
+    return Presentation(
+        lambda: fit_table(result), lambda: fit_chart(result), lambda: [_row(result)]
+    )
 
 
 def _row(result: FitResult) -> dict[str, object]:
@@ -36,7 +37,7 @@ def _row(result: FitResult) -> dict[str, object]:
     return row | {"cautions": [caution.check for caution in result.cautions]}
 
 
-def _save(call: Call, result: FitResult) -> None:
+def _fitted_scenario(request: Request, result: FitResult) -> ScenarioFile:
     options = result.scenario_options()
     if options.get("trace") == "-":
         raise InputError(
@@ -44,15 +45,17 @@ def _save(call: Call, result: FitResult) -> None:
             " in a file and fit that",
             "save_config",
         )
-    reading = call.options if "trace" in options else {}
-    call.save_config(SingleQueueForkJoin.name, options | reading)
-    lacking = ["--k"] * (result.slots is None) + ["--lam"] * (result.arrival_rate is None)
-    if lacking:
-        terminal.say(f"the scenario needs {' and '.join(lacking)}, which the data lacks", "note")
+    if lacking := ["--k"] * (result.slots is None) + ["--lam"] * (result.arrival_rate is None):
+        needed = " and ".join(lacking)
+        request.frontend.say(f"the scenario needs {needed}, which the data lacks", "note")
+    options |= request.shared if "trace" in options else {}
+    return ScenarioFile(SingleQueueForkJoin.name, options, request.merged.command_options)
 
 
 COMMAND = Command(
+    name="fit",
     run=run,
+    present=present,
     about="""
         Reports what was read and skipped, the arrival rate, the job sizes and the task times. It
         ranks the laws of --service by their distance from the task times, and warns where the
@@ -71,7 +74,6 @@ COMMAND = Command(
         "file", File(), "A table of tasks, or a Spark event log; - is standard input."
     ),
     takes=TABLE,
-    own=(SLOTS,),
-    plots=True,
-    saves_own_config=True,
+    options=(SLOTS,),
+    to_save=_fitted_scenario,
 )

@@ -3,18 +3,16 @@
 import time
 from pathlib import Path
 
-from fjtui.cli import terminal
-from fjtui.cli.call import Call
-from fjtui.cli.command import TABLE, Command
+from fjtui.commands.request import Command, Presentation, Request
+from fjtui.commands.usage import TABLE
 from fjtui.engine.errors import FjError, InputError, NoAnswerError
 from fjtui.engine.options.kinds import Count, File, Text
 from fjtui.engine.options.parameter import Parameter
 from fjtui.engine.options.table_format import TableFormat
-from fjtui.engine.simulation.watch import Progress, Watch
+from fjtui.engine.simulation.watch import Progress
 from fjtui.engine.studies.experiment import (
     DEFAULTS,
     OPTIONS,
-    Experiment,
     ExperimentResult,
     design_experiment,
     evaluate,
@@ -25,19 +23,35 @@ from fjtui.render.experiment_view import announcement, experiment_chart, experim
 from fjtui.storage.atomic import check_writable
 
 
-def run(call: Call) -> None:
-    experiment = design_experiment(call.scenario.changed(jobs=call.own["jobs"]))
-    log = _new_log(call.own["log"] or time.strftime("fj-spark-%Y%m%d-%H%M%S.zstd"))
+def run(request: Request) -> ExperimentResult:
+    """Run the experiment. Raises `KeyboardInterrupt` if it is stopped before any job has ended."""
+    experiment = design_experiment(request.scenario.changed(jobs=request.options["jobs"]))
+    log = _new_log(request.options["log"] or time.strftime("fj-spark-%Y%m%d-%H%M%S.zstd"))
+    frontend = request.frontend
     require_spark()
-    terminal.say(f"{announcement(experiment, SETUP_SECONDS)}; Ctrl-C stops and keeps the log")
-    with call.watch() as watch:
-        result = _measure(call, experiment, log, watch)
-    if result is not None:
-        call.show(result, lambda: experiment_table(result), chart=lambda: experiment_chart(result))
-    elif log.exists():
-        terminal.say(f"interrupted before a job finished; the log is {log}")
+    frontend.say(f"{announcement(experiment, SETUP_SECONDS)}; Ctrl-C stops and keeps the log")
+    with frontend.watch() as watch:
+        try:
+            run_on_spark(experiment, log, request.options["master"], watch)
+            if not log.exists():
+                raise NoAnswerError("Spark logged no job; check its settings in SPARK_CONF_DIR")
+            watch.on_progress(Progress("replaying and simulating", None, lambda: None))
+            return evaluate(experiment, frontend.read(str(log), TableFormat()))
+        except FjError as error:
+            if not watch.stop.is_set() or error.option == "log":
+                if log.exists():
+                    frontend.say(f"the log so far is {log}", "warning")
+                raise
+    if log.exists():
+        frontend.say(f"interrupted before a job finished; the log is {log}")
     else:
-        terminal.say("interrupted before the first job, so there is no log")
+        frontend.say("interrupted before the first job, so there is no log")
+    raise KeyboardInterrupt
+
+
+def present(request: Request, result: ExperimentResult) -> Presentation:
+    """The measured times beside the replayed, the simulated and the bounded ones."""
+    return Presentation(lambda: experiment_table(result), lambda: experiment_chart(result))
 
 
 def _new_log(name: str) -> Path:
@@ -48,26 +62,10 @@ def _new_log(name: str) -> Path:
     return path
 
 
-def _measure(
-    call: Call, experiment: Experiment, log: Path, watch: Watch
-) -> ExperimentResult | None:
-    """None if Ctrl-C came before any job had finished."""
-    try:
-        run_on_spark(experiment, log, call.own["master"], watch)
-        if not log.exists():
-            raise NoAnswerError("Spark logged no job; check its settings in SPARK_CONF_DIR")
-        watch.on_progress(Progress("replaying and simulating", None, lambda: None))
-        return evaluate(experiment, call.read(str(log), TableFormat()))
-    except FjError as error:
-        if watch.stop.is_set() and error.option != "log":
-            return None
-        if log.exists():
-            call.warn(f"the log so far is {log}")
-        raise
-
-
 COMMAND = Command(
+    name="spark",
     run=run,
+    present=present,
     about="""
         Submits jobs of sleeping tasks to Spark's FIFO scheduler, each from its own thread, and
         keeps the event log. It then shows the measured sojourn time beside a replay of the log,
@@ -83,12 +81,11 @@ COMMAND = Command(
     ),
     system="none",
     takes=set(OPTIONS) - {"jobs"} | TABLE,
-    own=(
+    options=(
         Parameter("jobs", Count(1, 10**6), "Jobs to run, after the warm-up.", DEFAULTS["jobs"]),
         Parameter("master", Text("URL"), "A Spark cluster (default: local[k], on loopback)."),
         Parameter(
             "log", File(), "A new file for the event log (default: fj-spark-DATE-TIME.zstd)."
         ),
     ),
-    plots=True,
 )

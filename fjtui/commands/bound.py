@@ -1,0 +1,42 @@
+"""`fj bound`."""
+
+from fjtui.commands.request import Command, Presentation, Request
+from fjtui.commands.usage import EFFORT, SHARED
+from fjtui.engine.answers import bound
+from fjtui.engine.options.groups import BOUND_EPS
+from fjtui.engine.results import BoundResult
+from fjtui.render.bound_table import bound_table
+from fjtui.render.tail_chart import result_chart
+
+
+def run(request: Request, default_eps: float = BOUND_EPS) -> BoundResult:
+    """Prove bounds on the delays."""
+    return bound(request.model, request.scenario.question(default_eps))
+
+
+def present(request: Request, result: BoundResult) -> Presentation:
+    """The table of the bounds, and the chart of their tails."""
+    return Presentation(
+        lambda: bound_table(result, request.scenario.in_seconds),
+        lambda: result_chart(result, request.scenario.in_seconds),
+        missed=result.slo_met is False,
+    )
+
+
+COMMAND = Command(
+    name="bound",
+    run=run,
+    present=present,
+    about="""
+        Gives the quantile, the mean and, with --tau, a tail probability of the sojourn and the
+        waiting time: by the paper's theorem, by the tightest proof that fj has, and exactly
+        where that is known. With --slo, the exit code is 1 unless the bound meets the target.
+    """,
+    examples=(
+        "fj bound forkjoin --k 8 --lam 0.5",
+        "fj bound sq-forkjoin --k 16 --task-time 40ms --utilization 0.7 --percentile 99.9",
+        "fj bound multistage --k 8 --h 4 --lam 0.5 --service erlang:shape=3 --plot",
+        "fj bound forkjoin --k 8 --lam 0.5 --slo 35 --get sojourn.quantile  # for scripts",
+    ),
+    takes=SHARED - EFFORT,
+)

@@ -1,0 +1,69 @@
+"""`fj compare`."""
+
+from dataclasses import replace
+
+from fjtui.commands.request import Command, Presentation, Request
+from fjtui.commands.usage import EFFORT
+from fjtui.engine.errors import NoAnswerError
+from fjtui.engine.options.parameter import parameters_of
+from fjtui.engine.studies.compare import CompareOptions, CompareResult, Comparison, Contender
+from fjtui.render.compare_view import compare_chart, compare_rows, compare_table
+
+
+def run(request: Request) -> CompareResult:
+    """Rank the disciplines. In a preview, bounds stand in for the rows not yet simulated."""
+    options, frontend = CompareOptions(**request.options), request.frontend
+    if options.by == "bound":
+        request.refuse(EFFORT, "changes only a simulation, and --by bound runs none")
+    comparison = Comparison(request.scenario, options)
+    rows: list[Contender] = []
+    bounded: list[Contender] = []
+
+    def so_far() -> CompareResult:
+        result = comparison.result([*rows, *bounded[len(rows) :]])
+        return replace(result, partial=True) if len(rows) < len(bounded) else result
+
+    with frontend.watch() as watch:
+        if frontend.previews and comparison.simulated:
+            scenario = request.scenario.changed(eps=comparison.question.eps)
+            bounded += Comparison(scenario, CompareOptions(by="bound")).rows(watch)
+            frontend.offer_partial(lambda: so_far() if bounded else None)
+        for row in comparison.rows(watch):
+            rows.append(row)
+            frontend.offer_partial(lambda: so_far() if len(rows) > 1 else None)
+    return so_far()
+
+
+def present(request: Request, result: CompareResult) -> Presentation:
+    """The ranking as a table, as bars, and as a row for each discipline."""
+
+    def require_answer() -> None:
+        if not result.partial and not any(row.answered for row in result.rows):
+            raise NoAnswerError("no system has an answer for this workload; each row says why")
+
+    return Presentation(
+        lambda: compare_table(result, request.scenario.in_seconds),
+        lambda: compare_chart(result, request.scenario.in_seconds),
+        lambda: compare_rows(result),
+        require_answer=require_answer,
+    )
+
+
+COMMAND = Command(
+    name="compare",
+    run=run,
+    present=present,
+    about="""
+        Runs one workload on the same k servers under every discipline. Each row has the same
+        arrivals and the same job: k tasks, unless --tasks or --trace says otherwise.
+        --utilization is the offered load, lam * tasks / (mu * k). A system, if named here or in
+        a scenario file, only lends its job size and arrival rate.
+    """,
+    examples=(
+        "fj compare --k 8 --lam 0.5",
+        "fj compare --k 16 --tasks 64 --task-time 40ms --utilization 0.6 --slo 1s --plot",
+        "fj compare --k 8 --lam 0.5 --eps 1e-9 --by bound  # at once, without simulating",
+    ),
+    system="optional",
+    options=tuple(parameters_of(CompareOptions).values()),
+)

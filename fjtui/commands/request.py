@@ -1,0 +1,159 @@
+"""What goes into a command, and what a front end needs to show what comes out."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from rich.console import RenderableType
+
+from fjtui.commands.usage import CONFIG, SHARED, Usage
+from fjtui.engine.catalogue import all_parameters, parameters_for, rivals_of
+from fjtui.engine.errors import InputError
+from fjtui.engine.model.workload import Workload
+from fjtui.engine.options.parameter import Parameter, flag_of
+from fjtui.engine.options.table_format import TableFormat
+from fjtui.engine.scenario import Scenario, overlay
+from fjtui.engine.simulation.watch import Watch
+from fjtui.engine.systems import SYSTEMS, system_named
+from fjtui.engine.systems.system import System
+from fjtui.render.chart import Chart
+from fjtui.render.formats import Row
+from fjtui.storage.scenario_file import ScenarioFile, load_scenario
+
+
+class Frontend:
+    """A running command's way to files and to its user. This base class tells the user nothing."""
+
+    previews = False
+    """Whether partial results are shown, which makes a quick first one worth its time."""
+
+    def read(self, path: str, table: TableFormat) -> Workload:
+        """Read a table or an event log, and pass on the reader's warnings."""
+        from fjtui.traces.reader import read_workload
+
+        workload = read_workload(path, table)
+        for warning in workload.warnings:
+            self.say(warning, "warning")
+        return workload
+
+    def say(self, message: str, label: str = "") -> None:
+        """Tell the user one line, under a label such as "warning" or "note"."""
+
+    @contextmanager
+    def watch(self) -> Iterator[Watch]:
+        """Follow long work, which the user may stop."""
+        yield Watch()
+
+    def offer_partial(self, make: Callable[[], Any]) -> None:
+        """Call `make` now if the result so far is wanted. It returns None if there is none."""
+
+    def offer_row(self, make: Callable[[], Row]) -> None:
+        """Call `make` now if rows of CSV are wanted as they come."""
+
+
+class Request:
+    """One question to a command: the options that were given, laid over a scenario file's."""
+
+    def __init__(
+        self,
+        usage: Usage,
+        positional: Any,
+        given: Mapping[str, Any],
+        frontend: Frontend,
+        stored: ScenarioFile | None = None,
+    ) -> None:
+        """`positional` is the system or the argument. None in `given` removes a file's option.
+
+        `stored` stands in for a scenario file unless `given` names one as `config`.
+        """
+        self.frontend = frontend
+        self.given = {name: raw for name, raw in given.items() if raw is not None}
+        """What the user gave directly, as written."""
+        self.config = CONFIG.parse(given["config"]) if "config" in self.given else None
+        stored = load_scenario(self.config) if self.config else stored or ScenarioFile(None, {}, {})
+        self.system = None
+        if usage.system != "none":
+            self.system = stored.system if positional is None else system_named(positional).name
+        if self.system is None and usage.system == "required":
+            lacking = f", and {self.config} names none" if self.config else ""
+            mend = f"choose from {', '.join(SYSTEMS)}"
+            raise InputError(f"fj {usage.name} needs a system{lacking}; {mend}", "system")
+
+        kept = stored.options
+        if self.system not in (None, stored.system):
+            kept = _only(kept, parameters_for(self.system))
+        names = {parameter.name for parameter in usage.options}
+        changes = _only(given, all_parameters().keys() - names)
+        self.merged = ScenarioFile(
+            self.system or stored.system,
+            overlay(kept, changes),
+            stored.command_options | _only(self.given, names),
+        )
+        """The given options over all of the file, with those that this command passes over."""
+        self.shared = {
+            name: raw
+            for name, raw in self.merged.options.items()
+            if name in changes or (name in usage.takes if name in SHARED else self.system)
+        }
+        """The shared options that apply, as written."""
+        self.options = {parameter.name: self._value(parameter) for parameter in usage.options}
+        """The command's own options and its argument, checked, with defaults filled in."""
+        if (argument := usage.argument) is not None:
+            value = (
+                None if positional is None else argument.parse(positional, argument.name.upper())
+            )
+            self.options[argument.name] = value
+
+    def _value(self, parameter: Parameter) -> Any:
+        name, raw = parameter.name, self.merged.command_options.get(parameter.name)
+        label = f"{self.config}: {name}" if self.config and name not in self.given else None
+        return parameter.default if raw is None else parameter.parse(raw, label)
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The shared options, checked, with their files read."""
+        return Scenario.parse(self.system, self.shared, self.frontend.read)
+
+    @cached_property
+    def model(self) -> System:
+        """The scenario's model."""
+        return self.scenario.model()
+
+    def refuse(self, names: Iterable[str], reason: str, mend: str = "drop it") -> None:
+        """Raise `InputError` if one of these options was given; in a file they are no error."""
+        for name in sorted(names):
+            for key in (name, *rivals_of(name)):
+                if key in self.given:
+                    raise InputError(f"{flag_of(key)} {reason}; {mend}", key)
+
+
+def _only(options: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    wanted = set(names)
+    return {name: raw for name, raw in options.items() if name in wanted}
+
+
+class Presentation(NamedTuple):
+    """The ways to show a result, each made only if it is asked for, and the verdict on it."""
+
+    table: Callable[[], RenderableType]
+    chart: Callable[[], Chart] | None = None
+    rows: Callable[[], Iterable[Row]] | None = None
+    """The rows of CSV. Without them, the result is one row."""
+    chart_is_answer: bool = False
+    """Whether the chart is drawn below the table even without --plot."""
+    missed: bool = False
+    """Whether there is a target, and it is not shown to be met."""
+    require_answer: Callable[[], None] = lambda: None
+    """Raises `NoAnswerError` if the result holds nothing but reasons why it has no figures."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Command(Usage):
+    """A command that answers with a result. Its module names it `COMMAND`."""
+
+    run: Callable[[Request], Any]
+    present: Callable[[Request, Any], Presentation]
+    to_save: Callable[[Request, Any], ScenarioFile] | None = None
+    """What --save-config writes, where that comes from the result and not from the request."""

@@ -1,0 +1,72 @@
+"""`fj sim`."""
+
+from dataclasses import fields
+
+from fjtui.commands.request import Command, Presentation, Request
+from fjtui.commands.usage import EFFORT, QUESTION
+from fjtui.engine.answers import simulate
+from fjtui.engine.options.groups import SIMULATION_EPS
+from fjtui.engine.options.kinds import Count
+from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.results import DelayEstimate, PathResult, SimResult
+from fjtui.engine.simulation.watch import Progress, Watch
+from fjtui.render.formats import value_at
+from fjtui.render.report import DELAYS
+from fjtui.render.sim_table import path_table, sim_table
+from fjtui.render.tail_chart import result_chart
+
+NOT_FOR_PATH = QUESTION | EFFORT - {"seed"} | {"plot", "save"}
+
+
+def run(request: Request, *, with_bound: bool = True) -> SimResult | PathResult:
+    """Estimate the delays or, with `path`, list what each task of the first jobs did."""
+    if request.options.get("path") is not None:
+        from fjtui.engine.simulation.events.path import task_path
+
+        request.refuse(NOT_FOR_PATH, "does not apply to --path, which lists tasks")
+        return task_path(request.model, request.options["path"], request.scenario.effort().seed)
+    model, question = request.model, request.scenario.question(SIMULATION_EPS)
+    if "get" in request.given:  # A mistyped key should not come to light only after a long run.
+        outline: dict[str, object] = {field.name: None for field in fields(SimResult)}
+        value_at(outline | dict.fromkeys(DELAYS, DelayEstimate().to_dict()), request.given["get"])
+    with request.frontend.watch() as watch:
+
+        def report(progress: Progress) -> None:
+            request.frontend.offer_partial(progress.so_far)
+            watch.on_progress(progress)
+
+        effort = request.scenario.effort()
+        return simulate(model, question, effort, Watch(report, watch.stop), with_bound=with_bound)
+
+
+def present(request: Request, result: SimResult | PathResult) -> Presentation:
+    """A run too short to tell misses its target, so that a gate never passes by default."""
+    seconds = request.scenario.in_seconds
+    if isinstance(result, PathResult):
+        return Presentation(
+            lambda: path_table(result, seconds), rows=lambda: (t.to_dict() for t in result.path)
+        )
+    return Presentation(
+        lambda: sim_table(result, seconds),
+        lambda: result_chart(result, seconds),
+        missed=result.slo is not None and not result.slo_met,
+    )
+
+
+COMMAND = Command(
+    name="sim",
+    run=run,
+    present=present,
+    about="""
+        Estimates the quantile and the mean of the sojourn and the waiting time, with 95%
+        intervals, for every law. Ctrl-C prints the result so far. With --slo, the exit code is 1
+        unless the upper end of the interval meets the target.
+    """,
+    examples=(
+        "fj sim forkjoin --k 8 --lam 0.5 --plot",
+        "fj sim sq-forkjoin --k 8 --lam 0.5 --service lognormal:cv=2 --jobs 1e6 --seed 1",
+        "fj sim forkjoin --k 8 --lam 0.5 --eps 1e-12  # samples the far tail directly",
+        "fj sim splitmerge --k 2 --lam 0.5 --path 5  # what each task did",
+    ),
+    options=(Parameter("path", Count(1, 10**6), "Instead, list every task of the first N jobs."),),
+)

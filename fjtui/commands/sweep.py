@@ -1,0 +1,57 @@
+"""`fj sweep`."""
+
+from functools import partial
+
+from fjtui.commands.request import Command, Presentation, Request
+from fjtui.commands.usage import EFFORT
+from fjtui.engine.errors import InputError
+from fjtui.engine.options.parameter import parameters_of
+from fjtui.engine.studies.sweep import Sweep, SweepOptions, SweepResult
+from fjtui.render.sweep_view import sweep_chart, sweep_row, sweep_table
+
+
+def run(request: Request) -> SweepResult:
+    """Answer each point, and offer it to the front end as soon as it is known."""
+    if request.options["over"] is None:
+        raise InputError("--over is missing; say what to vary, such as --over k=1,2,4,8", "over")
+    options, frontend = SweepOptions(**request.options), request.frontend
+    if not options.sim:
+        request.refuse(EFFORT, "changes only a simulation, and there is no --sim")
+    sweep = Sweep(request.scenario, options)
+    settings, points = sweep.result(()), []
+    with frontend.watch() as watch:
+        for point in sweep.points(watch):
+            points.append(point)
+            frontend.offer_row(partial(sweep_row, settings, point))
+            frontend.offer_partial(lambda: sweep.result(points) if len(points) > 1 else None)
+    return sweep.result(points)
+
+
+def present(request: Request, result: SweepResult) -> Presentation:
+    """The points as a table, as curves, and as a row each."""
+    return Presentation(
+        lambda: sweep_table(result),
+        lambda: sweep_chart(result),
+        lambda: (sweep_row(result, point) for point in result.points),
+        require_answer=result.require_an_answer,
+    )
+
+
+COMMAND = Command(
+    name="sweep",
+    run=run,
+    present=present,
+    about="""
+        Bounds, and with --sim simulates, the delay at each value of any numeric option: a list
+        (k=1,2,4), a range with a step (lam=0.1:0.9:0.1) or with a factor (k=1:64:x2). A part of
+        a law or record is named with a dot (service.shape). CSV rows come as points finish. A
+        point with no answer is a row with its reason.
+    """,
+    examples=(
+        "fj sweep forkjoin --lam 0.5 --over k=1,2,4,8,16 --sim --plot",
+        "fj sweep sq-forkjoin --over utilization=0.1:0.9:0.1 --over k=2,8,32 --format csv",
+        "fj sweep sq-forkjoin --k 8 --lam 4/s --work 1s --overhead 6ms --over tasks=8:128:x2",
+        "fj sweep forkjoin --k 8 --lam 0.5 --service erlang --over service.shape=1:5",
+    ),
+    options=tuple(parameters_of(SweepOptions).values()),
+)
