@@ -42,7 +42,7 @@ def build_parser(name: str, summary: str, arguments: Sequence[str]) -> Any:
     declared = usage.parameters(systems)
 
     def callback(words: list[str] | None, help: bool, **values: Any) -> int:
-        positional, *extra = words or [None]
+        positional, extra = (words[0], words[1:]) if words else (None, [])
         for word in words or ():
             if word.startswith("-") and word != "-" and "--" not in arguments:
                 raise _unknown_flag(word.partition("=")[0], name, named, declared)
