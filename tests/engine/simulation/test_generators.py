@@ -7,8 +7,9 @@ from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.distributions.law import Recipe
 from fjtui.engine.simulation.compiled import generators
 from fjtui.engine.simulation.compiled.generators import WIDTH
+from fjtui.engine.simulation.compiled.inputs import Arrivals
 from fjtui.engine.simulation.compiled.samplers import sampler
-from fjtui.engine.simulation.recursions.streams import Arrivals, Streams
+from fjtui.engine.simulation.recursions.streams import Streams
 from tests.models import model
 
 

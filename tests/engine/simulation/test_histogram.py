@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fjtui.engine.simulation.compiled.counting import Counter
-from fjtui.engine.simulation.recursions.streams import Arrivals
+from fjtui.engine.simulation.compiled.inputs import Arrivals
 from tests.models import model
 
 

@@ -26,9 +26,9 @@ def prepare_cache(function: Callable[..., Any]) -> bool:
         folder = Path(numba.njit(cache=True)(function).stats.cache_path)
     except RuntimeError:  # Nothing is compiled yet, so Numba has found no folder to write to.
         return False
-    digest = _digest(function.__module__)
-    function.__qualname__ = f"{function.__name__}_{digest}"
-    for file in folder.glob(f"{Path(function.__code__.co_filename).stem}.*.nb[ic]"):
+    module, digest = function.__module__.removeprefix(_SIMULATION), _digest(function.__module__)
+    function.__qualname__ = f"{module}.{function.__name__}_{digest}".lstrip(".")
+    for file in folder.glob(f"*{module}.*.nb[ic]"):
         if digest not in file.name:
             with suppress(OSError):
                 file.unlink()

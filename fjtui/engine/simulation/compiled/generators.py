@@ -39,16 +39,17 @@ _ATANH = (
 
 
 def seeded(seed: np.random.SeedSequence) -> Generators:
+    """Return freshly seeded generators. The functions below draw from the one at `index`."""
     state = aligned(4 * WIDTH).view(np.uint64)
     state[: 3 * WIDTH], state[3 * WIDTH :] = seed.generate_state(3 * WIDTH, np.uint64), 1
     return state
 
 
 @inline
-def next_bits(state: Generators, lane: int) -> int:
-    """One step of Doty-Humphrey's SFC64, with the same output as `numpy.random.SFC64`."""
-    at_a, at_b = unsigned(lane), unsigned(lane + WIDTH)
-    at_c, at_count = unsigned(lane + 2 * WIDTH), unsigned(lane + 3 * WIDTH)
+def next_bits(state: Generators, index: int) -> int:
+    """Take one step of Doty-Humphrey's SFC64, with the same output as `numpy.random.SFC64`."""
+    at_a, at_b = unsigned(index), unsigned(index + WIDTH)
+    at_c, at_count = unsigned(index + 2 * WIDTH), unsigned(index + 3 * WIDTH)
     a, b, c, count = state[at_a], state[at_b], state[at_c], state[at_count]
     output: int = a + b + count
     state[at_a] = b ^ (b >> unsigned(11))
@@ -59,20 +60,20 @@ def next_bits(state: Generators, lane: int) -> int:
 
 
 @inline
-def uniform(state: Generators, lane: int) -> float:
-    """Uniform on [0, 1), from 52 bits."""
-    return float_of(signed(next_bits(state, lane) >> unsigned(12)) | _ONE) - 1.0
+def uniform(state: Generators, index: int) -> float:
+    """Draw uniformly from [0, 1), with 52 bits."""
+    return float_of(signed(next_bits(state, index) >> unsigned(12)) | _ONE) - 1.0
 
 
 @inline
-def open_uniform(state: Generators, lane: int) -> float:
-    """Uniform on (0, 1], from all 64 bits, so that its logarithm is smooth out to 1e-17."""
-    return float(next_bits(state, lane)) * 2.0**-64 + 2.0**-65
+def open_uniform(state: Generators, index: int) -> float:
+    """Draw uniformly from (0, 1], with 64 bits, so that the logarithm is smooth out to 1e-17."""
+    return float(next_bits(state, index)) * 2.0**-64 + 2.0**-65
 
 
 @inline
-def split(x: float) -> tuple[float, float]:
-    """e and s, with x = 2^e·m for an m near 1 and ln m = 2 atanh s. x must be positive."""
+def reduce_for_log(x: float) -> tuple[float, float]:
+    """Return e and s such that ln x = e·ln 2 + 2 atanh s, with a small s. x must be positive."""
     shifted = bits_of(x) + (_ONE - _SQRT_HALF)
     e = float_of(signed(unsigned(shifted) >> unsigned(52)) | _TWO_52) - (2.0**52 + 1023)
     m = float_of((shifted & _MANTISSA) + _SQRT_HALF)
@@ -80,8 +81,8 @@ def split(x: float) -> tuple[float, float]:
 
 
 @inline
-def log_of_split(e: float, s: float, factor: float) -> float:
-    """factor·ln x, to 1e-15 relative. The factor goes into the constants, outside any loop."""
+def log_of_reduced(e: float, s: float, factor: float) -> float:
+    """Return factor·ln x to 15 digits. The factor joins the constants, outside any loop."""
     z, total = s * s, factor * _ATANH[0]
     for coefficient in _ATANH[1:]:
         total = total * z + factor * coefficient
@@ -90,13 +91,14 @@ def log_of_split(e: float, s: float, factor: float) -> float:
 
 @inline
 def log(x: float) -> float:
-    e, s = split(x)
-    return log_of_split(e, s, 1.0)
+    """Return the natural logarithm of a positive x."""
+    e, s = reduce_for_log(x)
+    return log_of_reduced(e, s, 1.0)
 
 
 @inline
 def exp(x: float) -> float:
-    """e^x to 1e-13 relative, with x held to ±700: 2^n times a series in the remainder."""
+    """Return e^x to 13 digits, with x held to ±700, as 2^n times a series in the remainder."""
     held: float = smaller(larger(x, -700.0), 700.0)
     rounded = held * (1 / _LN2) + 1.5 * 2.0**52
     r = held - (rounded - 1.5 * 2.0**52) * _LN2
@@ -107,17 +109,18 @@ def exp(x: float) -> float:
 
 
 @inline
-def exponential(state: Generators, lane: int) -> float:
-    return 0.0 - log(open_uniform(state, lane))
+def exponential(state: Generators, index: int) -> float:
+    """Draw an exponential variate of mean 1."""
+    return 0.0 - log(open_uniform(state, index))
 
 
 @inline
-def normal(state: Generators, lane: int) -> float:
-    """Box and Muller's transform, with the sine on [−π/2, π/2] as its series."""
-    x = math.pi * (uniform(state, lane) - 0.5)
+def normal(state: Generators, index: int) -> float:
+    """Draw a standard normal variate by Box and Muller's transform, with a series for the sine."""
+    x = math.pi * (uniform(state, index) - 0.5)
     z = x * x
     high = 1 - z * (1 / 110) * (1 - z * (1 / 156) * (1 - z * (1 / 210) * (1 - z * (1 / 272))))
     sine = x * (
         1 - z * (1 / 6) * (1 - z * (1 / 20) * (1 - z * (1 / 42) * (1 - z * (1 / 72) * high)))
     )
-    return math.sqrt(2 * exponential(state, lane)) * sine
+    return math.sqrt(2 * exponential(state, index)) * sine

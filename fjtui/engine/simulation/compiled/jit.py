@@ -23,17 +23,17 @@ def cached(compile_with: Callable[..., Any], function: Callable[..., Any], **opt
 
 
 def entry(function: Function) -> Function:
-    """A compiled function that Python calls. It cannot allocate."""
+    """Compile a function that Python calls, and that makes no array or list."""
     return cast(Function, cached(numba.njit, function, nogil=True))
 
 
 def allocating_entry(function: Function) -> Function:
-    """A compiled function that Python calls, and that may make arrays and lists."""
+    """Compile a function that Python calls, and that may make arrays and lists."""
     return cast(Function, cached(numba.njit, function, nogil=True, _nrt=True))
 
 
 def inline(function: Function) -> Function:
-    """A helper that is compiled into its callers."""
+    """Mark a helper, which is compiled into its callers."""
     return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
 
 

@@ -1,9 +1,10 @@
 """A simulation is a short list of compiled steps, run over one block of jobs after another.
 
-Steps share a signature and are called by address. So each is compiled once, whatever it is
-combined with, and the loop over blocks runs without Python.
+Each step's arguments are laid out in memory, and the step is called by address. So a kernel is
+compiled once, whatever it is combined with, and the loop over blocks runs without Python.
 """
 
+import struct
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -13,94 +14,118 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
 from fjtui.engine.arrays import Floats, Ints
-from fjtui.engine.simulation.compiled.jit import cached, entry
+from fjtui.engine.simulation.compiled.generators import Generators
+from fjtui.engine.simulation.compiled.jit import cached, entry, inline
+
+Kernel = Callable[..., None]
+_Argument = tuple[Any, bytes]
+"""A value's type, in a form that is quick to hash, and the bytes of Numba's structure for it."""
 
 
 class Block(NamedTuple):
     """A few jobs of several independent streams. The last axis of each array is the stream."""
 
-    generators: NDArray[np.uint64]
+    generators: Generators
     gaps: Floats
-    """[job, lane]: the time since the previous arrival."""
+    """[job, stream]: the time since the previous arrival."""
     routes: Floats
-    """[job, lane]: the group that the job goes to."""
+    """[job, stream]: the group that the job goes to."""
     pace: Floats
-    """[job, server, lane]: each server's slowdown factor; empty without slowdowns."""
+    """[job, server, stream]: each server's slowdown factor; empty without slowdowns."""
     sojourn: Floats
+    """[job, stream]: the time from a job's arrival until it is done."""
     waiting: Floats
+    """[job, stream]: the time from a job's arrival until its last task starts."""
 
 
-class Own(NamedTuple):
-    """What belongs to one step. Each step's docstring or builder says what these hold."""
+class Step:
+    """A kernel with its arguments, which are numbers and contiguous arrays.
 
-    ints: Ints = np.zeros(0, np.int64)
-    reals: Floats = np.zeros(0)
-    state: Floats = np.zeros((0, 0, 0))
-    """[stage, …]: what the step remembers from block to block."""
-    source: Floats = np.zeros((0, 0, 0))
-    """[job, task, lane]: times that it reads."""
-    target: Floats = np.zeros((0, 0, 0))
-    """[job, task, lane]: times that it writes."""
+    The program supplies the parameters named `block` and `tier`, to kernels that have them.
+    """
 
+    def __init__(self, kernel: Kernel, *arguments: Any, **named: Any) -> None:
+        kinds = {name: kind for name, kind in kernel.__annotations__.items() if name != "return"}
+        unnamed = [name for name in kinds if name not in ("block", "tier", *named)]
+        self._kernel, self._parameters = kernel, list(kinds)
+        self._values = dict(zip(unnamed, arguments, strict=True), **named)
+        self._arguments = {
+            name: _laid_out(self._values[name], kinds[name]) for name in self._values
+        }
 
-class Step(NamedTuple):
-    function: Callable[[Block, Own, int], None]
-    own: Own
-
-
-def ints(*values: int) -> Ints:
-    return np.array(values, np.int64)
+    def bound(self, block: _Argument, tier: int) -> tuple[int, bytes]:
+        """Return the address of the compiled kernel, and its arguments as it reads them."""
+        given = {**self._arguments, "block": block, "tier": _laid_out(tier, int)}
+        signature, memory = zip(*(given[name] for name in self._parameters), strict=True)
+        return _compiled(self._kernel, signature).address, b"".join(memory)
 
 
 def reals(*values: float | Sequence[float] | Floats) -> Floats:
     return np.concatenate([np.ravel(value) for value in values], dtype=np.float64)
 
 
-_GRID, _CUBE = np.zeros((0, 0)), np.zeros((0, 0, 0))
-_NO_BLOCK = Block(np.zeros(0, np.uint64), _GRID, _GRID, _CUBE, _GRID, _GRID)
-_SIGNATURE = types.void(numba.typeof(_NO_BLOCK), numba.typeof(Own()), types.int64)
-_MAX_STEPS = 14
+def _laid_out(value: Any, kind: Any = None) -> _Argument:
+    if kind is float:
+        return (np.float64, 0), struct.pack("d", value)
+    if kind in (int, bool):
+        return (np.int64, 0), struct.pack("q", value)
+    if isinstance(value, tuple):
+        members, memory = zip(*map(_laid_out, value), strict=True)
+        return (type(value), members), b"".join(memory)
+    assert value.flags.c_contiguous
+    words = (0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides)
+    return (value.dtype, value.ndim), struct.pack(f"{len(words)}q", *words)
+
+
+def _numba_type(kind: Any, parts: Any) -> Any:
+    """Return the type of a tuple with these members, or of numbers along so many axes."""
+    if isinstance(parts, tuple):
+        return types.BaseTuple.from_types([_numba_type(*part) for part in parts], kind)
+    return types.Array(numba.from_dtype(kind), parts, "C") if parts else numba.from_dtype(kind)
 
 
 @cache
-def _compiled(function: Callable[[Block, Own, int], None]) -> Any:
-    return cached(partial(numba.cfunc, _SIGNATURE), function)
+def _compiled(kernel: Kernel, signature: tuple[Any, ...]) -> Any:
+    def call(arguments: Any) -> None:
+        kernel(*arguments[0])
+
+    inline(kernel)
+    call.__name__, call.__module__ = kernel.__name__, kernel.__module__
+    pointer = types.CPointer(_numba_type(tuple, signature))
+    return cached(partial(numba.cfunc, types.void(pointer)), call)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _call(_typing: Any, address: Any, block: Any, own: Any, stage: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        shapes = [context.get_value_type(kind) for kind in _SIGNATURE.args]
-        pointer = ir.FunctionType(context.get_value_type(types.void), shapes).as_pointer()
-        builder.call(builder.inttoptr(arguments[0], pointer), arguments[1:])
+def _call(_typing: Any, address: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        pointer = context.get_value_type(types.voidptr)
+        function = ir.FunctionType(pointer, [pointer]).as_pointer()
+        builder.call(builder.inttoptr(given[0], function), [builder.inttoptr(given[1], pointer)])
         return context.get_dummy_value()
 
-    return types.void(types.int64, *_SIGNATURE.args), generate
+    return types.void(types.int64, types.int64), generate
 
 
 @entry
-def _run(blocks: int, order: Ints, block: Block, owns: tuple[Own, ...]) -> None:
+def _run(blocks: int, kernels: Ints, arguments: Ints) -> None:
     for _ in range(blocks):
-        for row in range(len(order)):
-            _call(order[row, 0], block, owns[order[row, 1]], order[row, 2])
+        for step in range(len(kernels)):
+            _call(kernels[step], arguments[step])
 
 
 class Program:
-    """Steps in the order in which they run, each with its stage."""
+    """Steps in the order in which they run, each with the tier of a tandem that it serves."""
 
     def __init__(self, block: Block, steps: Sequence[tuple[Step, int]]) -> None:
-        distinct = {id(step): step.own for step, _ in steps}
-        place = {key: index for index, key in enumerate(distinct)}
-        self._block = block
-        # One length for every program, so that `_run` is compiled once.
-        self._owns = (*distinct.values(), *[Own()] * (_MAX_STEPS - len(distinct)))
-        self._order = np.array(
-            [(_compiled(step.function).address, place[id(step)], stage) for step, stage in steps],
-            np.int64,
-        )
+        self._arrays_in_use = block, tuple(steps)
+        laid_out = _laid_out(block)
+        calls = [step.bound(laid_out, tier) for step, tier in steps]
+        self._memory = [np.frombuffer(memory, np.int64).copy() for _, memory in calls]
+        self._kernels = np.array([address for address, _ in calls], np.int64)
+        self._arguments = np.array([memory.ctypes.data for memory in self._memory], np.int64)
 
     def run(self, blocks: int = 1) -> None:
-        _run(blocks, self._order, self._block, self._owns)
+        """Run all steps, so many times over."""
+        _run(blocks, self._kernels, self._arguments)

@@ -1,7 +1,7 @@
 """Steps that fill a buffer with draws from one law.
 
-A sampler's target has the shape (rounds, 1, WIDTH), and its reals are the recipe's scale followed
-by its parameters. Its state is one round of scratch.
+A sampler fills `out[row, column]`, each column from its own generator. It multiplies its draws by
+`scale`, and its further parameters are those of the law's recipe. `scratch` has room for one row.
 """
 
 import math
@@ -11,7 +11,7 @@ from fjtui.engine.distributions.law import Recipe
 from fjtui.engine.simulation.compiled import generators as draw
 from fjtui.engine.simulation.compiled.generators import WIDTH, Generators
 from fjtui.engine.simulation.compiled.jit import inline, unsigned
-from fjtui.engine.simulation.compiled.program import Block, Own, Step, reals
+from fjtui.engine.simulation.compiled.program import Block, Kernel, Step
 from fjtui.engine.simulation.compiled.vectors import aligned, larger
 
 _MOST_PHASES = 8
@@ -19,150 +19,144 @@ _MOST_PHASES = 8
 
 
 def sampler(recipe: Recipe, shape: tuple[int, ...]) -> tuple[Step, Floats]:
-    """The step that draws by a recipe, and the array of this shape that it fills."""
+    """Return the step that draws by a recipe, and the array of this shape that it fills."""
     size = math.prod(shape)
-    buffer = aligned(-(-size // WIDTH), 1, WIDTH)
-    function = _SAMPLERS[recipe.sampler]
-    if function is gamma and recipe.parameters[0] in range(1, _MOST_PHASES + 1):
-        function = exponential if recipe.parameters[0] == 1 else erlang
-    own = Own(
-        reals=reals(recipe.scale, recipe.parameters), state=aligned(1, 1, WIDTH), target=buffer
-    )
-    return Step(function, own), buffer.reshape(-1)[:size].reshape(shape)
+    out = aligned(-(-size // WIDTH), WIDTH)
+    kernel = _SAMPLERS[recipe.sampler]
+    parameters: list[object] = [recipe.parameters] if kernel is _table else list(recipe.parameters)
+    if kernel is _gamma and (order := recipe.parameters[0]) in range(1, _MOST_PHASES + 1):
+        kernel, parameters = (_exponential, []) if order == 1 else (_erlang, [int(order)])
+    scratch = {"scratch": aligned(WIDTH)} if "scratch" in kernel.__annotations__ else {}
+    step = Step(kernel, out, recipe.scale, *parameters, **scratch)
+    return step, out.reshape(-1)[:size].reshape(shape)
 
 
-def constant(block: Block, own: Own, stage: int) -> None:
-    out, scale = own.target, own.reals[0]
+def _constant(out: Floats, scale: float) -> None:
     for row in range(len(out)):
-        for lane in range(WIDTH):
-            out[row, 0, lane] = scale
+        for column in range(WIDTH):
+            out[row, column] = scale
 
 
-def uniform(block: Block, own: Own, stage: int) -> None:
-    out, low, width = own.target, own.reals[0] * own.reals[1], own.reals[0] * own.reals[2]
+def _uniform(block: Block, out: Floats, scale: float, low: float, width: float) -> None:
+    low, width = scale * low, scale * width
     for row in range(len(out)):
-        for lane in range(WIDTH):
-            out[row, 0, lane] = low + width * draw.uniform(block.generators, lane)
+        for column in range(WIDTH):
+            out[row, column] = low + width * draw.uniform(block.generators, column)
 
 
 @inline
 def _take_logs(out: Floats, row: int, scratch: Floats, factor: float) -> None:
-    """In two loops, whose short chains the processor overlaps better than one long one."""
-    for lane in range(WIDTH):
-        out[row, 0, lane], scratch[0, 0, lane] = draw.split(out[row, 0, lane])
-    for lane in range(WIDTH):
-        out[row, 0, lane] = draw.log_of_split(out[row, 0, lane], scratch[0, 0, lane], factor)
+    """Replace each x of a row with factor·ln x. Two short loops overlap better than a long one."""
+    for column in range(WIDTH):
+        out[row, column], scratch[column] = draw.reduce_for_log(out[row, column])
+    for column in range(WIDTH):
+        out[row, column] = draw.log_of_reduced(out[row, column], scratch[column], factor)
 
 
-def exponential(block: Block, own: Own, stage: int) -> None:
-    out, scale = own.target, own.reals[0]
+def _exponential(block: Block, out: Floats, scale: float, scratch: Floats) -> None:
     for row in range(len(out)):
-        for lane in range(WIDTH):
-            out[row, 0, lane] = draw.open_uniform(block.generators, lane)
-        _take_logs(out, row, own.state, -scale)
+        for column in range(WIDTH):
+            out[row, column] = draw.open_uniform(block.generators, column)
+        _take_logs(out, row, scratch, -scale)
 
 
-def erlang(block: Block, own: Own, stage: int) -> None:
-    out, scale, phases = own.target, own.reals[0], int(own.reals[1])
+def _erlang(block: Block, out: Floats, scale: float, phases: int, scratch: Floats) -> None:
     for row in range(len(out)):
-        for lane in range(WIDTH):
-            out[row, 0, lane] = draw.open_uniform(block.generators, lane)
+        for column in range(WIDTH):
+            out[row, column] = draw.open_uniform(block.generators, column)
         for _ in range(phases - 1):
-            for lane in range(WIDTH):
-                out[row, 0, lane] *= draw.open_uniform(block.generators, lane)
-        _take_logs(out, row, own.state, -scale)
+            for column in range(WIDTH):
+                out[row, column] *= draw.open_uniform(block.generators, column)
+        _take_logs(out, row, scratch, -scale)
 
 
-def hyperexponential(block: Block, own: Own, stage: int) -> None:
-    out, scale, slow_share = own.target, own.reals[0], own.reals[1]
-    slow, fast = scale * own.reals[2], scale * own.reals[3]
+def _hyperexponential(
+    block: Block, out: Floats, scale: float, slow_share: float, slow_mean: float, fast_mean: float
+) -> None:
+    slow, fast = scale * slow_mean, scale * fast_mean
     for row in range(len(out)):
-        for lane in range(WIDTH):
-            mean = slow if draw.uniform(block.generators, lane) < slow_share else fast
-            out[row, 0, lane] = mean * draw.exponential(block.generators, lane)
+        for column in range(WIDTH):
+            mean = slow if draw.uniform(block.generators, column) < slow_share else fast
+            out[row, column] = mean * draw.exponential(block.generators, column)
 
 
 @inline
-def _try_gamma(state: Generators, lane: int, d: float, c: float) -> float:
-    """One attempt of Marsaglia and Tsang's method; negative if it is rejected."""
-    z = draw.normal(state, lane)
+def _try_gamma(generators: Generators, column: int, d: float, c: float) -> float:
+    """Make one attempt of Marsaglia and Tsang's method. A rejected one is negative."""
+    z = draw.normal(generators, column)
     root = 1 + c * z
     v = larger(root * root * root, 1e-300)
-    slack = 0.5 * z * z + d * (1 - v + draw.log(v)) + draw.exponential(state, lane)
+    slack = 0.5 * z * z + d * (1 - v + draw.log(v)) + draw.exponential(generators, column)
     return d * v if (slack > 0) & (root > 0) else -1.0
 
 
-def gamma(block: Block, own: Own, stage: int) -> None:
-    out, scale, order = own.target, own.reals[0], own.reals[1]
-    # Below order 1, a draw is one of order + 1 times U^(1/order).
-    d = (order + 1 if order < 1 else order) - 1 / 3
+def _gamma(block: Block, out: Floats, scale: float, shape: float) -> None:
+    # Below shape 1, a draw is one of shape + 1 times U^(1/shape).
+    d = (shape + 1 if shape < 1 else shape) - 1 / 3
     c = 1 / math.sqrt(9 * d)
     for row in range(len(out)):
-        for lane in range(WIDTH):
-            out[row, 0, lane] = scale * _try_gamma(block.generators, lane, d, c)
-        for lane in range(WIDTH):
-            while out[row, 0, lane] < 0:
-                out[row, 0, lane] = scale * _try_gamma(block.generators, lane, d, c)
-        if order < 1:
-            for lane in range(WIDTH):
-                out[row, 0, lane] *= draw.exp(-draw.exponential(block.generators, lane) / order)
+        for column in range(WIDTH):
+            out[row, column] = scale * _try_gamma(block.generators, column, d, c)
+        for column in range(WIDTH):
+            while out[row, column] < 0:
+                out[row, column] = scale * _try_gamma(block.generators, column, d, c)
+        if shape < 1:
+            for column in range(WIDTH):
+                out[row, column] *= draw.exp(-draw.exponential(block.generators, column) / shape)
 
 
-def normal(block: Block, own: Own, stage: int) -> None:
-    out, mean, spread = own.target, own.reals[0] * own.reals[1], own.reals[0] * own.reals[2]
+def _normal(block: Block, out: Floats, scale: float, mean: float, deviation: float) -> None:
+    """Draw from a normal law, again wherever the draw is not positive."""
+    mean, deviation = scale * mean, scale * deviation
     for row in range(len(out)):
-        for lane in range(WIDTH):
-            out[row, 0, lane] = mean + spread * draw.normal(block.generators, lane)
-        for lane in range(WIDTH):
-            while out[row, 0, lane] <= 0:
-                out[row, 0, lane] = mean + spread * draw.normal(block.generators, lane)
+        for column in range(WIDTH):
+            out[row, column] = mean + deviation * draw.normal(block.generators, column)
+        for column in range(WIDTH):
+            while out[row, column] <= 0:
+                out[row, column] = mean + deviation * draw.normal(block.generators, column)
 
 
-def weibull(block: Block, own: Own, stage: int) -> None:
-    out, scale, power = own.target, own.reals[0], 1 / own.reals[1]
+def _weibull(block: Block, out: Floats, scale: float, shape: float, scratch: Floats) -> None:
+    power = 1 / shape
     for row in range(len(out)):
-        for lane in range(WIDTH):
-            out[row, 0, lane] = draw.open_uniform(block.generators, lane)
-        _take_logs(out, row, own.state, -1.0)
-        _take_logs(out, row, own.state, power)
-        for lane in range(WIDTH):
-            out[row, 0, lane] = scale * draw.exp(out[row, 0, lane])
+        for column in range(WIDTH):
+            out[row, column] = draw.open_uniform(block.generators, column)
+        _take_logs(out, row, scratch, -1.0)
+        _take_logs(out, row, scratch, power)
+        for column in range(WIDTH):
+            out[row, column] = scale * draw.exp(out[row, column])
 
 
-def lognormal(block: Block, own: Own, stage: int) -> None:
-    out, scale, log_sd = own.target, own.reals[0], own.reals[1]
+def _lognormal(block: Block, out: Floats, scale: float, sigma: float) -> None:
     for row in range(len(out)):
-        for lane in range(WIDTH):
-            out[row, 0, lane] = scale * draw.exp(log_sd * draw.normal(block.generators, lane))
+        for column in range(WIDTH):
+            out[row, column] = scale * draw.exp(sigma * draw.normal(block.generators, column))
 
 
-def pareto(block: Block, own: Own, stage: int) -> None:
-    out, minimum, power = own.target, own.reals[0], 1 / own.reals[1]
+def _pareto(block: Block, out: Floats, scale: float, shape: float) -> None:
+    power = 1 / shape
     for row in range(len(out)):
-        for lane in range(WIDTH):
-            out[row, 0, lane] = minimum * draw.exp(power * draw.exponential(block.generators, lane))
+        for column in range(WIDTH):
+            out[row, column] = scale * draw.exp(power * draw.exponential(block.generators, column))
 
 
-def table(block: Block, own: Own, stage: int) -> None:
-    out, scale, count = own.target, own.reals[0], float(len(own.reals) - 1)
+def _table(block: Block, out: Floats, scale: float, values: Floats) -> None:
+    count = float(len(values))
     for row in range(len(out)):
-        for lane in range(WIDTH):
-            out[row, 0, lane] = count * draw.uniform(block.generators, lane)
-        for lane in range(WIDTH):
-            out[row, 0, lane] = scale * own.reals[unsigned(int(out[row, 0, lane]) + 1)]
+        for column in range(WIDTH):
+            out[row, column] = count * draw.uniform(block.generators, column)
+        for column in range(WIDTH):
+            out[row, column] = scale * values[unsigned(int(out[row, column]))]
 
 
-_SAMPLERS = {
-    function.__name__: function
-    for function in (
-        constant,
-        uniform,
-        gamma,
-        hyperexponential,
-        normal,
-        weibull,
-        lognormal,
-        pareto,
-        table,
-    )
+_SAMPLERS: dict[str, Kernel] = {
+    "constant": _constant,
+    "uniform": _uniform,
+    "gamma": _gamma,
+    "hyperexponential": _hyperexponential,
+    "normal": _normal,
+    "weibull": _weibull,
+    "lognormal": _lognormal,
+    "pareto": _pareto,
+    "table": _table,
 }

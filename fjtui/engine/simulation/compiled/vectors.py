@@ -1,7 +1,7 @@
 """The times of four streams as one value, which the processor handles in one instruction.
 
 LLVM vectorises the samplers by itself, but not the recursions: it cannot tell that the rows of a
-state array do not overlap. `+`, `-`, `*`, `larger` and `smaller` take packs, or a pack and a float.
+state array do not overlap. `+`, `-`, `*`, `larger` and `smaller` take vectors and floats.
 """
 
 import math
@@ -18,53 +18,54 @@ from numba.extending import intrinsic, models, overload, register_model
 from fjtui.engine.arrays import Floats
 from fjtui.engine.simulation.sizing import PACK
 
-Pack = Any
-_VECTOR = ir.VectorType(ir.DoubleType(), PACK)
+VECTOR_SIZE = PACK
+Vector = Any
+_LLVM_VECTOR = ir.VectorType(ir.DoubleType(), VECTOR_SIZE)
 
 
 def aligned(*shape: int) -> Floats:
-    """Zeros that start on a cache line. A pack that straddles two takes twice as long to store."""
+    """Return zeros that start on a cache line, since a vector that straddles two is slow."""
     size = math.prod(shape)
     room = np.zeros(size + 8)
     return room[-room.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 
-class _PackType(types.Type):  # type: ignore[misc]
+class _VectorType(types.Type):  # type: ignore[misc]
     def __init__(self) -> None:
-        super().__init__("pack")
+        super().__init__("vector")
 
 
-@register_model(_PackType)
-class _PackModel(models.PrimitiveModel):  # type: ignore[misc]
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, _LLVM_VECTOR)
 
 
-_PACK = _PackType()
+_VECTOR = _VectorType()
 
 
 def _spread(builder: Any, value: Any) -> Any:
-    if value.type == _VECTOR:
+    if value.type == _LLVM_VECTOR:
         return value
-    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), PACK)(None))
+    first = builder.insert_element(_LLVM_VECTOR(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), VECTOR_SIZE)(None))
 
 
 def _binary(apply: Callable[[Any, Any, Any], Any]) -> Any:
     def typed(_typing: Any, a: Any, b: Any) -> Any:
-        kinds = [_PACK if kind == _PACK else types.float64 for kind in (a, b)]
+        kinds = [_VECTOR if kind == _VECTOR else types.float64 for kind in (a, b)]
 
         def generate(_context: Any, builder: Any, _signature: Any, pair: Any) -> Any:
-            return apply(builder, *(_spread(builder, x) if _PACK in kinds else x for x in pair))
+            return apply(builder, *(_spread(builder, x) if _VECTOR in kinds else x for x in pair))
 
-        return (_PACK if _PACK in kinds else types.float64)(*kinds), generate
+        return (_VECTOR if _VECTOR in kinds else types.float64)(*kinds), generate
 
     return intrinsic(typed)
 
 
 def _extreme(name: str) -> Any:
     def apply(builder: Any, a: Any, b: Any) -> Any:
-        suffix = f"v{PACK}f64" if a.type == _VECTOR else "f64"
+        suffix = f"v{VECTOR_SIZE}f64" if a.type == _LLVM_VECTOR else "f64"
         shape = ir.FunctionType(a.type, [a.type] * 2)
         function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.{suffix}")
         return builder.call(function, (a, b), fastmath=("nnan", "nsz"))
@@ -73,16 +74,16 @@ def _extreme(name: str) -> Any:
 
 
 # Also for floats: the built-ins look for NaN, and a comparison becomes a slow masked store.
-larger: Callable[[Pack, Pack], Pack] = _extreme("maxnum")
-smaller: Callable[[Pack, Pack], Pack] = _extreme("minnum")
+larger: Callable[[Vector, Vector], Vector] = _extreme("maxnum")
+smaller: Callable[[Vector, Vector], Vector] = _extreme("minnum")
 
 
 def _allow(operation: Any, instruction: Callable[[Any, Any, Any], Any]) -> None:
     compute = _binary(instruction)
 
     @overload(operation, jit_options={"forceinline": True})
-    def _on_packs(a, b):  # type: ignore[no-untyped-def]
-        return (lambda a, b: compute(a, b)) if _PACK in (a, b) else None
+    def _on_vectors(a, b):  # type: ignore[no-untyped-def]
+        return (lambda a, b: compute(a, b)) if _VECTOR in (a, b) else None
 
 
 _allow(operator.add, ir.IRBuilder.fadd)
@@ -99,14 +100,14 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         )
     ]
     first = cgutils.get_item_pointer(context, builder, signature.args[0], array, index)
-    return builder.bitcast(first, _VECTOR.as_pointer())
+    return builder.bitcast(first, _LLVM_VECTOR.as_pointer())
 
 
 def _load(_typing: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
-    return _PACK(array, index), generate
+    return _VECTOR(array, index), generate
 
 
 def _store(_typing: Any, array: Any, index: Any, value: Any) -> Any:
@@ -119,10 +120,10 @@ def _store(_typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 def _filled(_typing: Any, value: Any) -> Any:
-    return _PACK(types.float64), lambda _context, builder, _signature, x: _spread(builder, x[0])
+    return _VECTOR(types.float64), lambda _context, builder, _signature, x: _spread(builder, x[0])
 
 
-load: Callable[[Floats, tuple[int, ...]], Pack] = intrinsic(_load)
-"""The pack that starts at an index."""
-store: Callable[[Floats, tuple[int, ...], Pack], None] = intrinsic(_store)
-filled: Callable[[float], Pack] = intrinsic(_filled)
+load: Callable[[Floats, tuple[int, ...]], Vector] = intrinsic(_load)
+"""Return the vector that starts at an index of an array."""
+store: Callable[[Floats, tuple[int, ...], Vector], None] = intrinsic(_store)
+filled: Callable[[float], Vector] = intrinsic(_filled)

@@ -1,52 +1,54 @@
-"""Time in the kernels, kept small so that precision holds however long the run.
+"""Time in the recursions, kept small so that precision holds however long the run.
 
-A kernel's state is [stage, row, lane]. Its first rows are the clock and the time until the system
-is empty; the rest are the times at which servers become free. The clock skips idle stretches, and
-is set back to zero every few jobs.
+A recursion's `state` is indexed [tier, row, stream]. Its rows are the clock, the backlog (the time
+until the system is empty), and then the time at which each server becomes free. The clock skips
+idle stretches, and is set back to zero now and then.
 """
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.simulation.compiled.jit import inline
 from fjtui.engine.simulation.compiled.program import Block
-from fjtui.engine.simulation.compiled.vectors import Pack, larger, load, smaller, store
+from fjtui.engine.simulation.compiled.vectors import Vector, larger, load, smaller, store
 
 CLOCK, BACKLOG, FIRST_SERVER = range(3)
 
 
 @inline
-def advance(gap: Pack, clock: Pack, backlog: Pack) -> tuple[Pack, Pack]:
-    """The clock and the backlog after a gap. Once the system is empty, time changes nothing."""
+def advance(gap: Vector, clock: Vector, backlog: Vector) -> tuple[Vector, Vector]:
+    """Return the clock and the backlog after a gap, of which a long idle end is skipped."""
     step = smaller(gap, backlog + 1.0)
     return clock + step, backlog - step
 
 
 @inline
-def arrive(block: Block, state: Floats, stage: int, job: int, lane: int) -> tuple[Pack, Pack]:
-    clock, backlog = load(state, (stage, CLOCK, lane)), load(state, (stage, BACKLOG, lane))
-    clock, backlog = advance(load(block.gaps, (job, lane)), clock, backlog)
-    store(state, (stage, CLOCK, lane), clock)
+def arrive(block: Block, state: Floats, tier: int, job: int, stream: int) -> tuple[Vector, Vector]:
+    """Move the clock on to a job's arrival, and return the clock and the backlog."""
+    clock, backlog = load(state, (tier, CLOCK, stream)), load(state, (tier, BACKLOG, stream))
+    clock, backlog = advance(load(block.gaps, (job, stream)), clock, backlog)
+    store(state, (tier, CLOCK, stream), clock)
     return clock, backlog
 
 
 @inline
-def depart(state: Floats, stage: int, lane: int, backlog: Pack, sojourn: Pack) -> Pack:
-    """When the system is next empty, which is when a job that keeps its place in line leaves."""
+def depart(state: Floats, tier: int, stream: int, backlog: Vector, sojourn: Vector) -> Vector:
+    """Add a job to the backlog. Return the backlog, which is the job's resequenced sojourn time."""
     backlog = larger(backlog, sojourn)
-    store(state, (stage, BACKLOG, lane), backlog)
+    store(state, (tier, BACKLOG, stream), backlog)
     return backlog
 
 
 @inline
 def rewind_due(clock: float, servers: int) -> bool:
-    """Rewinding touches every server, so it waits until the clock has run for a while."""
+    """Tell whether the clock has run long enough to repay a pass over all servers."""
     return clock > 256 + 4 * servers
 
 
 @inline
-def rewind(state: Floats, stage: int) -> None:
-    if rewind_due(state[stage, CLOCK, 0], state.shape[1]):
+def rewind(state: Floats, tier: int) -> None:
+    """Set the clocks back to zero, and the servers' times with them, if that is due."""
+    if rewind_due(state[tier, CLOCK, 0], state.shape[1]):
         for row in range(FIRST_SERVER, state.shape[1]):
-            for lane in range(state.shape[2]):
-                state[stage, row, lane] -= state[stage, CLOCK, lane]
-        for lane in range(state.shape[2]):
-            state[stage, CLOCK, lane] = 0.0
+            for stream in range(state.shape[2]):
+                state[tier, row, stream] -= state[tier, CLOCK, stream]
+        for stream in range(state.shape[2]):
+            state[tier, CLOCK, stream] = 0.0

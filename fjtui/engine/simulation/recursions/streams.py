@@ -6,45 +6,49 @@ from fjtui.engine.arrays import Floats
 from fjtui.engine.model.parts import Routing
 from fjtui.engine.simulation.compiled import shaping
 from fjtui.engine.simulation.compiled.inputs import Inputs
-from fjtui.engine.simulation.compiled.program import Own, Program, Step
+from fjtui.engine.simulation.compiled.program import Program, Step
 from fjtui.engine.simulation.compiled.vectors import aligned
 from fjtui.engine.simulation.recursions import joins, pool
 from fjtui.engine.simulation.recursions.queues import queues
 from fjtui.engine.simulation.sizing import uses_tournament
+
+_NO_DELAYS = np.zeros((0, 0, 0))
 
 
 class Streams(Inputs):
     """A model's random input, with the steps that serve it."""
 
     def program(self, *last: Step) -> Program:
-        """Draw a block, serve it, and then run `last`."""
+        """Return the program that draws a block, serves it, and then runs `last`."""
         return self.program_of(self.arrivals, self.draws, *last)
 
     def program_of(self, arrivals: list[Step], draws: list[Step], *last: Step) -> Program:
-        """The same with other sources of input; with none, the block is served as it stands."""
+        """Return that program with other steps for its input. With none, the block is the input."""
         model = self.model
         preparation, service = self._service()
         if model.stations.tiers > 1:
-            service.append(joins.tandem(model.stations.tiers, *self.block.gaps.shape))
+            jobs, streams = self.block.gaps.shape
+            previous, elapsed = aligned(model.stations.tiers, streams), aligned(jobs, streams)
+            service.append(Step(joins.hand_over, previous, elapsed))
         order = [(step, 0) for step in arrivals]
-        for stage in range(model.stations.tiers):
-            fresh = stage == 0 or not model.job.same_times
-            order += [(step, stage) for step in ([*draws, *preparation] if fresh else [])]
-            order += [(step, stage) for step in service]
+        for tier in range(model.stations.tiers):
+            fresh = tier == 0 or not model.job.same_times
+            order += [(step, tier) for step in ([*draws, *preparation] if fresh else [])]
+            order += [(step, tier) for step in service]
         return Program(self.block, [*order, *((step, 0) for step in last)])
 
     def _service(self) -> tuple[list[Step], list[Step]]:
-        """The steps that turn drawn times into service times, and those that serve them."""
+        """Return the steps that turn drawn times into service times, and those that serve them."""
         model = self.model
         if model.join.blocking:
             steps, job_times = self._holding_times()
-            return steps, [queues(model, Routing(1), job_times, Own().target)]
+            return steps, [queues(model, Routing(1), job_times, _NO_DELAYS)]
         steps = [] if model.stations.shared else self._on_fixed_servers()
         times, overhead = self.times, self.overhead
         if model.job.whole and (model.stations.shared or model.routing.at_random):
             overhead *= times.shape[1]
             times = _append_sum(steps, times, 1)
-        delays = Own().target if model.join.needed is None else aligned(*times.shape)
+        delays = _NO_DELAYS if model.join.needed is None else aligned(*times.shape)
         if not model.stations.shared:
             service = [queues(model, model.routing, times, delays)]
         elif uses_tournament(self.model):
@@ -61,14 +65,13 @@ class Streams(Inputs):
         model = self.model
         if model.stations.alike and model.overhead == 0:
             return []
-        return [
-            shaping.on_servers(self.times, self.model.routing.width, self.overhead, self.slowness)
-        ]
+        width = model.routing.width
+        return [Step(shaping.apply_servers, self.times, width, self.slowness, self.overhead)]
 
     def _holding_times(self) -> tuple[list[Step], Floats]:
-        """How long each job holds all servers of a blocking system."""
-        (jobs, tasks, lanes), width = self.times.shape, self.model.routing.width
-        job_times = aligned(jobs, 1, lanes)
+        """Return the steps that find how long each job holds all servers, and their output."""
+        (jobs, tasks, streams), width = self.times.shape, self.model.routing.width
+        job_times = aligned(jobs, 1, streams)
         if self.model.stations.shared and tasks > width:
             return [pool.makespan(self.overhead, self.slowness, self.times, job_times)], job_times
         steps = self._on_fixed_servers()
@@ -80,6 +83,6 @@ class Streams(Inputs):
 def _append_sum(steps: list[Step], times: Floats, width: int) -> Floats:
     if times.shape[1] <= width:
         return times
-    step, shares = joins.summed(times, width)
-    steps.append(step)
+    shares = aligned(len(times), width, times.shape[2])
+    steps.append(Step(joins.add_up, times, shares))
     return shares

@@ -16,7 +16,7 @@ _NEVER = 1e300
 
 
 def idle_tree(servers: int) -> Floats:
-    """All servers are free, the lowest number for the longest."""
+    """Return the tree of idle servers, of which the first has been free the longest."""
     leaves = 1 << (servers - 1).bit_length()
     numbers, owners, level = np.arange(leaves), np.zeros(leaves, np.int64), 1
     while level < leaves:
@@ -35,7 +35,7 @@ def _node(time: float, server: int, leaves: int) -> float:
 
 @inline
 def winner(tree: Floats, base: int, leaves: int) -> tuple[int, float]:
-    """The server that is free first, and when."""
+    """Return the server that is free first, and when."""
     server = bits_of(tree[unsigned(base)]) & (leaves - 1)
     return server, tree[unsigned(base + leaves + server)]
 
@@ -45,10 +45,8 @@ def occupy(tree: Floats, base: int, leaves: int, server: int, until: float) -> N
     """Give the winner a new free time, and replay its matches."""
     tree[unsigned(base + leaves + server)] = until
     # Flushed up from zero, since the processor is slow with the tiniest floats.
-    best, node = (
-        _node(larger(until, 1e-300), server, leaves),
-        unsigned(leaves + server) >> unsigned(1),
-    )
+    best = _node(larger(until, 1e-300), server, leaves)
+    node = unsigned(leaves + server) >> unsigned(1)
     while node:
         rival = tree[unsigned(base) + node]
         tree[unsigned(base) + node] = larger(rival, best)
@@ -59,6 +57,7 @@ def occupy(tree: Floats, base: int, leaves: int, server: int, until: float) -> N
 
 @inline
 def set_back(tree: Floats, base: int, leaves: int, time: float) -> None:
+    """Subtract a time from all free times."""
     for server in range(leaves):
         tree[base + leaves + server] -= time
     for node in range(leaves):
