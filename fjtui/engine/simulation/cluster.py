@@ -1,13 +1,21 @@
-"""Units on a Dask cluster. They carry their own data, and only their counts come back."""
+"""Runs units on a Dask cluster, and explains in a line what is wrong with one."""
 
 from __future__ import annotations
 
+import asyncio
 import atexit
+import hashlib
 import logging
+import operator
+import pickle
 import time
+import warnings
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from pkgutil import resolve_name
 from typing import Any
 
 from fjtui.engine.errors import InputError, missing_extra
+from fjtui.engine.simulation import shipping
 from fjtui.engine.simulation.execution import Meter, Unit
 
 _CONNECT_SECONDS = 4
@@ -16,18 +24,33 @@ _WORKERLESS_SECONDS = 60
 _RETRIES = 3
 
 _clients: dict[str, Any] = {}
-
-
-def _run(unit: Unit[Any]) -> Any:
-    return unit.run(Meter())
+_last_sent: dict[Any, dict[str, Any]] = {}
+"""For each client, the futures of its last run's data, which a sweep's next point uses again."""
 
 
 def _fault(address: str, problem: str) -> InputError:
     return InputError(f"--scheduler {address} {problem}", "scheduler")
 
 
+def _other_dask(address: str) -> str | None:
+    """Describe the scheduler's version of Dask, if it answers with another one than ours."""
+    from distributed import Security, __version__, rpc
+
+    async def ask() -> Any:
+        async with rpc(address, connection_args=Security().get_connection_args("client")) as peer:
+            return (await peer.versions())["packages"]["distributed"]
+
+    try:
+        with ThreadPoolExecutor(1) as thread:  # This thread may have an event loop already.
+            theirs = thread.submit(asyncio.run, asyncio.wait_for(ask(), 1)).result()
+    except Exception:
+        return None
+    problem = f"runs Dask {theirs}, but this machine has {__version__}; install the same on both"
+    return None if theirs == __version__ else problem
+
+
 def _client(address: str) -> Any:
-    """One connection for all points of a sweep."""
+    """Return the connection to a scheduler, which all points of a sweep share."""
     try:
         from distributed import Client
     except ImportError:
@@ -38,17 +61,20 @@ def _client(address: str) -> Any:
             logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             _clients[address] = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, RuntimeError, TypeError):
+        except Exception:  # Another version of Dask can fail in any way.
             problem = "does not answer; start one with 'dask scheduler', and give tcp://HOST:PORT"
-            raise _fault(address, problem) from None
+            raise _fault(address, _other_dask(address) or problem) from None
         atexit.register(_clients[address].close)
     return _clients[address]
 
 
 class Cluster:
+    """The workers of a Dask scheduler, as a backend."""
+
     def __init__(self, address: str) -> None:
         self._address, self._client = address, _client(address)
         self._futures: set[Any] = set()
+        self._sent: dict[int, tuple[object, Any]] = {}
         self._threads, self._asked_at = 0, -1e9
         self._staffed_at = time.monotonic()
 
@@ -65,7 +91,13 @@ class Cluster:
         return max(self._threads, 1)
 
     def start(self, unit: Unit[Any], meter: Meter) -> Any:
-        future = self._ask(self._client.submit, _run, unit, pure=False, retries=_RETRIES)
+        from dask.task_spec import Task
+
+        packed, large = shipping.pack(unit, self._send)
+        # Found by name as the task runs: a worker that cannot unpickle a task shuts down.
+        run = Task(None, resolve_name, f"{shipping.__name__}:{shipping.run_packed.__name__}")
+        task = operator.call, run, shipping.CODE, packed, *large
+        future = self._ask(self._client.submit, *task, pure=False, retries=_RETRIES)
         self._futures.add(future)
         return future
 
@@ -83,20 +115,49 @@ class Cluster:
     def close(self) -> None:
         # The scheduler drops a task once its last future is gone.
         self._futures.clear()
+        _last_sent[self._client] = {future.key: future for _, future in self._sent.values()}
+
+    def _send(self, value: object) -> Any:
+        """Return the future of a large value, which is sent only if the cluster lacks it."""
+        if id(value) not in self._sent:
+            pickled = pickle.dumps(value)
+            key = f"fj-data-{hashlib.sha256(pickled).hexdigest()}"
+            if (future := _last_sent.get(self._client, {}).get(key)) is None:
+                # Dask advises `scatter`, but only a task's result outlives a worker that dies.
+                with warnings.catch_warnings(action="ignore"):
+                    future = self._ask(self._client.submit, pickle.loads, pickled, key=key)
+            self._sent[id(value)] = value, future
+        return self._sent[id(value)][1]
 
     def _ask(self, request: Any, *arguments: Any, **options: Any) -> Any:
-        from concurrent.futures import CancelledError
-
         from distributed import KilledWorker
 
+        problem: str | None
         try:
             return request(*arguments, **options)
+        except shipping.OtherCodeError as error:
+            problem = _other_fj(f"fj {error.args[0]}")
         except KilledWorker:
-            raise _fault(self._address, "keeps losing its workers; see their logs") from None
-        except (ImportError, AttributeError) as error:
-            if self._client.status != "running":
-                raise _fault(self._address, "went away; start it again") from None
-            problem = f"cannot run fj ({error}); install this version of fj on all its machines"
-            raise _fault(self._address, problem) from None
-        except (OSError, CancelledError):
-            raise _fault(self._address, "went away; start it again") from None
+            problem = "keeps losing its workers; see their logs"
+        except Exception as error:
+            gone = isinstance(error, OSError | CancelledError) or self._client.status != "running"
+            usual = "went away; start it again" if gone else None
+            problem = _other_dask(self._address) or usual or self._old_worker()
+            if problem is None:
+                raise
+        raise _fault(self._address, problem)
+
+    def _old_worker(self) -> str | None:
+        """Describe a worker whose fj is missing, or too old to compare its code with ours."""
+        try:
+            versions = set(self._client.run(resolve_name, "fjtui:__version__").values())
+        except ImportError:
+            return _other_fj("no fj")
+        return next((_other_fj(f"fj {other}") for other in versions - {shipping.VERSION}), None)
+
+
+def _other_fj(theirs: str) -> str:
+    return (
+        f"has a worker with {theirs}, but this is fj {shipping.CODE};"
+        " install the same fj for all workers, and restart them"
+    )

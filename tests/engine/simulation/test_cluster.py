@@ -1,18 +1,23 @@
 """A real scheduler and real worker processes, on the loopback interface."""
 
+import os
 import shlex
+import shutil
 import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import fjtui
 from fjtui.engine.answers import simulate
 from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.groups import Effort, Question
+from fjtui.engine.simulation import shipping
 from fjtui.engine.simulation.watch import Watch
 from tests.cli.running import fj
 from tests.manual import shown, with_option
@@ -22,10 +27,12 @@ distributed = pytest.importorskip("distributed", reason="the cluster extra is no
 pytestmark = pytest.mark.xdist_group("cluster")
 
 
-def dask(*arguments):
+def dask(*arguments, **options):
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     command = [sys.executable, "-m", "dask", *arguments, *local]
-    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    return subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
+    )
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +55,7 @@ def cluster():
 
 @pytest.mark.parametrize("method", ["plain", "rare"])
 def test_a_cluster_gives_this_machines_result(cluster, method):
-    data = Empirical("a file that no worker has", np.random.default_rng(1).gamma(2, size=500))
+    data = Empirical("a file that no worker has", np.random.default_rng(1).gamma(2, size=5000))
     system, question = model("forkjoin", k=3, utilization=0.5, service=data), Question(eps=1e-3)
     here, there = (
         simulate(system, question, Effort(jobs=500_000, seed=3, method=method, scheduler=address))
@@ -78,6 +85,65 @@ def test_the_manuals_commands_run_here_with_fewer_jobs(cluster, words):
     code, out, _ = fj(shlex.join(with_option(short, "--scheduler", cluster[0])))
     assert code == 0
     assert "plain" in out
+
+
+def test_large_data_is_sent_once(cluster, monkeypatch):
+    data = Empirical("f", np.random.default_rng(2).gamma(2, size=100_000))
+    sizes, submit = [], distributed.Client.submit
+
+    def measured(client, function, *arguments, **options):
+        sizes.append(sum(len(part) for part in arguments if isinstance(part, bytes)))
+        return submit(client, function, *arguments, **options)
+
+    monkeypatch.setattr(distributed.Client, "submit", measured)
+    effort = Effort(jobs=100_000, seed=3, method="plain", scheduler=cluster[0])
+    for load in (0.4, 0.5):
+        system = model("single", utilization=load, service=data)
+        simulate(system, Question(eps=0.1), effort, with_bound=False)
+    # The data as measured and in order, and then 32 small units a run.
+    assert len(sizes) > 64
+    assert data.data.nbytes < sum(sizes) < 2.2 * data.data.nbytes
+
+
+@pytest.mark.parametrize("change", ["source", "release"])
+def test_a_worker_with_other_code_is_refused(cluster, tmp_path, change):
+    package = tmp_path / "fjtui"
+    if change == "source":
+        shutil.copytree(Path(fjtui.__file__).parent, package)
+        with (package / "engine/simulation/compiled/generators.py").open("a") as file:
+            file.write("WIDTH = 32\n")
+        theirs = f"{fjtui.__version__} (source "
+    else:
+        package.mkdir()
+        (package / "__init__.py").write_text('__version__ = "1.0.0"')
+        theirs = "1.0.0,"
+    place = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(tmp_path)}}
+    worker = dask("worker", cluster[0], "--nthreads", "8", "--no-nanny", "--name", change, **place)
+    with distributed.Client(cluster[0], set_as_default=False) as client:
+        try:
+            client.wait_for_workers(3, timeout=90)
+            code, _, error = fj(f"sim single --lam 0.5 --jobs 1e5 --scheduler {cluster[0]}")
+            assert worker.poll() is None
+        finally:
+            worker.kill()
+            worker.wait()
+            while len(client.nthreads()) > 2:
+                time.sleep(0.05)
+    assert code == 2
+    assert f"has a worker with fj {theirs}" in " ".join(error.split())
+    assert " ".join(error.split()).count(shipping.CODE) == 1
+
+
+def test_a_scheduler_of_another_dask_is_named_as_that(cluster, monkeypatch):
+    def refused(*_arguments, **_options):
+        raise TypeError("an old scheduler does not know one of the client's arguments")
+
+    theirs = distributed.__version__
+    monkeypatch.setattr(distributed, "Client", refused)
+    monkeypatch.setattr(distributed, "__version__", "2099.1.0")
+    effort = Effort(scheduler=cluster[0].removeprefix("tcp://"))
+    with pytest.raises(InputError, match=f"runs Dask {theirs}, but this machine has 2099.1.0"):
+        simulate(model("single", lam=0.5), Question(eps=0.1), effort)
 
 
 def test_killing_a_worker_changes_nothing(cluster):

@@ -5,6 +5,7 @@ A sampler fills `out[row, column]`, each column from its own generator. It multi
 """
 
 import math
+from collections.abc import Iterable
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.distributions.law import Recipe
@@ -23,7 +24,7 @@ def sampler(recipe: Recipe, shape: tuple[int, ...]) -> tuple[Step, Floats]:
     size = math.prod(shape)
     out = aligned(-(-size // WIDTH), WIDTH)
     kernel = _SAMPLERS[recipe.sampler]
-    parameters: list[object] = [recipe.parameters] if kernel is _table else list(recipe.parameters)
+    parameters: Iterable[object] = [recipe.parameters] if kernel is _table else recipe.parameters
     if kernel is _gamma and (order := recipe.parameters[0]) in range(1, _MOST_PHASES + 1):
         kernel, parameters = (_exponential, []) if order == 1 else (_erlang, [int(order)])
     scratch = {"scratch": aligned(WIDTH)} if "scratch" in kernel.__annotations__ else {}
