@@ -6,11 +6,8 @@ import sys
 import pytest
 
 from fjtui.traces.reader import read_workload
+from tests.conftest import reference
 from tests.engine.bounds.answers import bound_of, tails_of
-
-
-def rows(path):
-    return [line.split("\t") for line in path.read_text().splitlines()[1:]]
 
 
 def test_the_headline_example():
@@ -21,16 +18,16 @@ def test_the_headline_example():
     assert result.sojourn.source == "Corollary 1, GI|GI"
 
 
-def test_every_reference_bound(shared):
-    for arguments, sojourn, waiting in rows(shared / "reference-bounds.tsv"):
+def test_every_reference_bound():
+    for arguments, sojourn, waiting in reference("bounds"):
         result = bound_of(arguments)
         assert result.sojourn.quantile == pytest.approx(float(sojourn), rel=1e-6), arguments
         if waiting:
             assert result.waiting.quantile == pytest.approx(float(waiting), rel=1e-6), arguments
 
 
-def test_no_bound_is_below_a_reference_simulation(shared):
-    for arguments, mean, quantile in rows(shared / "reference-simulations.tsv"):
+def test_no_bound_is_below_a_reference_simulation():
+    for arguments, mean, quantile in reference("simulations"):
         refined = bound_of(f"{arguments} --eps 1e-3").sojourn.refined
         assert refined.quantile > 0.99 * float(quantile), arguments
         assert refined.mean > 0.995 * float(mean), arguments

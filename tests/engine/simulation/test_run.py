@@ -11,6 +11,7 @@ from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.systems import SYSTEMS
 from fjtui.traces.reader import read_workload
+from tests.conftest import reference
 from tests.engine.simulation.test_kernels import staged_jobs, trace_model
 from tests.models import model, scenario_of
 
@@ -20,10 +21,10 @@ def plain(system, jobs, eps=1e-3, seed=1, tau=None, watch=None, **effort):
     return simulate(system, Question(eps=eps, tau=tau), effort, watch, with_bound=False)
 
 
-def test_every_reference_row_matches(shared):
-    rows = (shared / "reference-simulations.tsv").read_text().splitlines()[1:]
+def test_every_reference_row_matches():
+    rows = reference("simulations")
     assert len(rows) == 18
-    for arguments, mean, quantile in (row.split("\t") for row in rows):
+    for arguments, mean, quantile in rows:
         sojourn = plain(scenario_of(arguments).model(), 2e7).sojourn
         assert sojourn.mean == pytest.approx(float(mean), rel=0.02), arguments
         assert sojourn.quantile == pytest.approx(float(quantile), rel=0.02), arguments
