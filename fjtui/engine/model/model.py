@@ -127,6 +127,11 @@ class Model:
         return Join()
 
     @property
+    def first_tier(self) -> Model:
+        """The servers that a job meets first, as a system by themselves."""
+        return self
+
+    @property
     def recorded_jobs(self) -> Jobs | None:
         """The jobs of `--trace`. Then `tasks` is the largest job's, and `service` pools them."""
         return None if self.trace is None else self.trace.jobs

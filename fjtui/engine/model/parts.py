@@ -11,6 +11,9 @@ from fjtui.engine.distributions.law import Law
 from fjtui.engine.distributions.modulation import Modulation
 from fjtui.engine.model.jobs import Jobs
 
+ROUTES = ("random", "roundrobin", "least", "two")
+CANCELS = ("none", "queued", "all")
+
 
 @dataclass(frozen=True)
 class Source:
@@ -60,6 +63,18 @@ class Stations:
     """Whether all servers take from one queue. The one that has been free the longest is next."""
     tiers: int = 1
     """How many such sets of servers a job passes in turn."""
+    threads: float = 1
+    """How many tasks a server runs at once. It is infinite where nothing queues."""
+
+    @property
+    def queues(self) -> int:
+        """The number of queues in all tiers."""
+        return self.tiers if self.shared else self.total
+
+    @property
+    def threads_per_queue(self) -> float:
+        """How many of one queue's tasks can run at once."""
+        return self.servers if self.shared else self.threads
 
     @property
     def total(self) -> int:
@@ -78,11 +93,22 @@ class Stations:
 
 
 @dataclass(frozen=True)
+class Hedging:
+    """A task that has no answer after `delay` is sent to another replica too, and so on."""
+
+    delay: float
+    copies: int
+    """The most copies of one task, the first included."""
+    budget: float | None = None
+    """The most extra copies, as a share of all tasks."""
+
+
+@dataclass(frozen=True)
 class Routing:
     """Where tasks go. A job goes to one of `groups` groups of `width` servers each.
 
-    Group g has the servers from g·width on. Where each has its own queue, a job's task i goes to
-    server i mod `width` of the group.
+    Group g has the servers from g·width on. Where each has its own queue, they form shards of
+    `replicas` neighbours, and a job's task i goes to shard i mod `shards`.
     """
 
     width: int
@@ -91,6 +117,22 @@ class Routing:
     """The chance of each group under random routing, or None for round robin."""
     replicated: bool = False
     """Whether every server of the group runs its own copy of the whole job."""
+    replicas: int = 1
+    route: str = "random"
+    """How a task's replica is chosen: one of `ROUTES`."""
+    sampled: bool = False
+    """Whether a job's tasks go to distinct random shards instead of the first ones."""
+    hedging: Hedging | None = None
+
+    @property
+    def shards(self) -> int:
+        """The number of shards in a group."""
+        return self.width // self.replicas
+
+    @property
+    def copies(self) -> int:
+        """The most copies that are sent of one task."""
+        return 1 if self.hedging is None else self.hedging.copies
 
     @property
     def at_random(self) -> bool:
@@ -128,6 +170,10 @@ class Join:
     """Whether a job holds all servers until it is done, so that jobs run one at a time."""
     resequence: bool = False
     """Whether a job leaves only after all earlier ones."""
+    cancel: str = "none"
+    """Which copies are dropped once their task has its answer or their job is done: `CANCELS`."""
+    barrier: str | None = None
+    """With "start" a stage's tasks start together, and with "both" they also end together."""
 
     @property
     def partial(self) -> bool:

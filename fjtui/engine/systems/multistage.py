@@ -54,25 +54,25 @@ class Multistage(System):
         return []
 
     @cached_property
-    def first_stage(self) -> System:
+    def first_tier(self) -> System:
         """One stage as a system by itself."""
         return _STAGES[self.stage](**{name: getattr(self, name) for name in parameters_of(Model)})
 
     @property
     def job(self) -> Job:
-        return replace(self.first_stage.job, same_times=self.same_times)
+        return replace(self.first_tier.job, same_times=self.same_times)
 
     @property
     def stations(self) -> Stations:
-        return replace(self.first_stage.stations, tiers=self.h)
+        return replace(self.first_tier.stations, tiers=self.h)
 
     @property
     def routing(self) -> Routing:
-        return self.first_stage.routing
+        return self.first_tier.routing
 
     @property
     def join(self) -> Join:
-        return self.first_stage.join
+        return self.first_tier.join
 
     def theorem(self, analysis: Analysis) -> Bound:
         """P[T > τ] ≤ k^h·α·e^(θhρ_Q)·e^(−θτ), for independent stages and ρ_Q(θ) < ρ_A(−θ), with

@@ -17,7 +17,7 @@ class Replication(WholeJobs):
 
     @property
     def join(self) -> Join:
-        return Join(blocking=True)
+        return Join(blocking=True, cancel="all")
 
     def theorem(self, analysis: Analysis) -> Bound:
         """Th. 1 for one server whose service time is the minimum of k independent replicas."""

@@ -1,4 +1,4 @@
-"""Every kernel against the event-driven reference, on the same trace."""
+"""The recursions and the event loop against a slow reference, on the same times."""
 
 import numpy as np
 import pytest
@@ -6,9 +6,11 @@ import pytest
 from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.scenario import Scenario
-from fjtui.engine.simulation.events.dispatching import Dispatcher
+from fjtui.engine.simulation.events.graph import drawn_graph
+from fjtui.engine.simulation.events.loop import EventLoop, batch_of
 from fjtui.engine.simulation.events.path import task_path
 from fjtui.engine.simulation.events.replay import replay_sojourns
+from fjtui.engine.simulation.events.sampling import with_times
 from fjtui.engine.simulation.recursions.streams import Streams
 from fjtui.engine.simulation.sizing import time_unit
 from tests.engine.simulation import reference
@@ -80,14 +82,11 @@ def test_kernels_follow_the_reference(arguments):
     assert expected[1].max() > 0
     np.testing.assert_allclose(unit * np.array([sojourn, waiting]), expected, atol=1e-9)
 
-    jobs = Jobs.of_one_stage(None, np.full(len(times), times.shape[1]), times.ravel())
-    dispatcher = Dispatcher(system, jobs, 1.0, copies=times.shape[1] // system.tasks)
-    given = np.arange(len(jobs)), arrivals, routes.astype(np.int64)
-    if system.stations.tiers > 1:
-        served = dispatcher.through_all_stages(*given)
-    else:
-        served = dispatcher.serve(*given, pace[:, :, None].copy())
-    delays = np.array([served.departure, served.started]) - arrivals
+    graph, count = drawn_graph(system), len(gaps)
+    batch = batch_of(np.zeros(count, np.int64), unit * gaps, routes.astype(np.int64), graph)
+    slowdowns = np.repeat(pace[:, None], system.stations.tiers, axis=1)
+    batch = with_times(batch, system, [times.reshape(count, system.tasks, -1)], slowdowns)
+    delays = EventLoop(system, graph, np.random.SeedSequence(1)).run(batch, drain=True)
     np.testing.assert_allclose(delays, expected, atol=1e-9)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,10 +12,8 @@ from fjtui.engine.model import Model
 from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.options.groups import fresh_seed
 from fjtui.engine.results import PathResult, TaskRecord
+from fjtui.engine.simulation.events.graph import offsets
 from fjtui.engine.simulation.sizing import draws_per_stage, time_unit
-
-if TYPE_CHECKING:
-    from fjtui.engine.simulation.events.dispatching import Served
 
 MAX_RECORDS = 10**6
 
@@ -39,54 +36,59 @@ def task_path(model: Model, jobs: int, seed: int | None = None) -> PathResult:
 
 
 def _follow(model: Model, count: int, seed: int) -> Iterator[TaskRecord]:
-    from fjtui.engine.simulation.compiled.inputs import Inputs
-    from fjtui.engine.simulation.events.dispatching import Dispatcher
-    from fjtui.engine.simulation.events.resampling import resampled
+    from fjtui.engine.simulation.events.loop import EventLoop
+    from fjtui.engine.simulation.events.sampling import RandomJobs
 
-    unit, jobs = time_unit(model), model.recorded_jobs
-    streams = Inputs(model, np.random.SeedSequence(seed), count, 1)
-    kinds, arrivals, groups = resampled(streams, count if jobs is None else len(jobs))
-    scale, copies = model.job.recorded_scale / unit, 1
-    for stage in range(model.stations.tiers):
-        if model.recorded_jobs is None and (stage == 0 or not model.job.same_times):
-            streams.perform(streams.draws, stage)
-            sizes = np.full(count, streams.times.shape[1])
-            jobs = Jobs.of_one_stage(None, sizes, streams.times.ravel())
-            kinds, scale, copies = np.arange(count), 1.0, sizes[0] // model.tasks
-        assert jobs is not None
-        order = np.argsort(arrivals, kind="stable")
-        served = Dispatcher(model, jobs, scale, unit, copies).serve(
-            kinds[order], arrivals[order], groups[order], streams.block.pace, record=True
-        )
-        yield from _records(model, jobs, order, kinds, arrivals, served, stage)
-        arrivals[order] = served.departure
-
-
-def _records(
-    model: Model, jobs: Jobs, order: Ints, kinds: Ints, arrivals: Floats, served: Served, stage: int
-) -> Iterator[TaskRecord]:
-    unit = time_unit(model)
-    replicas = model.routing.width if model.routing.replicated else 1
-    for place, job in enumerate(order.tolist()):
-        rows = served.records[served.first_record[place] : served.first_record[place + 1]]
-        departure = float(served.departure[place])
-        stage_starts = jobs.first_task[
-            jobs.first_stage[kinds[job]] : jobs.first_stage[kinds[job] + 1]
-        ]
-        tasks = np.arange(len(rows)) // replicas
-        inner = np.searchsorted(stage_starts - stage_starts[0], tasks, side="right")
-        for task, part, (server, start, finish) in zip(
-            tasks.tolist(), inner.tolist(), rows.tolist(), strict=True
-        ):
-            if replicas > 1 and start >= departure < finish:
-                continue
+    unit, seeds, recorded = time_unit(model), np.random.SeedSequence(seed), model.recorded_jobs
+    source = RandomJobs(model, seeds, count, ends=True)
+    loop = EventLoop(model, source.graph, seeds, unit, keep=True, record=True)
+    batch = source.next_batch()
+    batch.gaps[0] = 0.0
+    loop.run(batch, drain=True)
+    tiers, stages = model.stations.tiers, loop.stages
+    # Each job's visit to each tier is a run of stages, from an entry stage to an exit stage.
+    first = offsets(np.repeat(np.diff(source.graph.first_stage)[batch.kinds] // tiers, tiers))
+    arrivals, departures = stages["ready_at"][first[:-1]], stages["done_at"][first[1:] - 1]
+    if model.join.resequence:
+        departures = np.maximum.accumulate(departures)
+    records = loop.take_records()
+    for copy in records[records["started"] == 1]:
+        visit = int(np.searchsorted(first, copy["stage"], side="right")) - 1
+        job, tier = divmod(visit, tiers)
+        inner = stages["first_task"][copy["stage"]] - stages["first_task"][first[visit]]
+        task, starts, ends = inner + copy["task"], [copy["start"]], [copy["finish"]]
+        stage = np.full(model.tasks if model.job.whole else 1, copy["stage"] - first[visit] - 1)
+        if model.job.whole:
+            if recorded is None:
+                times = source.times[tier % len(source.times)][job, :, copy["task"]]
+            else:
+                times, stage = _tasks_of(recorded, batch.kinds[job])
+                times = times * model.job.recorded_scale / unit
+            pace = batch.slowdowns[job, tier, copy["server"]] if len(batch.slowdowns) else 1.0
+            times = times * pace * model.stations.slowness[copy["server"]] + model.overhead / unit
+            task, (starts, ends) = 0, _in_a_row(times, copy["start"], copy["finish"])
+        for place, (start, finish) in enumerate(zip(starts, ends, strict=True)):
             yield TaskRecord(
                 job=job + 1,
-                task=task + 1,
-                stage=stage + 1 if model.stations.tiers > 1 else part,
-                server=int(server) + 1,
-                arrival=unit * float(arrivals[job]),
-                start=unit * start,
-                finish=unit * (min(finish, departure) if replicas > 1 else finish),
-                departure=unit * departure,
+                task=int(task + place) + 1,
+                stage=tier + 1 if tiers > 1 else int(stage[place]) + 1,
+                server=int(copy["server"]) + 1,
+                arrival=unit * float(arrivals[visit]),
+                start=unit * float(start),
+                finish=unit * float(finish),
+                departure=unit * float(departures[visit]),
             )
+
+
+def _tasks_of(jobs: Jobs, job: int) -> tuple[Floats, Ints]:
+    """One recorded job's task times, and for each the number of its stage in the job, from 0."""
+    first = jobs.first_task[jobs.first_stage[job] : jobs.first_stage[job + 1] + 1]
+    stages = np.repeat(np.arange(len(first) - 1), np.diff(first))
+    return jobs.durations[first[0] : first[-1]], stages
+
+
+def _in_a_row(times: Floats, start: float, end: float) -> tuple[list[float], list[float]]:
+    """The starts and finishes of tasks that run one after another until `end` stops them."""
+    later = start + np.cumsum(times[:-1])
+    edges = [start, *later[later < end].tolist(), end]
+    return edges[:-1], edges[1:]
