@@ -4,7 +4,7 @@ from typing import Any
 
 from rich.console import Group
 
-from fjtui.engine.studies.compare import CompareResult, metrics_for
+from fjtui.engine.studies.compare import CompareResult, Contender, metrics_for
 from fjtui.engine.studies.point import Reading
 from fjtui.render.chart import Axis, Chart, Mark, Series
 from fjtui.render.grid import Column, Grid
@@ -43,18 +43,14 @@ def compare_table(result: CompareResult, in_seconds: bool = False) -> Group:
     rows, model = result.rows, result.model
     quantiles = [row.reading("quantile") for row in rows]
     simulated = result.seed is not None
-    resolved = any(quantile.ci for quantile in quantiles)
+    errors = [_relative_error(quantile) for quantile in quantiles]
     columns = [
         Column("#", [str(row.rank or MISSING) for row in rows]),
-        Column("system", [short_label(row.label) for row in rows], left=True),
+        Column("system", [short_label(row) for row in rows], left=True),
         *number_column("theorem", [q.bound for q in quantiles], in_seconds, 4),
         *number_column("bound", [q.guaranteed for q in quantiles], in_seconds),
         *number_column("simulated", [q.sim for q in quantiles], in_seconds),
-        *(
-            [Column("95%", [_relative_error(q) for q in quantiles], drop_order=2)]
-            if resolved
-            else []
-        ),
+        *([Column("95%", errors, drop_order=2)] if any(q.ci for q in quantiles) else []),
         *number_column(
             "mean",
             [row.reading("mean").sim for row in rows],
@@ -99,14 +95,17 @@ def compare_chart(result: CompareResult, in_seconds: bool = False) -> Chart:
         Axis(sojourn_name(result.eps), seconds=in_seconds),
         series,
         marks,
-        [short_label(row.label) for row in rows],
+        [short_label(row) for row in rows],
     )
 
 
-def short_label(label: str) -> str:
-    """Shorten `thinning --policy random` to `thinning random`."""
-    system, *words = label.replace("--", "").split()
-    return " ".join((system, *(words[-1:] if words and words[-1].isalpha() else words)))
+def short_label(row: Contender) -> str:
+    """Name a row `thinning random`, `thinning resequence` or `hybrid groups 2`."""
+    words = (
+        name if value is True else value if str(value).isalpha() else f"{name} {value}"
+        for name, value in row.options.items()
+    )
+    return " ".join((row.system, *words))
 
 
 def _relative_error(reading: Reading) -> str:

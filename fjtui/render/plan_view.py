@@ -50,8 +50,7 @@ def plan_table(result: PlanResult, in_seconds: bool = False) -> Group:
             ("Judged by", f"the interval's upper end; method {result.source}"),
         ]
     model = result.model
-    solved = ("mu=", "task-time=") if result.solve == "mu" else f"{result.solve}="
-    held = [word for word in settings(model, in_seconds) if not word.startswith(solved)]
+    held = settings(model, in_seconds, without=[result.solve])
     facts = [
         ("System", " ".join((model.name, *held))),
         ("Target", f"{sojourn_name(result.eps)} within {duration(result.slo, in_seconds, 6)}"),

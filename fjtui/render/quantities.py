@@ -81,10 +81,15 @@ def percent(share: float | None) -> str:
     return f"{number(100 * share, max(3, nines + 1))}%"
 
 
+def percentile(eps: float) -> str:
+    """Format as `99.9`, or as nothing where the nines would be too many to count."""
+    digits = f"{(100 - 100 * Decimal(repr(float(eps)))).normalize():f}"
+    return digits if len(digits) <= 7 and eps > 1e-9 else ""
+
+
 def quantile_name(eps: float) -> str:
     """Name a quantile `p99.9`, or `eps 1e-12` where it has too many nines."""
-    digits = f"{(100 - 100 * Decimal(repr(float(eps)))).normalize():f}"
-    return f"p{digits}" if len(digits) <= 7 and eps > 1e-9 else f"eps {number(eps)}"
+    return f"p{percentile(eps)}" if percentile(eps) else f"eps {number(eps)}"
 
 
 def odds(eps: float) -> str:

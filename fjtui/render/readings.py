@@ -7,7 +7,7 @@ from rich.table import Table
 
 from fjtui.engine.studies.point import Point
 from fjtui.render.grid import Column
-from fjtui.render.quantities import MISSING, duration, number, quantile_name
+from fjtui.render.quantities import MISSING, duration, number, percentile, quantile_name
 from fjtui.render.report import remarks
 
 SOURCE_NAMES = {
@@ -23,7 +23,7 @@ def metric_name(metric: str, delay: str, eps: float | None, tau: str = "tau") ->
     """Name a metric: `sojourn p99.9`, `mean waiting time` or `P[sojourn > 2 s]`."""
     if metric == "quantile":
         name = "quantile" if eps is None else quantile_name(eps)
-        return f"{delay} quantile at {name}" if name.startswith("eps") else f"{delay} {name}"
+        return f"{delay} {name}" if not eps or percentile(eps) else f"{delay} quantile at {name}"
     return f"mean {delay} time" if metric == "mean" else f"P[{delay} > {tau}]"
 
 

@@ -33,7 +33,7 @@ def _columns(result: ReplayResult) -> dict[str, Delays]:
 
 
 def _heading(result: ReplayResult) -> Group:
-    words = [w for w in settings(result.model, True) if w.partition("=")[0] not in _FROM_THE_TRACE]
+    words = settings(result.model, True, without=_FROM_THE_TRACE)
     pace = "as recorded" if result.speedup == 1 else f"{number(result.speedup)} times as fast"
     return Group(
         SystemHeading(result.system, words, result.utilization),

@@ -1,6 +1,6 @@
 """The pieces from which the commands' tables are put together."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 from rich import box
@@ -22,20 +22,23 @@ _LONGEST_LIST = 12
 _RULE_BELOW_HEAD = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
-def settings(model: Model, in_seconds: bool) -> list[str]:
+def settings(model: Model, in_seconds: bool, without: Collection[str] = ()) -> list[str]:
     """List the parameters that are not at their defaults, as `k=8`."""
-    shown = []
+    return [text for name, text in named_settings(model, in_seconds) if name not in without]
+
+
+def named_settings(model: Model, in_seconds: bool) -> Iterator[tuple[str, str]]:
+    """Yield each word of `settings` after its parameter's name."""
     given = model.to_dict()
     for name, parameter in parameters_of(type(model)).items():
         value = given[name]
         if value is None or getattr(model, name) == parameter.default:
             continue
         if name == "mu" and in_seconds:
-            shown.append(f"task-time={duration(1 / value, True).replace(' ', '')}")
+            yield name, f"task-time={duration(1 / value, True).replace(' ', '')}"
         else:
             text = _setting(parameter.kind, value, in_seconds).replace(" ", "")
-            shown.append(name.replace("_", "-") + ("" if value is True else f"={text}"))
-    return shown
+            yield name, name.replace("_", "-") + ("" if value is True else f"={text}")
 
 
 def _setting(kind: Kind, value: object, in_seconds: bool) -> str:

@@ -121,10 +121,7 @@ def _metric_name(result: SweepResult, metric: str) -> str:
 
 def _heading(result: SweepResult) -> Text:
     """The system, with the parameters that are the same at every point."""
-    shown = settings(result.model, result.in_seconds)
-    varied = {name.replace("_", "-") for name in result.varied}
-    varied |= {"task-time"} if "mu" in varied else set()
-    held = (word for word in shown if word.partition("=")[0] not in varied)
+    held = settings(result.model, result.in_seconds, without=result.varied)
     return Text.assemble((result.system, "bold"), "  ", printable(" ".join(held)))
 
 

@@ -9,8 +9,8 @@ from textual.content import Content
 from textual.reactive import reactive
 from textual.widget import Widget
 
+from fjtui.tui.catalogue import VIEWS
 from fjtui.tui.keys import Shortcut
-from fjtui.tui.views.catalogue import VIEWS
 
 
 class Bar(Widget):

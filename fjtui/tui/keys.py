@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from textual.binding import Binding
 
-from fjtui.tui.views.catalogue import VIEWS
+from fjtui.tui.catalogue import VIEWS
 
 
 class Shortcut(NamedTuple):

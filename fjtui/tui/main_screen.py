@@ -15,11 +15,11 @@ from fjtui.engine.options.groups import SIMULATION_EPS
 from fjtui.engine.options.parameter import Parameter
 from fjtui.render.report import DELAYS
 from fjtui.tui.bars import KeyBar, TabBar
+from fjtui.tui.catalogue import VIEWS
 from fjtui.tui.draft import Draft
 from fjtui.tui.form.fields import Field
 from fjtui.tui.form.panel import Form
 from fjtui.tui.keys import SHORTCUTS
-from fjtui.tui.views.catalogue import VIEWS
 from fjtui.tui.views.tail import TailView
 from fjtui.tui.views.view import View
 from fjtui.tui.views.widgets import Drawing

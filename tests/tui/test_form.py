@@ -30,7 +30,7 @@ async def test_each_system_shows_its_own_fields_diagram_and_bound(workers):
             fixed = {"k"} if system.default_k else set()
             assert declared == parameters_for(name).keys() - fixed
             assert all(line.strip() in user.screen() for line in system.diagram.splitlines())
-            assert user.tail.answer.bounds.settings[0] == name and not user.tail.stale
+            assert user.tail.answer.bounds.settings["system"] == name and not user.tail.stale
             await user.press("down")
 
 

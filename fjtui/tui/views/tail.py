@@ -86,7 +86,7 @@ class TailView(View):
         if self._overdue is None:
             self.status.say(text)
 
-    def _settle(self) -> None:
+    def _cancel_overdue(self) -> None:
         if self._overdue is not None:
             self._overdue.stop()
             self._overdue = None
@@ -100,7 +100,7 @@ class TailView(View):
             self.remarks.update("The theorem's curve. Tighter bounds are on their way.")
 
     def show_bounds(self, bounds: Bounds) -> None:
-        self._settle()
+        self._cancel_overdue()
         kept = self.answer.simulated if self.answer and self._current else None
         self._current = True
         self._show(TailResult(bounds, kept))
@@ -108,7 +108,7 @@ class TailView(View):
             self.follow(self._draft)
 
     def show_failure(self, text: str) -> None:
-        self._settle()
+        self._cancel_overdue()
         self._current, self.stale = False, self.chart.chart is not None
         self.chart.placeholder = "There is no chart for this model."
         self.status.say("Stale: " * self.stale + text, problem=True)

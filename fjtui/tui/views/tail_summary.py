@@ -40,17 +40,16 @@ class TailResult(NamedTuple):
     def differences(self, other: "TailResult") -> str:
         """Name this model by the settings in which it differs from the other."""
         mine, theirs = self.bounds.settings, other.bounds.settings
-        words = [word for word in mine if word not in theirs]
-        words = words or [_at_default(word) for word in theirs if word not in mine]
+        words = [word for name, word in mine.items() if word != theirs.get(name)]
+        words = words or [_at_default(name) for name in theirs if name not in mine]
         while len(words) > 1 and len(" ".join(words)) > _LONGEST_NAME:
             words.pop()
         return " ".join(words)[:_LONGEST_NAME]
 
 
-def _at_default(setting: str) -> str:
-    """`service=exp` for `service=const`, and `no bursts` for any bursts."""
-    name = setting.partition("=")[0]
-    default = all_parameters()[name.replace("-", "_")].default
+def _at_default(option: str) -> str:
+    """Name an option that is not given, as `service=exp` or `no bursts`."""
+    name, default = option.replace("_", "-"), all_parameters()[option].default
     return f"{name}={default}" if default else f"no {name}"
 
 

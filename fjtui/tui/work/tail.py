@@ -16,7 +16,7 @@ from fjtui.engine.simulation.sizing import default_jobs
 from fjtui.render.chart import Chart
 from fjtui.render.command import command_line
 from fjtui.render.quantities import duration, number, rate
-from fjtui.render.report import DELAYS, settings
+from fjtui.render.report import DELAYS, named_settings
 from fjtui.render.tail_chart import tail_chart
 from fjtui.tui.draft import Draft
 from fjtui.tui.work.channel import Channel
@@ -40,7 +40,7 @@ def examine(channel: Channel, draft: Draft, delay: Delay) -> None:
         tau=question.tau,
         slo=question.slo,
         in_seconds=seconds,
-        settings=(model.name, *settings(model, seconds)),
+        settings={"system": model.name, **dict(named_settings(model, seconds))},
         chart=_chart(scenario, None, None, delay),
         figures={},
         remarks=(),

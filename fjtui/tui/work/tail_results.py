@@ -28,7 +28,7 @@ class Bounds(NamedTuple):
     tau: float | None
     slo: float | None
     in_seconds: bool
-    settings: tuple[str, ...]
+    settings: Mapping[str, str]
     """The system and its parameters, by which a pinned curve is named."""
     chart: Chart
     figures: Mapping[str, Figures]
