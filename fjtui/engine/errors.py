@@ -39,8 +39,6 @@ class NoBoundError(NoAnswerError):
     """
 
     def __init__(self, message: str, option: str | None = None, *, mend: str = "") -> None:
-        if not mend and "; " in message:  # Until every caller passes `mend`.
-            message, _, mend = message.replace("fj sim", "{simulate}").rpartition("; ")
         self.reason, self.mend = message, mend
         super().__init__(self.mended_by("fj sim"), option)
 

@@ -93,18 +93,20 @@ class Network:
         law = self.model.service
         if isinstance(law, Process) or isinstance(self.model.arrival, Process):
             return NoBoundError(
-                "no θ gives rho of the service below rho of the arrivals; check both"
+                "no θ gives rho of the service below rho of the arrivals", mend="check both"
             )
         if drawn_time(self.model).theta_max == 0:
             return NoBoundError(
                 f"{law} task times have a heavy tail and no moment generating function, so no"
-                " bound exists; use fj sim",
+                " bound exists",
                 "service",
+                mend="use {simulate}",
             )
         return NoBoundError(
             f"the bound for {self.model.name} with these options takes the worst case of the"
-            " service, and that is unstable at this load; lower --lam, or use fj sim",
+            " service, and that is unstable at this load",
             "lam",
+            mend="lower --lam, or use {simulate}",
         )
 
     @cached_property
@@ -187,9 +189,9 @@ class Network:
         if jobs is not None and jobs.staged:
             raise NoBoundError(
                 "the jobs of --trace have stages that wait for each other, and the bounds for"
-                f" {self.model.name} need all of a job's tasks ready at once; use fj sim or"
-                " fj replay",
+                f" {self.model.name} need all of a job's tasks ready at once",
                 "trace",
+                mend="use {simulate} or fj replay",
             )
 
 

@@ -41,8 +41,9 @@ class ServerPool:
         if isinstance(model.service, Process):
             raise NoBoundError(
                 f"the bounds for {model.name} need the law of a task, which a Process does not"
-                " give; use forkjoin or thinning",
+                " give",
                 "service",
+                mend="use forkjoin or thinning",
             )
         self.s, self.t, self.length = model.k, pieces, length
         self.needed = model.join.done_after(pieces)

@@ -124,9 +124,9 @@ def _exact_mean(model: Model) -> float | None:
 def _of_own_process(model: Model) -> Load:
     if not model.routing.replicated and model.k > 1:
         raise NoBoundError(
-            "split-merge needs the law of a job's slowest task, which a Process does not give;"
-            " describe the whole job's time and use single",
+            "split-merge needs the law of a job's slowest task, which a Process does not give",
             "service",
+            mend="describe the whole job's time and use single",
         )
     time = model.tasks * (1 / max(model.speeds or (1,)) + model.overhead * model.mu)
     return Load(time, "Utilization is an upper limit: it is that of one replica by itself.")

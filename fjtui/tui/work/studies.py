@@ -98,7 +98,7 @@ def _example_target(scenario: Scenario) -> str:
         time = tails(model, question.general).best.quantile(question.eps)
     except NoAnswerError:
         time = 50 * max(model.load.time_per_job, 1 / model.mu)
-    scale = 1e9 / 10 ** int(f"{time:e}".partition("e")[2])
+    scale = 1e9 / 10 ** math.floor(math.log10(time))
     target = round_number(time * scale, up=True) / scale
     return duration(target, scenario.in_seconds).replace(" ", "").replace(",", "")
 

@@ -15,7 +15,7 @@ from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.sizing import default_jobs
 from fjtui.render.chart import Chart
 from fjtui.render.command import command_line
-from fjtui.render.quantities import duration, number, rate
+from fjtui.render.quantities import duration, number, percentile, rate
 from fjtui.render.report import DELAYS, named_settings
 from fjtui.render.tail_chart import tail_chart
 from fjtui.tui.draft import Draft
@@ -121,7 +121,7 @@ def _defaults(scenario: Scenario, model: Model, question: Question) -> Iterator[
     if model.trace is None:
         yield "work", duration(model.tasks / model.mu, seconds).replace(" ", "")
     yield "eps", number(question.eps)
-    if question.eps >= 1e-6:
-        yield "percentile", f"{100 - 100 * question.eps:.10g}"
+    if digits := percentile(question.eps):
+        yield "percentile", digits
     yield "jobs", number(default_jobs(model))
     yield "seed", str(scenario.values["seed"])
