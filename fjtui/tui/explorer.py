@@ -1,21 +1,30 @@
 """The Textual application: its palette and themes, and opening, saving and exporting."""
 
 import gc
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
 from textual import events
-from textual.app import App, SystemCommand
+from textual.app import SystemCommand
 from textual.binding import BindingType
+from textual.command import CommandPalette
+from textual.filter import LineFilter
 from textual.screen import Screen
+from textual.worker import WorkerError
 
 from fjtui.engine.errors import InputError
+from fjtui.render.encoding import needs_ascii
+from fjtui.tui.ascii_filter import AsciiFilter
 from fjtui.tui.keys import PALETTE, QUIT, SHORTCUTS
 from fjtui.tui.main_screen import MainScreen
 from fjtui.tui.start import Document, start_from_file
+from fjtui.tui.type_ahead import TypeAheadApp
 from fjtui.tui.views.view import Exportable, View
+from fjtui.tui.wording import without_dashes
 from fjtui.tui.work.page import SUFFIXES
 from fjtui.tui.work.worker import Workers
 
@@ -23,7 +32,7 @@ _SCENARIO = ".toml"
 _BUILT_IN_COMMANDS = ("Theme", "Screenshot")
 
 
-class Explorer(App[None]):
+class Explorer(TypeAheadApp):
     """The application that `fj tui` runs."""
 
     TITLE = "fj"
@@ -34,16 +43,28 @@ class Explorer(App[None]):
         super().__init__()
         self.animation_level = "none"  # Over SSH, an animation is only a delay.
         self.main = MainScreen(document.draft, document.stored, workers, seed)
+        self._ascii_filters = [AsciiFilter()] if needs_ascii(sys.__stderr__) else []
+        self.main.set_class(bool(self._ascii_filters), "-ascii", update=False)
         self._path = document.path
         self._before: Document | None = None
 
     def get_default_screen(self) -> Screen[None]:
         return self.main
 
-    async def on_event(self, event: events.Event) -> None:
-        if isinstance(event, (events.Key, events.Paste)):
-            await self.main.complete_form()  # A key that comes early must find its field.
-        await super().on_event(event)
+    def get_line_filters(self) -> Sequence[LineFilter]:
+        return [*super().get_line_filters(), *self._ascii_filters]
+
+    async def prepare_for(self, event: events.Event) -> None:
+        if await self.main.complete_form():  # A key that comes early must find its field.
+            await self.settle()
+        if not isinstance(event, events.Key) or event.is_printable:
+            return
+        if isinstance(self.screen, CommandPalette):
+            for search in [worker for worker in self.workers if worker.node is self.screen]:
+                with suppress(WorkerError):
+                    await search.wait()
+        elif self.screen is self.main and self.main.needs_bounds(event.key):
+            await self.main.wait_for_bounds()
 
     def on_ready(self) -> None:
         if not gc.isenabled():
@@ -102,7 +123,7 @@ class Explorer(App[None]):
         try:
             Document(draft, self.main.command_options()).check()
         except InputError as error:
-            self.notify(f"Not saved: {error}", severity="error", markup=False)
+            self.notify(without_dashes(f"Not saved: {error}"), severity="error", markup=False)
             return
 
         def write(path: Path) -> None:
@@ -110,7 +131,7 @@ class Explorer(App[None]):
             self._path = path
             self.notify(f"Saved to {path}", markup=False)
 
-        about = "Save the form as a scenario file, for this explorer and for --config."
+        about = "Save the form as a scenario file, for this explorer and for the other commands."
         start = self._path or Path(draft.system + _SCENARIO)
         self.push_screen(SaveScreen(about, start, (_SCENARIO,), write))
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import importlib
+import time
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -17,12 +18,14 @@ from fjtui.render.report import DELAYS
 from fjtui.tui.bars import KeyBar, TabBar
 from fjtui.tui.catalogue import VIEWS
 from fjtui.tui.draft import Draft
+from fjtui.tui.form.editors import TextEditor
 from fjtui.tui.form.fields import Field
 from fjtui.tui.form.panel import Form
 from fjtui.tui.keys import SHORTCUTS
 from fjtui.tui.views.tail import TailView
 from fjtui.tui.views.view import View
 from fjtui.tui.views.widgets import Drawing
+from fjtui.tui.wording import without_dashes
 from fjtui.tui.work.messages import Done, Failure, Status
 from fjtui.tui.work.tail import examine
 from fjtui.tui.work.tail_results import Bounds, Checked, Sketch
@@ -32,6 +35,8 @@ _NARROW = 110
 _FIRST_CHART = 1.0
 """Seconds for which the form's fields wait for the first chart, at most."""
 _CHART_FIRST = 0.03
+_BOUNDS_WAIT = 5.0
+_NEED_BOUNDS = ("pin", "run_again", "app.copy_command", "app.export")
 _TAIL_ACTIONS = ("pin", "unpin_all", "switch_delay")
 
 
@@ -89,13 +94,30 @@ class MainScreen(Screen[None]):
     def on_mount(self) -> None:
         self.set_timer(_FIRST_CHART, self.complete_form)
 
-    async def complete_form(self) -> None:
-        """Add the form's fields, unless they are there already."""
+    async def complete_form(self) -> bool:
+        """Add the form's fields. Return False if they were there before the call."""
+        was_missing = not self._form_complete or self._completing.locked()
         async with self._completing:
             if self.form.is_attached and not self._form_complete:
                 self._form_complete = True
                 await self.form.add_fields()
                 self._focus_view()
+        return was_missing
+
+    def needs_bounds(self, key: str) -> bool:
+        """Return whether this key acts on the last edit's bounds, or on a value they fill in."""
+        if isinstance(self.focused, TextEditor) and self.focused.nudges_its_hint(key):
+            return True
+        return any(key == each.keys and each.action in _NEED_BOUNDS for each in SHORTCUTS)
+
+    async def wait_for_bounds(self) -> None:
+        """Wait briefly. A result that takes longer is marked as stale by then."""
+        deadline = time.monotonic() + _BOUNDS_WAIT
+        while (self.pool.quick.busy or self._form_timer) and time.monotonic() < deadline:
+            await asyncio.sleep(0.01)
+
+    def on_view_set_option(self, event: View.SetOption) -> None:
+        self.form.set_option(event.name, event.raw)
 
     def on_form_changed(self) -> None:
         draft = self.draft
@@ -147,7 +169,8 @@ class MainScreen(Screen[None]):
 
     def _warn(self, warnings: tuple[str, ...]) -> None:
         if warnings and warnings != self._warnings:
-            self.notify("\n".join(warnings), severity="warning", markup=False, timeout=10)
+            text = without_dashes("\n".join(warnings))
+            self.notify(text, severity="warning", markup=False, timeout=10)
         self._warnings = warnings
 
     async def load(self, draft: Draft, stored: Mapping[str, Any]) -> None:

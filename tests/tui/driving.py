@@ -41,7 +41,12 @@ async def exploring(workers, system="forkjoin", options=QUICK, *, size=SMALL, co
 class User:
     def __init__(self, pilot):
         self.pilot, self.app, self.main = pilot, pilot.app, pilot.app.main
-        self.press, self.tail, self.form = pilot.press, self.main.tail, self.main.form
+        self.tail, self.form = self.main.tail, self.main.form
+
+    async def press(self, *keys):
+        await self.pilot.press(*keys)
+        await self.app.inputs.join()
+        await self.app.settle()
 
     async def until(self, condition):
         deadline = time.monotonic() + _LONGEST_WAIT

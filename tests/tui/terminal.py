@@ -12,7 +12,7 @@ from pathlib import Path
 
 
 class Terminal:
-    def __init__(self, command, size=(80, 24)):
+    def __init__(self, command, size=(80, 24), env=None):
         self.master, slave = pty.openpty()
         fcntl.ioctl(slave, termios.TIOCSWINSZ, struct.pack("HHHH", size[1], size[0], 0, 0))
         plain = {k: v for k, v in os.environ.items() if k not in ("COLUMNS", "LINES")}
@@ -21,7 +21,7 @@ class Terminal:
             stdin=slave,
             stdout=slave,
             stderr=slave,
-            env=plain | {"TERM": "xterm-256color", "PYTHONUTF8": "1"},
+            env=plain | {"TERM": "xterm-256color", "PYTHONUTF8": "1"} | (env or {}),
             start_new_session=True,
         )
         os.close(slave)

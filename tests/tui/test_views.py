@@ -7,6 +7,7 @@ import pytest
 from fjtui.engine.results import TaskRecord
 from fjtui.engine.studies.figures import FIGURES
 from fjtui.tui.views.schedule import Schedule, Stretch
+from fjtui.tui.wording import for_screen, without_dashes
 from fjtui.tui.work.page import Timeline
 from tests.tui.driving import LARGE, QUICK, exploring, in_event_loop, output_of
 
@@ -56,6 +57,36 @@ async def test_a_study_follows_the_form_and_goes_stale_on_a_bad_value(workers):
         await user.press("f2")
         await user.settle()
         assert user.tail.answer.simulated.data["slo"] == 30
+
+
+@in_event_loop
+async def test_plan_shares_slo_with_the_form_and_errors_name_fields(workers):
+    async with exploring(workers, options=QUICK | {"slo": 20}) as user:
+        await user.press("f5", "tab")
+        assert "slo    20" in user.screen()
+        await user.press(*"0.01")
+        await user.settle()
+        assert user.form.draft.options["slo"] == user.form.field("slo").editor.value == "0.01"
+        assert "slo" in (status := str(user.main.view.status.content)) and "--" not in status
+        await user.press("ctrl+u")
+        assert "slo" not in user.form.draft.options and not user.form.field("slo").editor.value
+
+
+def test_a_shell_command_and_a_users_text_keep_their_dashes():
+    text = "--task-time of a--b.csv is '--k'; fj sim --trace (see --time-unit)"
+    shown = "task-time of a--b.csv is '--k'; fj sim --trace (see time-unit)"
+    assert for_screen(text).plain == without_dashes(text) == shown
+
+
+@in_event_loop
+async def test_a_sweep_simulates_by_itself_where_there_is_no_bound(workers):
+    options = QUICK | {"service": "pareto:shape=4", "jobs": 20_000, "eps": 0.1}
+    async with exploring(workers, options=options) as user:
+        await user.press("f3")
+        await user.paste("k=1,2")
+        await user.settle()
+        assert "● simulated" in user.screen() and "a bound is missing" in user.screen()
+        assert (await user.copied()).endswith("--over k=1,2 --sim")
 
 
 @in_event_loop

@@ -66,9 +66,13 @@ class TextEditor(Input, Editor):
     def hint(self, text: str) -> None:
         self.placeholder = text
 
-    def clear_quietly(self) -> None:
-        self.raw = None
-        self.value = ""
+    def show(self, raw: object) -> None:
+        """Take a value that was set elsewhere, without reporting an edit."""
+        if as_text(raw) != as_text(self.raw):
+            self.raw, self.value = raw, as_text(raw)
+
+    def nudges_its_hint(self, key: str) -> bool:
+        return not self.value and key in ("up", "down", "pageup", "pagedown")
 
     def check_consume_key(self, key: str, character: str | None) -> bool:
         return character != "?" and super().check_consume_key(key, character)

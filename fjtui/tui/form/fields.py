@@ -10,9 +10,9 @@ from textual.widget import Widget
 from textual.widgets import Static
 
 from fjtui.engine.options.parameter import Parameter
-from fjtui.render.terminal_text import printable
 from fjtui.tui.form.editors import Edited, Editor, Picker, editor_for
 from fjtui.tui.form.variants import Variants, variants_of
+from fjtui.tui.wording import for_screen
 
 
 class Field(Widget):
@@ -28,7 +28,7 @@ class Field(Widget):
         self.label = "  " * part + parameter.flag.removeprefix("--")
         self.problem: str | None = None
         self._explanation: Static | None = None
-        editor.tooltip = Content(parameter.help)
+        editor.tooltip = for_screen(parameter.help)
 
     @property
     def raw(self) -> Any:
@@ -56,7 +56,7 @@ class Field(Widget):
         if self._explanation is None:
             self._explanation = Static(markup=False, classes="problem")
             self.mount(self._explanation)
-        self._explanation.update(printable(problem or "").plain)
+        self._explanation.update(for_screen(problem or ""))
         self._explanation.display = problem is not None
         if problem is not None and self.has_focus_within:
             self.call_after_refresh(self.scroll_visible, animate=False)

@@ -27,6 +27,7 @@ from fjtui.tui.form.fields import Field
 from fjtui.tui.form.gauge import UtilizationGauge
 from fjtui.tui.form.section import Section
 from fjtui.tui.start import EXAMPLE_SERVERS
+from fjtui.tui.wording import for_screen
 from fjtui.tui.work.messages import Failure
 
 _SYSTEM = Parameter("system", Choice(*SYSTEMS), "How jobs are spread over the servers.")
@@ -148,12 +149,22 @@ class Form(Widget):
             self.field(name).editor.focus()
         self._announce()
 
+    def set_option(self, name: str, raw: object) -> None:
+        """Take the text of a field that a view shows too."""
+        self._drop((name,) if raw is None else rivals_of(name))
+        if raw is not None:
+            self._options[name] = raw
+            field = dict(self.fields()).get(name)
+            if field is not None and isinstance(field.editor, TextEditor):
+                field.editor.show(raw)
+        self._announce()
+
     def _drop(self, names: tuple[str, ...]) -> None:
         for name in names:
             self._options.pop(name, None)
         for name, field in self.fields():
             if name in names and isinstance(field.editor, TextEditor):
-                field.editor.clear_quietly()
+                field.editor.show(None)
 
     def _make_way_for_trace(self) -> None:
         brought = (key for name in _BROUGHT_BY_TRACE for key in (name, *rivals_of(name)))
@@ -204,4 +215,4 @@ class Form(Widget):
 
     def describe(self, parameter: Parameter | None) -> None:
         """Show an option's help at the foot of the form."""
-        self._help.update(parameter.help if parameter else "")
+        self._help.update(for_screen(parameter.help if parameter else ""))

@@ -9,16 +9,17 @@ from textual.widgets import OptionList, Static
 from textual.widgets.option_list import Option
 
 from fjtui.tui.screens.dialog import Dialog
+from fjtui.tui.wording import for_screen, without_dashes
 
 
-def named_options(choices: Mapping[str, str]) -> list[Option]:
+def named_options(choices: Mapping[str, str], gap: int = 2) -> list[Option]:
     """Make a row for each name, with its explanation in a second column."""
     width = max(map(len, choices))
     options = []
     for name, summary in choices.items():
-        row = Table.grid(padding=(0, 2))
+        row = Table.grid(padding=(0, gap))
         row.add_column(width=width, style="bold")
-        row.add_row(Text(name), Text(summary))
+        row.add_row(Text(name), Text(without_dashes(summary)))
         options.append(Option(row, id=name))
     return options
 
@@ -36,7 +37,7 @@ class ChooseScreen(Dialog[str]):
         options = OptionList(*named_options(self._choices), compact=True)
         if self._current in self._choices:
             options.highlighted = list(self._choices).index(self._current)
-        return [Static(self._about, markup=False, classes="about"), options]
+        return [Static(for_screen(self._about), classes="about"), options]
 
     def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
         self.dismiss(event.option.id)

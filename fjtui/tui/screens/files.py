@@ -13,8 +13,8 @@ from textual.widgets import Button, Input, OptionList, Static
 from textual.widgets.option_list import Option
 
 from fjtui.engine.errors import FjError
-from fjtui.render.terminal_text import printable
 from fjtui.tui.screens.dialog import ConfirmScreen, Dialog, buttons
+from fjtui.tui.wording import for_screen
 
 _MOST_ENTRIES = 500
 
@@ -68,7 +68,7 @@ class _FileScreen(Dialog[Path]):
         self._listed: str | None = None
 
     def body(self) -> Iterable[Widget]:
-        about = Static(self._about, markup=False, classes="about")
+        about = Static(for_screen(self._about), classes="about")
         return [about, self._input, self._list, self._problem, buttons(take=self.verb, no="Cancel")]
 
     def on_mount(self) -> None:
@@ -81,7 +81,7 @@ class _FileScreen(Dialog[Path]):
         return self._input.value[: self._input.value.rfind("/") + 1]
 
     def _list_folder(self) -> None:
-        """Keys call this too, since one can overtake the news that the text has changed."""
+        """List the typed folder. The same text again keeps the highlight and the problem."""
         text, folder = self._input.value, self._folder()
         if text == self._listed:
             return
@@ -93,14 +93,12 @@ class _FileScreen(Dialog[Path]):
         self._list.highlighted = None
 
     def explain(self, problem: str) -> None:
-        self._problem.update(printable(problem).plain)
+        self._problem.update(for_screen(problem))
 
     def action_move(self, direction: int) -> None:
-        self._list_folder()
         (self._list.action_cursor_down if direction > 0 else self._list.action_cursor_up)()
 
     def action_complete(self) -> None:
-        self._list_folder()
         option = self._list.highlighted_option
         names = [str(each.id) for each in ([option] if option else self._list.options)]
         common = os.path.commonprefix(names)  # noqa: RUF071
@@ -121,7 +119,6 @@ class _FileScreen(Dialog[Path]):
             self._submit()
 
     def on_input_submitted(self) -> None:
-        self._list_folder()
         if self._list.highlighted is not None:
             self._list.action_select()
         elif os.path.isdir(_path_of(self._input.value)):  # noqa: PTH112 - it never raises

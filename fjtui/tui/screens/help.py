@@ -14,6 +14,7 @@ from fjtui.engine.options.parameter import Parameter
 from fjtui.engine.systems import SYSTEMS
 from fjtui.tui.keys import SHORTCUTS
 from fjtui.tui.screens.dialog import Dialog
+from fjtui.tui.wording import without_dashes
 
 _FORM_KEYS = {
     "Tab Shift+Tab": "Go to the next or the previous field",
@@ -25,10 +26,10 @@ _FORM_KEYS = {
 _TERMS = {
     "sojourn": "A job's time from arrival to departure.",
     "waiting": "Its time until the last of its servers or tasks has started on it.",
-    "ε (eps)": "The share of jobs that may be slower than the quantile. ε = 0.001 is p99.9: one"
+    "ε (eps)": "The share of jobs that may be slower than the quantile. 0.001 is p99.9: one"
     " job in a thousand takes longer. The chart marks it.",
-    "θ (theta)": "The rate at which a bound falls: P[delay > t] ≤ c·exp(−θt). Each θ that keeps"
-    " the system stable gives a valid bound, and fj takes the best one for ε.",
+    "θ (theta)": "The rate at which a bound falls: P[delay > t] <= c exp(-theta t). Each theta"
+    " that keeps the system stable gives a valid bound, and fj takes the best one for eps.",
     "lam, mu": "Jobs arriving per unit of time, and 1 / mean task time. Units such as 120/min"
     " and 40ms work. An empty field shows, dimmed, the value that applies.",
     "theorem": "The bound of Fidler, Walker and Jiang (arXiv:1610.06309). The true curve lies on"
@@ -36,7 +37,7 @@ _TERMS = {
     "refined": "The tightest bound that fj can prove. It may assume more; the lines below the"
     " figures say what.",
     "exact": "The true curve, where a formula for it is known.",
-    "simulated": "An estimate with its 95% interval. Where plain runs cannot reach ε, rare-event"
+    "simulated": "An estimate with its 95% interval. Where plain runs cannot reach eps, rare-event"
     " runs draw the curve down to it.",
     "stale": "The form has no answer as it stands, so the last good result stays, dimmed.",
 }
@@ -46,7 +47,7 @@ def _section(title: str, entries: Iterable[tuple[str, str]]) -> Iterator[Static]
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", width=14)
     for name, text in entries:
-        table.add_row(Text(name), Text(text))
+        table.add_row(Text(name), Text(without_dashes(text)))
     yield Static(title, classes="heading")
     yield Static(table)
 

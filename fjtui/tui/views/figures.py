@@ -19,7 +19,6 @@ from fjtui.tui.work.page import Page
 from fjtui.tui.work.studies import figure_job
 from fjtui.tui.work.worker import Worker
 
-_ROOM_FOR_TITLES = 120
 _FROM_THE_FORM = ("seed", "workers", "scheduler")
 
 
@@ -33,7 +32,8 @@ class FiguresView(StudyView):
 
     def __init__(self, worker: Worker, stored: Mapping[str, Any]) -> None:
         super().__init__(worker, stored)
-        self.list = OptionList(compact=True)
+        titles = {name: figure.title for name, figure in FIGURES.items()}
+        self.list = OptionList(*named_options(titles, gap=1), compact=True)
         self._figure = next(iter(FIGURES))
         self._drawn: dict[str, Page] = {}
 
@@ -45,12 +45,6 @@ class FiguresView(StudyView):
             yield self.chart
             yield self.details
             yield self.status
-
-    def on_resize(self, event: events.Resize) -> None:
-        titled = event.size.width >= _ROOM_FOR_TITLES
-        self.list.set_class(titled, "titled")
-        self.list.set_options(named_options({n: f.title * titled for n, f in FIGURES.items()}))
-        self.list.highlighted = list(FIGURES).index(self._figure)
 
     def on_option_list_option_highlighted(self, event: OptionList.OptionHighlighted) -> None:
         self._figure = str(event.option.id)

@@ -1,10 +1,14 @@
 """The Plan view, as `fj plan`."""
 
+from collections.abc import Mapping
 from typing import Any
 
+from fjtui.engine.catalogue import QUESTION_PARAMETERS
 from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.studies.plan import PlanOptions
 from fjtui.tui.draft import Draft
+from fjtui.tui.form.editors import TextEditor
+from fjtui.tui.form.fields import Field
 from fjtui.tui.views.study import StudyView
 from fjtui.tui.work.studies import plan_job
 
@@ -17,7 +21,27 @@ class PlanView(StudyView):
 
     title = "Plan"
     parameters = {**_DECLARED, "solve": _DECLARED["solve"]._replace(default=_USUAL)}  # noqa: RUF012
-    advice = "The target is slo in the form."
+    advice = "slo is the target, here and in the form."
+
+    def make_controls(self, stored: Mapping[str, Any]) -> list[Field]:
+        """The form's `slo` is here too, since a small terminal has it out of sight."""
+        slo = QUESTION_PARAMETERS["slo"]
+        self.slo = TextEditor(slo.kind, None)
+        solve, *others = super().make_controls(stored)
+        return [solve, Field(slo, self.slo), *others]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {name: raw for name, raw in super().options.items() if name != "slo"}
+
+    def on_field_changed(self, event: Field.Changed) -> None:
+        if event.field.editor is self.slo:
+            event.prevent_default().stop()
+            self.post_message(self.SetOption("slo", self.slo.raw))
+
+    def follow(self, draft: Draft) -> None:
+        self.slo.show(draft.options.get("slo"))
+        super().follow(draft)
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
         return plan_job, draft, {"solve": _USUAL, **self.options}

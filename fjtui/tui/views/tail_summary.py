@@ -16,6 +16,7 @@ from fjtui.render.grid import Column, Grid
 from fjtui.render.quantities import MISSING, count, duration, interval, quantile_name
 from fjtui.render.report import verdict
 from fjtui.render.terminal_text import printable
+from fjtui.tui.wording import for_screen
 from fjtui.tui.work.tail_results import Bounds, Simulated
 
 _DIGITS = 4
@@ -130,8 +131,7 @@ def summary_remarks(answer: TailResult) -> Content:
     if answer.simulated is not None:
         entries |= dict.fromkeys(("Note", note) for note in answer.simulated.data["notes"])
     lines = [
-        Content.assemble((f"{label}:", "bold"), " ", printable(text).plain)
-        for label, text in entries
+        Content.assemble((f"{label}:", "bold"), " ", for_screen(text)) for label, text in entries
     ]
     return Content("\n").join([*_verdict(answer), *lines])
 

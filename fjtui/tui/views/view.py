@@ -36,6 +36,11 @@ class View(Widget):
     class OpenModel(Message):
         draft: Draft
 
+    @dataclass
+    class SetOption(Message):
+        name: str
+        raw: object
+
     def __init__(self, worker: Worker) -> None:
         super().__init__()
         self.worker = worker

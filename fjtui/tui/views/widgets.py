@@ -6,7 +6,6 @@ from rich.console import RenderableType
 from rich.segment import Segment
 from rich.style import Style
 from rich.text import Text
-from textual.content import Content
 from textual.geometry import Region, Size
 from textual.reactive import reactive
 from textual.scroll_view import ScrollView
@@ -18,7 +17,7 @@ from fjtui.render.chart import Chart
 from fjtui.render.grid import Grid
 from fjtui.render.quantities import percent
 from fjtui.render.terminal_chart import draw
-from fjtui.render.terminal_text import printable
+from fjtui.tui.wording import for_screen, without_dashes
 
 
 def _strip(line: Iterable[Segment], width: int, style: Style) -> Strip:
@@ -109,7 +108,8 @@ class Details(ScrollView, can_focus=True):
         width = max(self.size.width - self.styles.scrollbar_size_vertical, 20)
         if width != self._width:
             console, self._width = self.app.console, width
-            segments = console.render(self._table, console.options.update_width(width))
+            rendered = console.render(self._table, console.options.update_width(width))
+            segments = (each._replace(text=without_dashes(each.text)) for each in rendered)
             self._lines = [Strip(line) for line in Segment.split_lines(segments)]
             widest = max((line.cell_length for line in self._lines), default=0)
             self.virtual_size = Size(widest, len(self._lines) + (widest > width))
@@ -135,4 +135,4 @@ class StatusLine(Static):
             text = f"{text} · {hint}"
         same_height = len(text) <= width and self.size.height == 1
         self.set_class(problem, "problem")
-        self.update(Content(printable(text).plain or " "), layout=not same_height)
+        self.update(for_screen(text or " "), layout=not same_height)

@@ -42,13 +42,15 @@ def _page(result: Result, shown: Presentation, line: str, **changes: Any) -> Pag
     return Page(command=line, **parts | changes)
 
 
-def sweep_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> None:
-    """Send the sweep as it grows."""
+def sweep_job(channel: Channel, draft: Draft, options: Mapping[str, Any], remark: str = "") -> None:
+    """Send the sweep as it grows. If a point has no bound, go on to simulate it unasked."""
     request = channel.request(sweep.COMMAND, draft, options)
     unused = () if request.options["sim"] else EFFORT
     line = command_line("sweep", request.scenario, options, without=unused)
 
-    def page(result: SweepResult) -> Page:
+    def page(result: SweepResult) -> Page | Status:
+        if _lacks_a_bound(result) and not any(point.answered for point in result.points):
+            return Status("no bound so far")
         result.require_an_answer()
         done = len(result.points)
         if not result.simulated:
@@ -56,12 +58,21 @@ def sweep_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> Non
         stopped = result.partial and channel.stop.is_set()
         listed = replace(result, points=result.points[:_MOST_ROWS], partial=stopped)
         shown = sweep.present(request, result)._replace(table=sweep.present(request, listed).table)
-        remark = f"The table has the first {_MOST_ROWS} of {count(done)} rows."
-        return _page(result, shown, line, remark=remark * (done > _MOST_ROWS))
+        abridged = f"The table has the first {_MOST_ROWS} of {count(done)} rows."
+        return _page(result, shown, line, remark=abridged if done > _MOST_ROWS else remark)
 
     channel.preview = page
-    if (result := sweep.run(request)).points:
+    result = sweep.run(request)
+    if result.points:
         channel.send(page(result))
+    if _lacks_a_bound(result) and not result.partial:
+        sweep_job(channel, draft, {**options, "sim": True}, "Simulated, as a bound is missing.")
+
+
+def _lacks_a_bound(result: SweepResult) -> bool:
+    """Return whether only a simulation could answer one of the points."""
+    valid = (p for p in result.points if p.utilization is not None and p.stable is not False)
+    return not result.simulated and not all(point.answered for point in valid)
 
 
 def compare_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> None:
@@ -84,7 +95,7 @@ def plan_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> None
     given, remark = {**options, "plot": True}, ""
     if not draft.gives("slo"):
         given["slo"] = _example_target(channel.request(sim.COMMAND, draft, {}).scenario)
-        remark = f"The target {given['slo']} is an example; set slo in the form."
+        remark = f"The target {given['slo']} is an example; type your own in slo."
     request = channel.request(plan.COMMAND, draft, given)
     result = plan.run(request)
     line = command_line("plan", freed(request.scenario, result.solve), options)

@@ -76,7 +76,7 @@ def _grounds(figures: Mapping[str, Figures]) -> Iterator[tuple[str, str]]:
     before = None
     for title, each in figures.items():
         theta = getattr(each, "theta", None)
-        source = each.source if theta is None else f"{each.source}, θ = {number(theta)}"
+        source = each.source if theta is None else f"{each.source}, theta = {number(theta)}"
         assumes = "the same" if each.assumes == before else each.assumes.rstrip(".")
         yield title, f"{source}. Assumes {assumes}."
         before = each.assumes
