@@ -11,6 +11,7 @@ from typing import Any
 
 from fjtui.cli import exits, terminal
 from fjtui.cli.frontend import TerminalFrontend
+from fjtui.cli.output import write_value
 from fjtui.commands import load
 from fjtui.commands.request import Command, Request
 from fjtui.commands.usage import OUTPUT_PARAMETERS, Usage
@@ -18,6 +19,7 @@ from fjtui.engine.catalogue import all_parameters
 from fjtui.engine.errors import FjError, InputError, NoAnswerError
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.kinds import Choice
+from fjtui.engine.options.nesting import check_shape
 from fjtui.engine.options.parameter import Parameter
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.scenario import Reader, overlay
@@ -70,11 +72,12 @@ def run(batch: Request, frontend: TerminalFrontend) -> None:
                 record, code = _answer(number, line, batch, reader, output.get)
                 frontend.exit_code = min(frontend.exit_code, code, key=_GRAVEST_FIRST.index)
                 if output.streams:
-                    rows.append(formats.flatten(record))
+                    echo = {"id": record["id"]} if "id" in record else {}
+                    rows += [formats.flatten({**echo, **row}) for row in formats.rows_of(record)]
                 elif output.get is None:
                     terminal.write(formats.to_json(record, None) + "\n")
                 else:
-                    terminal.write(record.get("value", "null") + "\n")
+                    write_value(record.get("value", "null"))
                 if "error" in record:
                     terminal.say(f"line {number}: {record['error']}", "error")
                 if code == exits.INTERRUPTED:
@@ -126,14 +129,11 @@ def _decode(line: str) -> dict[str, Any]:
     if len(line) > MAX_BYTES:
         raise InputError(f"the line is over {MAX_BYTES >> 20} MB; write one query a line")
     mend = 'write one object a line, such as {"system": "forkjoin", "k": 8, "lam": 0.5}'
+    check_shape(line, "the line", mend)
     try:
         query = json.loads(line.lstrip("\ufeff"))
     except json.JSONDecodeError as error:
         raise InputError(f"not JSON at column {error.pos + 1} ({error.msg}); {mend}") from None
-    except (ValueError, RecursionError):
-        raise InputError(
-            f"the line is nested too deeply, or its numbers are too long; {mend}"
-        ) from None
     if not isinstance(query, dict):
         raise InputError(f"the line is not a JSON object; {mend}")
     return normal_keys(query)
@@ -149,7 +149,7 @@ def _run(query: dict[str, Any], batch: Request, reader: Reader) -> tuple[dict[st
     command.require_known(given, "key")
     frontend = _QueryFrontend(command.name, reader)
     request = Request(command, positional, given, frontend, batch.merged)
-    result = command.run(request)
+    result = command.answer(request)
     shown = command.present(request, result)
     shown.require_answer()
     frontend.judge(shown.missed)
@@ -158,6 +158,7 @@ def _run(query: dict[str, Any], batch: Request, reader: Reader) -> tuple[dict[st
 
 USAGE = Usage(
     name="batch",
+    several_percentiles=True,
     about="""
         A query is a JSON object of options, such as {"command": "sim", "system": "forkjoin",
         "k": 8, "lam": 0.5}. Each gives one line of JSON, in order: the command's result, or a

@@ -64,7 +64,7 @@ class TerminalFrontend(Frontend):
         """Run the command, print its result, and serve --save-config."""
         try:
             with suppress(terminal.ClosedPipeError):
-                self._print(command, request, command.run(request))
+                self._print(command, request, command.answer(request))
         except NoAnswerError:
             if command.to_save is None:
                 self.save(request.merged)  # The question is valid, and worth keeping to work on.

@@ -1,6 +1,7 @@
 """Print a result as the output options ask."""
 
 import shutil
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +18,11 @@ from fjtui.storage.atomic import check_writable, write_atomically
 
 _WIDEST_CHART = 140
 _CHART_HEIGHTS = (14, 32)
+
+
+def write_value(text: str) -> None:
+    """Print what --get found: exactly for a program, and without control codes for a terminal."""
+    terminal.write((formats.defused(text) if sys.stdout.isatty() else text) + "\n")
 
 
 class Output:
@@ -73,7 +79,7 @@ class Output:
     def _print(self, result: Result, shown: Presentation) -> None:
         if self.get is not None:
             data = result.to_dict()
-            terminal.write(formats.value_at(data, self.get) + "\n")
+            write_value(formats.value_at(data, self.get))
             for note in data.get("notes") or ():
                 terminal.say(note, "note")
         elif self.format == "json":
@@ -81,7 +87,9 @@ class Output:
         elif not self.streams:
             terminal.display(shown.table())
         elif self._columns is None:
-            rows = map(formats.flatten, shown.rows() if shown.rows else [result.to_dict()])
+            rows = map(
+                formats.flatten, shown.rows() if shown.rows else formats.rows_of(result.to_dict())
+            )
             terminal.write(formats.to_csv(rows, formats.DELIMITERS[self.format]))
 
     def _draw(self, chart: Chart) -> None:

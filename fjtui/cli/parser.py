@@ -110,7 +110,8 @@ def _unknown_flag(
     if key in all_parameters() and key not in SHARED and system is not None:
         Scenario.parse(system, {key: True})  # It raises, naming the systems that have the option.
     if key in all_parameters() or key in _ONLY_SWITCHED_ON:
-        return InputError(f"{flag} does not apply to fj {command}; drop it", key)
+        mend = "the number of servers is --k" if key == "workers" else "drop it"
+        return InputError(f"{flag} does not apply to fj {command}; {mend}", key)
     if close := nearest(key, declared):
         return InputError(f"there is no option {flag}; did you mean '{flag_of(close)}'?")
     where = " ".join(filter(None, ("fj", command, system)))

@@ -1,5 +1,6 @@
 """`fj bound`."""
 
+from fjtui.commands.idle import with_idle_note
 from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import EFFORT, SHARED
 from fjtui.engine.answers import bound
@@ -11,7 +12,8 @@ from fjtui.render.tail_chart import result_chart
 
 def run(request: Request, default_eps: float = BOUND_EPS) -> BoundResult:
     """Prove bounds on the delays."""
-    return bound(request.model, request.scenario.question(default_eps))
+    results = [bound(request.model, question) for question in request.question(default_eps).each()]
+    return with_idle_note(BoundResult.gathered(results, request.percentiles), request.model)
 
 
 def present(request: Request, result: BoundResult) -> Presentation:
@@ -27,6 +29,7 @@ COMMAND = Command(
     name="bound",
     run=run,
     present=present,
+    several_percentiles=True,
     about="""
         Gives the quantile, the mean and, with --tau, a tail probability of the sojourn and the
         waiting time: by the paper's theorem, by the tightest proof that fj has, and exactly
@@ -35,6 +38,7 @@ COMMAND = Command(
     examples=(
         "fj bound forkjoin --k 8 --lam 0.5",
         "fj bound sq-forkjoin --k 16 --task-time 40ms --utilization 0.7 --percentile 99.9",
+        "fj bound forkjoin --k 8 --lam 40rps --task-time 16ms --percentile 50,99,99.9",
         "fj bound multistage --k 8 --h 4 --lam 0.5 --service erlang:shape=3 --plot",
         "fj bound forkjoin --k 8 --lam 0.5 --slo 35 --get sojourn.quantile  # for scripts",
     ),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,8 +10,10 @@ from rich.console import RenderableType
 
 from fjtui.commands.usage import CONFIG, SHARED, Usage
 from fjtui.engine.catalogue import all_parameters, parameters_for, rivals_of
-from fjtui.engine.errors import InputError
+from fjtui.engine.errors import InputError, UnstableError
 from fjtui.engine.model.workload import Workload
+from fjtui.engine.options.doubts import doubts
+from fjtui.engine.options.groups import Question
 from fjtui.engine.options.parameter import Parameter, flag_of
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.scenario import Scenario, overlay
@@ -98,6 +100,10 @@ class Request:
             if name in changes or (name in usage.takes if name in SHARED else self.system)
         }
         """The shared options that apply, as written."""
+        self.percentiles: tuple[float, ...] = ()
+        """The percentiles, if there are several. `scenario` has only the highest."""
+        if "percentile" in self.shared:
+            self._split_percentiles(usage)
         self.options = {parameter.name: self._value(parameter) for parameter in usage.options}
         """The command's own options and its argument, checked, with defaults filled in."""
         if (argument := usage.argument) is not None:
@@ -105,6 +111,24 @@ class Request:
                 None if positional is None else argument.parse(positional, argument.name.upper())
             )
             self.options[argument.name] = value
+
+    def _split_percentiles(self, usage: Usage) -> None:
+        """A command that takes one refuses several, but not in a file, which serves others too."""
+        values = all_parameters()["percentile"].parse(self.shared["percentile"])
+        if not isinstance(values, tuple):
+            return
+        written = [f"{value:.15g}" for value in values]
+        if usage.several_percentiles:
+            self.percentiles = values
+        elif "percentile" in self.given:
+            mend = f"give the one that counts, such as {written[-1]}"
+            if usage.name == "sweep":
+                mend = f"write --over percentile={','.join(written)}"
+            raise InputError(f"fj {usage.name} takes one --percentile; {mend}", "percentile")
+        else:
+            self.shared["percentile"] = values[-1]
+            note = f"fj {usage.name} uses only the highest percentile, {written[-1]}"
+            self.frontend.say(note, "note")
 
     def _value(self, parameter: Parameter) -> Any:
         name, raw = parameter.name, self.merged.command_options.get(parameter.name)
@@ -114,12 +138,17 @@ class Request:
     @cached_property
     def scenario(self) -> Scenario:
         """The shared options, checked, with their files read."""
-        return Scenario.parse(self.system, self.shared, self.frontend.read)
+        highest = {"percentile": self.percentiles[-1]} if self.percentiles else {}
+        return Scenario.parse(self.system, self.shared | highest, self.frontend.read)
 
     @cached_property
     def model(self) -> System:
         """The scenario's model."""
         return self.scenario.model()
+
+    def question(self, default_eps: float) -> Question:
+        """The scenario's question, with all of the percentiles."""
+        return replace(self.scenario.question(default_eps), percentiles=self.percentiles)
 
     def refuse(self, names: Iterable[str], reason: str, mend: str = "drop it") -> None:
         """Raise `InputError` if one of these options was given; in a file they are no error."""
@@ -157,3 +186,19 @@ class Command(Usage):
     present: Callable[[Request, Any], Presentation]
     to_save: Callable[[Request, Any], ScenarioFile] | None = None
     """What --save-config writes, where that comes from the result and not from the request."""
+
+    def answer(self, request: Request) -> Any:
+        """Run the command, and warn of values that were probably meant otherwise."""
+        warnings = doubts(request.shared)
+        overload = warnings.pop("utilization", None)  # If it is fatal, one line is enough.
+        for warning in warnings.values():
+            request.frontend.say(warning, "warning")
+        try:
+            result = self.run(request)
+        except UnstableError:
+            if overload is None:
+                raise
+            raise UnstableError(overload, "utilization") from None
+        if overload is not None:
+            request.frontend.say(overload, "warning")
+        return result

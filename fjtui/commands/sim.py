@@ -2,6 +2,7 @@
 
 from dataclasses import fields
 
+from fjtui.commands.idle import with_idle_note
 from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import EFFORT, QUESTION
 from fjtui.engine.answers import simulate
@@ -25,10 +26,13 @@ def run(request: Request, *, with_bound: bool = True) -> SimResult | PathResult:
 
         request.refuse(NOT_FOR_PATH, "does not apply to --path, which lists tasks")
         return task_path(request.model, request.options["path"], request.scenario.effort().seed)
-    model, question = request.model, request.scenario.question(SIMULATION_EPS)
+    model, question = request.model, request.question(SIMULATION_EPS)
     if "get" in request.given:  # A mistyped key should not come to light only after a long run.
         outline: dict[str, object] = {field.name: None for field in fields(SimResult)}
-        value_at(outline | dict.fromkeys(DELAYS, DelayEstimate().to_dict()), request.given["get"])
+        outline |= dict.fromkeys(DELAYS, DelayEstimate().to_dict())
+        del outline["percentiles"]
+        each = {"percentiles": [outline] * len(request.percentiles)} if request.percentiles else {}
+        value_at(outline | each, request.given["get"])
     with request.frontend.watch() as watch:
 
         def report(progress: Progress) -> None:
@@ -36,7 +40,8 @@ def run(request: Request, *, with_bound: bool = True) -> SimResult | PathResult:
             watch.on_progress(progress)
 
         effort = request.scenario.effort()
-        return simulate(model, question, effort, Watch(report, watch.stop), with_bound=with_bound)
+        result = simulate(model, question, effort, Watch(report, watch.stop), with_bound=with_bound)
+    return with_idle_note(result, model)
 
 
 def present(request: Request, result: SimResult | PathResult) -> Presentation:

@@ -53,6 +53,8 @@ class Usage:
     """The shared options that apply. Others are refused if given, and passed over in files."""
     options: Sequence[Parameter] = ()
     """The options that belong to this command alone."""
+    several_percentiles: bool = False
+    """Whether it can answer for a list of percentiles."""
     prints: bool = True
     """Whether it has --format, --json and --get."""
     plots: bool = True

@@ -28,7 +28,11 @@ _ALTERNATIVES = (
         advanced=True,
     ),
     Parameter(
-        "percentile", Percentile(), "Instead of --eps, such as 99.9 or p99.9.", instead_of="eps"
+        "percentile",
+        Percentile(),
+        "Instead of --eps, such as 99.9 or p99.9. bound, sim and replay take several, as in"
+        " 50,99,99.9; --slo is then the target for the highest.",
+        instead_of="eps",
     ),
 )
 

@@ -2,6 +2,23 @@
 
 from collections.abc import Iterable
 
+_LONGEST_MESSAGE = 2_000
+_OTHER_WORDS = {
+    "k": "servers cores cpus nodes machines hosts executors slots shards backends workers",
+    "lam": "qps rps tps rate arrival_rate request_rate throughput lambda",
+    "tasks": "fanout fan_out partitions subrequests",
+    "slo": "timeout deadline sla target latency",
+    "tau": "timeout threshold",
+    "utilization": "load rho util",
+    "task_time": "service_time duration",
+    "mu": "service_rate",
+    "service": "distribution dist law",
+    "percentile": "quantile p p50 p90 p95 p99 p999",
+    "workers": "threads",
+    "jobs": "requests samples",
+}
+"""What users call each option elsewhere. Of two options for one word, the first is preferred."""
+
 
 class FjError(Exception):
     """Base of every error that `fj` raises on purpose.
@@ -13,6 +30,8 @@ class FjError(Exception):
     exit_code = 2
 
     def __init__(self, message: str, option: str | None = None) -> None:
+        if len(message) > _LONGEST_MESSAGE:  # It quotes a huge value; the mend comes last.
+            message = f"{message[:300]} … {message[-300:]}"
         super().__init__(message)
         self.option = option
 
@@ -48,10 +67,15 @@ class NoBoundError(NoAnswerError):
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:
-    """The known name that an unknown one most resembles, or None if none is close."""
+    """The known name that an unknown one means or most resembles, or None if none is close."""
     import difflib
 
-    return next(iter(difflib.get_close_matches(name.lower(), list(known), 1, 0.55)), None)
+    meanings = {each: each for each in known}
+    for option in filter(set(meanings).__contains__, _OTHER_WORDS):
+        for word in _OTHER_WORDS[option].split():
+            meanings.setdefault(word, option)
+    close = difflib.get_close_matches(name[:100].lower(), meanings, 1, 0.55)
+    return meanings[close[0]] if close else None
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

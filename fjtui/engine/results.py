@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple, Self
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.model import Model
@@ -72,7 +72,32 @@ class DelayBound(Figures):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Answer(Result):
+class QuantileResult(Result):
+    """A result at one percentile, or at the highest of several. One alone has neither JSON key."""
+
+    percentile: float | None = None
+    """Which of several percentiles this is, in a member of `percentiles`."""
+    percentiles: tuple[Self, ...] = ()
+    """Where several were asked for, the whole result for each, in rising order."""
+
+    @classmethod
+    def gathered(cls, results: Sequence[Self], percentiles: Sequence[float]) -> Self:
+        """The last result, with all of them as its `percentiles` if there are several."""
+        if len(results) == 1:
+            return results[0]
+        each = (replace(r, percentile=p) for r, p in zip(results, percentiles, strict=True))
+        return replace(results[-1], percentiles=tuple(each))
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = super().to_dict()
+        each = plain.pop("percentiles")
+        if self.percentile is None:
+            del plain["percentile"]
+        return plain | {"percentiles": each} if each else plain
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Answer(QuantileResult):
     system: str
     model: Model
     utilization: float

@@ -1,12 +1,13 @@
 """A bound for people: the answer in a sentence, the figures, and what each rests on."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from fjtui.engine.results import BoundResult, DelayBound, Figures
+from fjtui.engine.results import BoundResult, DelayBound, Figures, SimResult
 from fjtui.render.quantities import duration, number, odds, quantile_name
 from fjtui.render.report import DELAYS, WAITING, heading, number_table, page, remarks, verdict
 
@@ -21,12 +22,13 @@ def bound_table(result: BoundResult, in_seconds: bool) -> Group:
         (proven, "bold"),
         " from arrival to departure.",
     )
+    reason = f"{judged_at(result)}the best proven bound is {proven}"
     explained = [WAITING] * (result.waiting is not None) + list(_sources(result))
     return page(
         Group(heading(result.model, in_seconds), answer),
         _figures(result, in_seconds),
         remarks([*explained, *(("Note", note) for note in result.notes)]),
-        verdict(result.slo, result.slo_met, f"the best proven bound is {proven}", in_seconds),
+        verdict(result.slo, result.slo_met, reason, in_seconds),
     )
 
 
@@ -35,18 +37,30 @@ def _columns_of(delay: DelayBound | None) -> dict[str, Figures | None]:
 
 
 def _figures(result: BoundResult, in_seconds: bool) -> Table:
-    delays = {
-        title: _columns_of(getattr(result, name))
-        for name, title in DELAYS.items()
-        if getattr(result, name) is not None
-    }
-    shown = [name for name in _columns_of(None) if any(d[name] for d in delays.values())]
+    delays = {name: title for name, title in DELAYS.items() if getattr(result, name) is not None}
+    columns = [_columns_of(getattr(result, name)) for name in delays]
+    shown = [column for column in _columns_of(None) if any(each[column] for each in columns)]
     table = number_table("", *(name if name == "Exact" else f"{name} bound" for name in shown))
-    for title, columns in delays.items():
-        for label, field in metric_rows(title, result.eps, result.tau, in_seconds):
-            values = (getattr(columns[name], field, None) for name in shown)
+    for name, title in delays.items():
+        for label, field, source in result_rows(title, result, in_seconds):
+            figures = _columns_of(getattr(source, name))
+            values = (getattr(figures[column], field, None) for column in shown)
             table.add_row(label, *(metric_text(field, v, in_seconds, _DIGITS) for v in values))
     return table
+
+
+def result_rows(title: str, result: Any, in_seconds: bool) -> Iterator[tuple[Text, str, Any]]:
+    """Yield `metric_rows` below a row for each lower percentile, each with the result it shows."""
+    for lower in result.percentiles[:-1]:
+        yield Text(f"{title}  {quantile_name(lower.eps)}"), "quantile", lower
+        title = " " * len(title)
+    for label, field in metric_rows(title, result.eps, result.tau, in_seconds):
+        yield label, field, result
+
+
+def judged_at(result: BoundResult | SimResult) -> str:
+    """Return the words that say which of several percentiles the target is for."""
+    return f"at {quantile_name(result.eps)}, " if result.percentiles else ""
 
 
 def metric_rows(

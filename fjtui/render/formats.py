@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,6 +13,8 @@ from fjtui.engine.errors import InputError, suggest
 Row = Mapping[str, Any]
 DELIMITERS = {"csv": ",", "tsv": "\t"}
 _INTERVAL_ENDS = ("low", "high")
+# Tabs and line feeds are kept, since a quoted cell holds them and they only move the cursor on.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def to_json(data: object, indent: int | None = 2) -> str:
@@ -33,13 +36,24 @@ def flatten(data: Row, prefix: str = "") -> dict[str, Any]:
     """Join nested keys by dots. An interval becomes `ci.low` and `ci.high`."""
     flat: dict[str, Any] = {}
     for key, value in data.items():
-        if key == "ci" or key.endswith("_ci"):
+        is_pair = value is None or (isinstance(value, (list, tuple)) and len(value) == 2)
+        if is_pair and (key == "ci" or key.endswith("_ci")):
             value = dict(zip(_INTERVAL_ENDS, value or (None, None), strict=True))
         if isinstance(value, Mapping):
             flat.update(flatten(value, f"{prefix}{key}."))
         else:
             flat[prefix + key] = value
     return flat
+
+
+def rows_of(data: Row) -> list[Row]:
+    """A result as rows: one, or one for each of several percentiles."""
+    return data.get("percentiles") or [data]
+
+
+def defused(text: str) -> str:
+    """The text with each character that a terminal would act on spelled out, as in `\\x1b`."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def to_csv(rows: Iterable[Row], delimiter: str = ",") -> str:
@@ -63,8 +77,8 @@ def _cell(value: Any) -> str:
         value = " ".join(value)
     if isinstance(value, str):
         # A spreadsheet would run such text as a formula.
-        return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
-    return "" if value is None else to_json(value, None)
+        return defused(f"'{value}" if value.startswith(("=", "+", "-", "@", "\t")) else value)
+    return "" if value is None else defused(to_json(value, None))
 
 
 def value_at(data: Any, path: str) -> str:

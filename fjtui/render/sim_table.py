@@ -7,7 +7,7 @@ from rich.table import Table
 from rich.text import Text
 
 from fjtui.engine.results import DelayBound, Figures, PathResult, SimResult, TaskRecord
-from fjtui.render.bound_table import metric_rows, metric_text
+from fjtui.render.bound_table import judged_at, metric_text, result_rows
 from fjtui.render.quantities import (
     count,
     duration,
@@ -33,7 +33,7 @@ def sim_table(result: SimResult, in_seconds: bool) -> Group:
         Group(heading(result.model, in_seconds), _answer(result, in_seconds)),
         _figures(result, in_seconds),
         remarks([*_sources(result), *(("Note", note) for note in result.notes)]),
-        verdict(result.slo, result.slo_met, reason, in_seconds),
+        verdict(result.slo, result.slo_met, judged_at(result) + reason, in_seconds),
     )
 
 
@@ -59,14 +59,15 @@ def _proven(delay: DelayBound) -> Figures:
 
 def _figures(result: SimResult, in_seconds: bool) -> Table:
     bounds: dict[str, DelayBound | None] = {d: getattr(result.bound, d, None) for d in DELAYS}
-    proven = {name: delay and _proven(delay) for name, delay in bounds.items()}
     exact: dict[str, Figures | None] = {d: getattr(bounds[d], "exact", None) for d in DELAYS}
     extra = ["Bound"] * (result.bound is not None) + ["Exact"] * any(exact.values())
     table = number_table("", "Simulated", "95% interval", *extra)
     for name, title in DELAYS.items():
-        estimate = getattr(result, name)
-        for label, field in metric_rows(title, result.eps, result.tau, in_seconds):
-            known = [getattr(each[name], field, None) for each in (proven, exact)]
+        for label, field, source in result_rows(title, result, in_seconds):
+            estimate, bound = getattr(source, name), getattr(source.bound, name, None)
+            known = [
+                getattr(f, field, None) for f in (bound and _proven(bound), bound and bound.exact)
+            ]
             table.add_row(
                 label,
                 metric_text(field, getattr(estimate, field), in_seconds, _DIGITS),

@@ -1,5 +1,7 @@
 """The chart of P[delay > t]: bounds, the exact curve and a simulation on one log axis."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fjtui.engine.answers import Tails, tails
@@ -51,7 +53,9 @@ def result_chart(result: BoundResult | SimResult, in_seconds: bool) -> Chart:
     assert isinstance(result.model, System)
     curves = None if bound is None else tails(result.model, bound.general)
     title = " ".join([result.system, *settings(result.model, in_seconds)])
-    return tail_chart(curves, sim, result.eps, in_seconds=in_seconds, title=title, slo=result.slo)
+    chart = tail_chart(curves, sim, result.eps, in_seconds=in_seconds, title=title, slo=result.slo)
+    lower = (Mark(quantile_name(each.eps), y=each.eps) for each in result.percentiles[:-1])
+    return replace(chart, marks=[*chart.marks, *lower])
 
 
 def _bound_series(tails: Tails, floor: float) -> list[Series]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from fjtui.engine.catalogue import all_parameters, parameters_for, rivals_of
 from fjtui.engine.errors import InputError, suggest
 from fjtui.engine.options.kinds import Flag, Number
+from fjtui.engine.options.nesting import LONGEST_WORD, check_shape
 from fjtui.engine.systems import system_named
 from fjtui.storage.atomic import write_atomically
 from fjtui.traces.text import decode_text
@@ -78,6 +79,8 @@ def normal_keys(entries: Mapping[str, Any]) -> dict[str, Any]:
     """The entries under their options' names: `Task-Time` is `task_time`."""
     normal: dict[str, Any] = {}
     for key, value in entries.items():
+        if len(key) > LONGEST_WORD:
+            raise InputError(f"a key has over {LONGEST_WORD:,} characters; use an option's name")
         name = key.strip().lstrip("-").lower().replace("-", "_")
         if name in normal:
             raise InputError(f"{name} is given twice; keep one", name)
@@ -97,11 +100,13 @@ def _read_toml(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES >> 20} MB, too large for a scenario", "config")
     text = decode_text(data, str(path)).replace("\r\n", "\n").replace("\r", "\n")
-    # Text pasted from a web page has no-break spaces around its equals signs.
-    text = re.sub(r"(?m)^[\w\xa0 -]+=[\xa0 ]*", lambda key: key[0].replace("\xa0", " "), text)
+    del data
+    check_shape(text, str(path), "a scenario has one option a line, as in k = 8", "config")
+    if "\xa0" in text:  # Text pasted from a web page has no-break spaces around its equals signs.
+        text = re.sub(r"(?m)^[\w\xa0 -]+=[\xa0 ]*", lambda key: key[0].replace("\xa0", " "), text)
     try:
         return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}; write key = value, with text in quotes, as in"
             ' slo = "250ms"',
@@ -141,7 +146,7 @@ def _typed(key: str, raw: Any) -> Any:
     if isinstance(kind, Number):
         try:
             bare = math.isfinite(float(raw))
-        except ValueError:
+        except (TypeError, ValueError):
             return raw
         value = kind.parse(raw)
         # TOML's integers end at 2⁶³.

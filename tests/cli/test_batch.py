@@ -38,6 +38,10 @@ def test_a_results_model_is_a_query():
         ("{k: 8}", "not JSON at column 2"),
         ("[1]", "not a JSON object"),
         ("[" * 10**5, "nested too deeply"),
+        ('{"system": "single", "lam": 0.5, "id": ' + "[" * 900 + "]" * 900 + "}", "32 levels"),
+        ('{"id": ' + '{"a": ' * 40 + "1" + "}" * 41, "32 levels"),
+        ('{"id": [' + "[]," * 10**4 + "1]}", "5,000 keys and lists"),
+        ('{"id": ' + "9" * 5000 + "}", "1,000 characters"),
         ('{"command": "tui"}', "cannot be 'tui'"),
         ('{"system": "single", "lamda": 1}', "did you mean 'lam'"),
         ('{"system": "single", "lam": NaN}', "finite"),
@@ -46,7 +50,7 @@ def test_a_results_model_is_a_query():
         ('{"system": "single", "trace": "-"}', "standard input holds the queries"),
         ('{"system": {}, "lam": 1}', "no system"),
     ],
-    ids=range(10),
+    ids=range(14),
 )
 def test_a_bad_line_is_a_record_and_the_rest_go_on(line, message):
     code, (before, bad, after) = batch(GOOD, line, GOOD)
@@ -75,3 +79,18 @@ def test_lines_as_windows_saves_them(encoding):
 def test_csv_has_the_columns_of_all_lines():
     bad, good = csv.DictReader(io.StringIO(fj("batch --format csv", f"?\n{GOOD}").out))
     assert (bad["exit_code"], bad["model.k"], good["error"], good["model.k"]) == ("2", "", "", "8")
+
+
+def test_brackets_in_text_are_no_nesting():
+    name = '\\"' + "[{." * 99
+    assert batch(json.dumps(json.loads(GOOD) | {"id": name}))[1][0]["id"] == name
+
+
+@pytest.mark.parametrize("format", ["csv", "tsv"])
+def test_no_id_breaks_a_row_or_reaches_the_terminal(format):
+    ids = ["\x1b]0;x\x07\r\x9b2J\u202e", {"\x1b[2J": ["\x08"]}, {"ci": 5}, [1, "\x7f"], "\ud800"]
+    lines = "\n".join(json.dumps(json.loads(GOOD) | {"id": each}) for each in ids)
+    code, out, _ = fj(f"batch --format {format}", lines)
+    assert (code, out.count("\n")) == (0, 1 + len(ids))
+    assert out.replace("\n", "").replace("\t", "").isprintable()
+    assert r"\x1b]0;x\x07\r\x9b2J\u202e" in out

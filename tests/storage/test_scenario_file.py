@@ -63,7 +63,7 @@ def test_paths_are_relative_to_the_file(tmp_path, monkeypatch):
         ('system = "fork"', "did you mean 'forkjoin'"),
         ("[model]\nk = 8", "at the top of the file"),
         ("k = 8\nslo = 250ms", "line 2"),
-        ("k = " + "[" * 5000, "not valid TOML"),
+        ("k = " + "[" * 5000, "nested too deeply"),
     ],
     ids=range(11),
 )
@@ -72,3 +72,36 @@ def test_a_fault_names_the_file_and_the_mend(tmp_path, text, message):
     path.write_text(text)
     with pytest.raises(InputError, match=f"a.toml.*{message}"):
         load_scenario(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a." * 30_000 + "a = 1", "32 levels"),
+        ("[" + '"a" . ' * 5_000 + "a]", "32 levels"),
+        ("k = " + "[" * 33 + "]" * 33, "32 levels"),
+        ("bursts = '" + '{"a":' * 33 + "'", "32 levels"),
+        ("".join(f"k{n}.a = 1\n" for n in range(5_001)), "5,000 keys"),
+        ("k = " + "1" * 1_001, "1,000 characters"),
+        ('"' + "a " * 501 + '" = 1', "1,000 characters"),
+        ("speeds = [" + "1," * 2_500_001 + "]", "2,500,000 numbers"),
+        ('speeds = "' + "1," * 10**6 + '1"', "1,000,000 values"),
+        ('system = "' + "a" * 8_000_000 + '"', "8,000,000 characters"),
+        ('system = "' + "a" * 10**5 + '"', "choose from single"),
+    ],
+    ids=range(11),
+)
+def test_a_file_beyond_the_limits_is_refused_in_a_short_line(tmp_path, text, message):
+    (tmp_path / "a.toml").write_text(text)
+    with pytest.raises(InputError, match=message) as caught:
+        load_scenario(tmp_path / "a.toml")
+    assert len(str(caught.value)) < 1_000
+
+
+def test_the_limits_pass_over_comments_and_text_and_allow_the_largest_chain(tmp_path):
+    name, row = "[{a.b" * 40, str([1 / 256] * 256)
+    (tmp_path / "a.toml").write_text(
+        f"# it's {name}\njob_column = '''{name}'''\nstart_column = \"\\\"{name}\"\n"
+        f"[bursts]\nspeeds = {[1.5] * 256}\ntransitions = [{', '.join([row] * 256)}]"
+    )
+    assert load_scenario(tmp_path / "a.toml").options["job_column"] == name

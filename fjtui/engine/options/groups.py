@@ -1,7 +1,8 @@
 """The options beside the model's: what is asked, and how hard to simulate."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 
 from fjtui.engine.options.kinds import Choice, Count, Duration, Flag, Number, Share, Text
 from fjtui.engine.options.parameter import option
@@ -26,6 +27,19 @@ class Question:
     general: bool = option(
         Flag(), "Use the G|G form of the bounds, which needs no independence.", False
     )
+    percentiles: tuple[float, ...] = ()
+    """Where several are asked for, all of them in rising order. `eps` is that of the highest."""
+
+    def each(self) -> list["Question"]:
+        """The question for each of several percentiles. The target stays with the highest."""
+        lower = (eps_of(percentile) for percentile in self.percentiles[:-1])
+        alone = replace(self, percentiles=())
+        return [*(replace(alone, eps=eps, slo=None) for eps in lower), alone]
+
+
+def eps_of(percentile: float) -> float:
+    """The chance of exceeding a percentile, found in decimal so that 99.9 gives exactly 0.001."""
+    return float(1 - Decimal(repr(percentile)) / 100)
 
 
 @dataclass(frozen=True, kw_only=True)

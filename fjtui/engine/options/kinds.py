@@ -6,6 +6,7 @@ A kind's messages continue a sentence that starts with the option's name.
 import math
 import numbers
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -122,7 +123,7 @@ class Rate(_Measure):
     """Events per unit of time: a bare number, or per second once it has a unit."""
 
     metavar = "RATE"
-    example = "a rate such as 0.5 or 120/min"
+    example = "a rate such as 0.5, 120/min or 2000rps"
 
     def _read_text(self, text: str) -> float | None:
         return units.parse_rate(text)
@@ -134,18 +135,45 @@ class Share(Number):
     metavar = "SHARE"
     example = "a share such as 0.8 or 80%"
 
+    def parse(self, raw: object) -> float:
+        value = self._read(raw)
+        if self.high < value <= 100 * self.high <= 100 and "%" not in str(raw):
+            raise InputError(f"must be at most {_show(self.high)}, not {raw}; did you mean {raw}%?")
+        return super().parse(raw)
+
     def _read_text(self, text: str) -> float | None:
         return _number_or_none(text.removesuffix("%"), 100)
 
 
 class Percentile(Number):
-    """`99.9`, `p99.9` or `99.9%`."""
+    """`99.9`, `p99.9` or `99.9%`. Several, as in `50,99`, give a tuple in rising order."""
 
-    metavar = "P"
+    metavar = "P,P,..."
+    MOST = 20
     example = "a percentile such as 99.9 or p99.9"
 
     def __init__(self) -> None:
         super().__init__(1e-9, 100, below=True)
+
+    @staticmethod
+    def split(raw: object) -> list[Any]:
+        """Each percentile as it was written."""
+        if isinstance(raw, str):
+            return [item.strip() for item in raw.split(",", Percentile.MOST)]
+        return list(raw) if isinstance(raw, Iterable) and not isinstance(raw, Mapping) else [raw]
+
+    def parse(self, raw: object) -> Any:
+        items = self.split(raw)
+        if not 1 <= len(items) <= self.MOST:
+            raise InputError(f"takes from 1 to {self.MOST} values")
+        # Read as two percentiles, 99,9 would quietly move a gate from p99.9 to p99.
+        pair = re.fullmatch(r"p?(\d\d?),(\d{1,9})%?", raw.strip()) if isinstance(raw, str) else None
+        if pair and not int(pair[1]) < int(pair[2]) < 100:
+            raise InputError(
+                f"{raw} is ambiguous; write {pair[1]}.{pair[2]} for one, or several in rising order"
+            )
+        values = sorted({Number.parse(self, item) for item in items})
+        return values[0] if len(values) == 1 else tuple(values)
 
     def _read_text(self, text: str) -> float | None:
         return _number_or_none(text.lower().removeprefix("p").removesuffix("%"), 1)
@@ -168,6 +196,8 @@ class Numbers(Kind):
 
     def parse(self, raw: object) -> tuple[float, ...]:
         if isinstance(raw, str):
+            if raw.count(",") >= 10**6:
+                raise InputError("has over 1,000,000 values; give one a server")
             raw = raw.split(",")
         items = raw if isinstance(raw, Iterable) and not isinstance(raw, Mapping) else [raw]
         return tuple(self.each.parse(item) for item in items)

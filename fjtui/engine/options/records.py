@@ -6,6 +6,7 @@ from typing import Any
 
 from fjtui.engine.errors import InputError, suggest
 from fjtui.engine.options.kinds import Kind
+from fjtui.engine.options.nesting import check_shape
 from fjtui.engine.options.parameter import parameters_of, plain_values
 
 # A comma starts a new part only before `key=`, so that a path may hold commas.
@@ -17,9 +18,10 @@ def split_parts(raw: object) -> dict[str, object]:
     if isinstance(raw, str) and raw.lstrip().startswith("{"):
         import json
 
+        check_shape(raw, "in JSON", "write key=value,key=value")
         try:
             raw = json.loads(raw)
-        except (ValueError, RecursionError) as error:
+        except ValueError as error:
             raise InputError(f"is not valid JSON: {error}") from None
     if isinstance(raw, Mapping):
         return {str(key): value for key, value in raw.items()}

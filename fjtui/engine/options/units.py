@@ -1,4 +1,4 @@
-"""Times and rates as people type them: `250ms`, `2 min`, `120/min`."""
+"""Times and rates as people type them: `250ms`, `2 min`, `120/min`, `2000rps`."""
 
 import re
 
@@ -18,7 +18,13 @@ SECONDS = {name: size for size, names in _SPELLINGS.items() for name in names.sp
 
 _NUMBER = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _TIME = re.compile(rf"({_NUMBER})\s*([^\W\d_]+)")
-_RATE = re.compile(rf"({_NUMBER})\s*(?:jobs?\s*)?(?:/|per\s)\s*({_NUMBER})?\s*([^\W\d_]+)")
+_COUNTED = r"(?:job|task|req|request|msg|message|op|call|event|transaction)s?|query|queries|[qr]"
+_RATE = re.compile(
+    rf"(?P<count>{_NUMBER})\s*(?P<thousands>k)?\s*"
+    rf"(?:[qrt]p(?P<letter>[smh])|hz"
+    rf"|(?:{_COUNTED})?\s*(?:/|per\s)\s*(?P<span>{_NUMBER})?\s*(?P<unit>[^\W\d_]+))",
+    re.IGNORECASE,
+)
 
 
 def seconds_in(unit: str) -> float:
@@ -40,9 +46,10 @@ def parse_time(text: str) -> float | None:
 
 
 def parse_rate(text: str) -> float | None:
-    """`120/min` or `1/5min` per second, or None if the text is not a rate with a unit."""
+    """`120/min`, `1/5min`, `2000 req/s` or `2k qps` per second, or None if it has no unit."""
     match = _RATE.fullmatch(text.strip())
     if match is None:
         return None
-    span = parse_time(f"{match[2] or 1}{match[3]}")
-    return float(match[1].replace("_", "")) / span if span else None
+    span = parse_time(f"{match['span'] or 1}{match['unit'] or match['letter'] or 's'}")
+    count = float(match["count"].replace("_", "")) * (1000 if match["thousands"] else 1)
+    return count / span if span else None

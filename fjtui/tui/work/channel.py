@@ -9,6 +9,7 @@ from time import monotonic
 from typing import Any
 
 from fjtui.commands.request import Command, Frontend, Request
+from fjtui.engine.errors import InputError
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.simulation.watch import Progress, Watch
@@ -48,7 +49,10 @@ class Channel(Frontend):
     def request(self, command: Command, draft: Draft, given: Mapping[str, Any]) -> Request:
         """The draft counts as a scenario file, so a command passes over what it does not take."""
         stored = ScenarioFile(draft.system, dict(draft.options), {})
-        return Request(command, None, given, self, stored)
+        request = Request(command, None, given, self, stored)
+        if request.percentiles:
+            raise InputError("the explorer shows one percentile at a time; give one", "percentile")
+        return request
 
     def read(self, path: str, table: TableFormat) -> Workload:
         """A file is read again only once it has changed."""

@@ -1,0 +1,74 @@
+"""Several percentiles in one run."""
+
+import csv
+import io
+import json
+import math
+
+import pytest
+
+import fjtui
+from tests.cli.running import fj
+
+MODEL = "forkjoin --k 8 --lam 0.5"
+
+
+def test_each_bound_is_the_one_that_its_percentile_has_alone():
+    several = fj(f"bound {MODEL} --tau 9 --percentile p99.9,50,99%,50 --json").json
+    alone = {p: fj(f"bound {MODEL} --tau 9 --percentile {p} --json").json for p in (50, 99, 99.9)}
+    assert several.pop("percentiles") == [each | {"percentile": p} for p, each in alone.items()]
+    assert several == alone[99.9]
+    assert not {"percentile", "percentiles"} & several.keys()
+
+
+def test_the_target_is_for_the_highest():
+    # The exact quantiles are 1.39 and 9.21.
+    code, out, _ = fj("bound single --lam 0.5 --percentile 50,99 --slo 8 --plot")
+    assert code == 1
+    assert "NOT met: at p99," in out
+    assert f"{2 * math.log(2):.5f}" in next(line for line in out.splitlines() if "p50" in line)
+    assert fj("bound single --lam 0.5 --percentile 50,99 --slo 9.3").code == 0
+
+
+def test_csv_has_a_row_for_each():
+    query = '{"id": "a", "system": "single", "lam": 0.5, "percentile": [50, 99]}'
+    for line in ("bound single --lam 0.5 --percentile 50,99", "batch"):
+        rows = list(csv.DictReader(io.StringIO(fj(f"{line} --format csv", query).out)))
+        assert [(row["percentile"], row["eps"]) for row in rows] == [
+            ("50.0", "0.5"),
+            ("99.0", "0.01"),
+        ]
+    assert [row["id"] for row in rows] == ["a", "a"]
+
+
+def test_files_batch_and_python_take_a_list(tmp_path):
+    config = tmp_path / "a.toml"
+    typed = fj(f"bound single --lam 0.5 --percentile 50,99 --json --save-config {config}").json
+    assert fj(f"bound --config {config} --json").json == typed
+    config.write_text('system = "single"\nlam = 0.5\npercentile = [50, "p99"]')
+    assert fj(f"bound --config {config} --json --save-config {config}").json == typed
+    assert fj(f"batch --config {config}", "{}").json == typed
+    assert fj("batch single --lam 0.5", json.dumps({"percentile": "50,99"})).json == typed
+    assert fjtui.bound("single", lam=0.5, percentile=(99, 50)).to_dict() == typed
+
+    plan = fj(f"plan --config {config} --slo 20 --solve lam --get eps")
+    assert (plan.code, plan.out) == (0, "0.01\n")
+    assert "only the highest percentile, 99" in plan.err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("plan single --slo 9 --solve lam --percentile 50,99", "fj plan takes one"),
+        ("compare --k 2 --lam 0.5 --percentile 50,99", "such as 99"),
+        ("sweep single --over lam=0.1,0.2 --percentile 50,99", "--over percentile=50,99"),
+        ("tui --percentile 50,99", "fj tui takes one"),
+        (f"bound {MODEL} --percentile 50,", "not ''"),
+        (f"bound {MODEL} --percentile 50,99,100", "below 100"),
+        (f"bound {MODEL} --percentile {','.join(map(str, range(1, 23)))}", "1 to 20 values"),
+    ],
+)
+def test_a_list_that_makes_no_sense_is_one_line(line, message):
+    code, out, err = fj(line)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert message in err
