@@ -6,22 +6,15 @@ import codecs
 import io
 import os
 import sys
-import unicodedata
 from contextlib import suppress
 from typing import TYPE_CHECKING, TextIO
 
 from fjtui.engine.errors import InputError
+from fjtui.render.encoding import in_ascii, needs_ascii
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
 
-_SPELLED = dict(
-    zip(
-        "≤≥≈×·−–—…→±∞’“”µ⁻⁄",
-        '<= >= ~ x * - - - . -> +- inf \' " " u - /'.split(),  # noqa: SIM905
-        strict=True,
-    )
-)
 _LABEL_COLOURS = {"error": 31, "warning": 33}
 
 
@@ -36,7 +29,8 @@ class _Draft(io.StringIO):
 
     def __init__(self, stream: TextIO) -> None:
         super().__init__()
-        self.encoding, self._is_terminal = stream.encoding, stream.isatty()
+        self.encoding = "ascii" if needs_ascii(stream) else "utf-8"
+        self._is_terminal = stream.isatty()
 
     def isatty(self) -> bool:
         return self._is_terminal
@@ -50,21 +44,14 @@ def prepare_streams() -> None:
         if stream is None:  # The shell closed it.
             setattr(sys, name, io.StringIO())
         elif isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="fj-spell")
+            # Data for a pipe or a file keeps its characters, whatever the locale.
+            plain = needs_ascii(stream) and (name == "stderr" or stream.isatty())
+            stream.reconfigure(encoding="ascii" if plain else None, errors="fj-spell")
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
-    return "".join(map(_in_ascii, error.object[error.start : error.end])), error.end
-
-
-def _in_ascii(character: str) -> str:
-    name = unicodedata.name(character, "").lower().replace("lamda", "lambda")
-    if character in _SPELLED:
-        return _SPELLED[character]
-    if name.startswith("greek"):
-        return name.split()[-1]
-    return unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode() or "?"
+    return in_ascii(error.object[error.start : error.end]), error.end
 
 
 def write(text: str) -> None:
@@ -93,7 +80,7 @@ def display(renderable: RenderableType, *, aside: bool = False) -> None:
     draft = _Draft(sys.stderr if aside else sys.stdout)
     console_for(draft).print(renderable)
     text = "".join(line.rstrip(" ") + "\n" for line in draft.getvalue().splitlines())
-    (_write_aside if aside else write)(text)
+    (_write_aside if aside else write)(in_ascii(text) if draft.encoding == "ascii" else text)
 
 
 def console_for(stream: TextIO) -> Console:

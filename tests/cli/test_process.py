@@ -39,11 +39,12 @@ def test_a_closed_pipe_ends_quietly_and_keeps_the_verdict(extra, code):
     assert (done.returncode, done.stderr) == (code, b"")
 
 
-def test_an_ascii_terminal_without_colour():
-    changes = {"PYTHONIOENCODING": "ascii", "NO_COLOR": "1", "FORCE_COLOR": "1"}
+@pytest.mark.parametrize("cause", [{"PYTHONIOENCODING": "ascii"}, {"LC_ALL": "C"}])
+def test_an_ascii_terminal_without_colour(cause):
+    changes = {"PYTHONUTF8": "", "NO_COLOR": "1", "FORCE_COLOR": "1", **cause}
     done = subprocess.run([*FJ, *BOUND, "--plot"], capture_output=True, env=os.environ | changes)
     assert (done.returncode, done.stderr) == (0, b"")
-    assert b"33.1762" in done.stdout
+    assert b"33.1762" in done.stdout and done.stdout.isascii()
     assert not {b"\x1b", b"?"} & {bytes([byte]) for byte in done.stdout}
 
 
