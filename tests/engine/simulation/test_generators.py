@@ -13,24 +13,24 @@ from fjtui.engine.simulation.recursions.streams import Streams
 from tests.models import model
 
 
-def drawn(recipe, rounds, words=None):
+def drawn(recipe, rounds, words=None, pairs=False):
     arrivals = Arrivals(model("single", lam=0.5), np.random.SeedSequence(5), 1, 1)
     if words is not None:
         arrivals.block.generators[:] = words
-    step, values = sampler(recipe, (rounds, WIDTH))
+    step, values = sampler(recipe, (rounds, WIDTH), pairs)
     arrivals.perform([step])
     return values
 
 
-def numpy_bits(words, lane, count):
+def numpy_bits(words, index, count):
     generator = np.random.SFC64()
-    generator.state = {**generator.state, "state": {"state": words[lane::WIDTH].copy()}}
+    generator.state = {**generator.state, "state": {"state": words[index::WIDTH].copy()}}
     return generator.random_raw(count)
 
 
-def test_every_lane_gives_numpys_own_bit_stream():
+def test_every_generator_gives_numpys_own_bit_stream():
     words = generators.seeded(np.random.SeedSequence(6))
-    expected = np.stack([numpy_bits(words, lane, 1000) for lane in range(WIDTH)], axis=1)
+    expected = np.stack([numpy_bits(words, index, 1000) for index in range(WIDTH)], axis=1)
     uniforms = drawn(Recipe("uniform", 1, (0, 1)), 1000, words)
     np.testing.assert_array_equal(uniforms, (expected >> np.uint64(12)) * 2.0**-52)
     exponentials = drawn(Recipe("gamma", 1, (1,)), 1000, words)
@@ -44,6 +44,25 @@ def test_the_exponential_is_exact_in_the_far_tail():
     values = drawn(Recipe("gamma", 1, (1,)), 1, words)[0]
     np.testing.assert_allclose(values, -np.log((outputs + 0.5) * 2.0**-64), rtol=4e-15)
     assert values[0] > 45
+
+
+def test_paired_exponentials_are_erlang_draws_cut_in_two():
+    words = generators.seeded(np.random.SeedSequence(6))
+    bits = np.stack([numpy_bits(words, index, 1000) for index in range(WIDTH)], axis=1)
+    high, low = np.divmod(bits.reshape(500, 2, WIDTH), 2**20)
+    totals = -np.log(np.prod((high + 0.5) * 2.0**-44, axis=1))
+    shares = (low[:, 0] * 2**20 + low[:, 1] + 0.5) * 2.0**-40
+    expected = 3 * np.concatenate((totals * (1 - shares), totals * shares))
+    np.testing.assert_allclose(
+        drawn(Recipe("gamma", 3, (1,)), 1000, words, True), expected, atol=1e-13
+    )
+
+
+def test_paired_exponentials_are_exponential_and_independent():
+    first, second = drawn(Recipe("gamma", 1, (1,)), 8000, pairs=True).reshape(2, -1)
+    for values in (first, second, 2 * np.minimum(first, second), abs(first - second)):
+        assert stats.kstest(values, "expon").pvalue > 1e-3
+    assert abs(np.corrcoef(first, second)[0, 1]) < 4 / np.sqrt(len(first))
 
 
 def test_powers_match_numpy():

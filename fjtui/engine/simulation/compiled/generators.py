@@ -72,6 +72,26 @@ def open_uniform(state: Generators, index: int) -> float:
 
 
 @inline
+def three_uniforms(state: Generators, index: int) -> tuple[float, float, float]:
+    """Draw three independent uniforms on (0, 1) from two steps, with 44, 44 and 40 bits."""
+    first, second = next_bits(state, index), next_bits(state, index)
+    low = unsigned((1 << 20) - 1)
+    rest = (first & low) << unsigned(20) | second & low
+    return (
+        _midpoint(first >> unsigned(20), 44),
+        _midpoint(second >> unsigned(20), 44),
+        _midpoint(rest, 40),
+    )
+
+
+@inline
+def _midpoint(cell: int, bits: int) -> float:
+    """Return (cell + 1/2) / 2^bits, by writing the cell's number into a float's last bits."""
+    base = float(1 << (52 - bits))
+    return float_of(signed(cell) | bits_of(base)) - (base - base * 2.0**-53)
+
+
+@inline
 def reduce_for_log(x: float) -> tuple[float, float]:
     """Return e and s such that ln x = e·ln 2 + 2 atanh s, with a small s. x must be positive."""
     shifted = bits_of(x) + (_ONE - _SQRT_HALF)

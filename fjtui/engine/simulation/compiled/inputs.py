@@ -5,6 +5,7 @@ All times here are in the model's `time_unit`, so a run does not depend on the s
 
 import numpy as np
 
+from fjtui.engine.arrays import Floats
 from fjtui.engine.model import Model
 from fjtui.engine.simulation.compiled import generators, shaping
 from fjtui.engine.simulation.compiled.program import Block, Program, Step
@@ -58,11 +59,18 @@ class Inputs(Arrivals):
 
     def __init__(self, model: Model, seed: np.random.SeedSequence, jobs: int, streams: int) -> None:
         super().__init__(model, seed, jobs, streams)
-        task_recipe = model.service.recipe().scaled(1 / (model.mu * self.unit))
-        draw_times, self.times = sampler(task_recipe, (jobs, draws_per_stage(model), streams))
+        draws, self.times = self._task_times(jobs, streams)
         self.overhead, self.slowness = model.overhead / self.unit, model.stations.slowness
-        self.draws = [draw_times, *self._time_shaping()]
+        self.draws = [*draws, *self._time_shaping()]
         """Steps that fill `times` and the slowdown factors. No speed or overhead is applied."""
+
+    def _task_times(
+        self, jobs: int, streams: int, pairs: bool = False
+    ) -> tuple[list[Step], Floats]:
+        """Return the steps that draw the task times, and the array that they fill."""
+        recipe = self.model.service.recipe().scaled(1 / (self.model.mu * self.unit))
+        draw, times = sampler(recipe, (jobs, draws_per_stage(self.model), streams), pairs)
+        return [draw], times
 
     def _time_shaping(self) -> list[Step]:
         model, tiers, steps = self.model, self.model.stations.tiers, []

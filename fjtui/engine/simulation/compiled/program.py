@@ -62,14 +62,10 @@ class Step:
         return _compiled(self._kernel, signature).address, b"".join(memory)
 
 
-def reals(*values: float | Sequence[float] | Floats) -> Floats:
-    return np.concatenate([np.ravel(value) for value in values], dtype=np.float64)
-
-
 def _laid_out(value: Any, kind: Any = None) -> _Argument:
     if kind is float:
         return (np.float64, 0), struct.pack("d", value)
-    if kind in (int, bool):
+    if kind in (int, bool) or isinstance(value, int):
         return (np.int64, 0), struct.pack("q", value)
     if isinstance(value, tuple):
         members, memory = zip(*map(_laid_out, value), strict=True)

@@ -1,7 +1,7 @@
 """Steps that fill a buffer with draws from one law.
 
 A sampler fills `out[row, column]`, each column from its own generator. It multiplies its draws by
-`scale`, and its further parameters are those of the law's recipe. `scratch` has room for one row.
+`scale`, and its further parameters are those of the law's recipe. `scratch` has room for two rows.
 """
 
 import math
@@ -19,15 +19,21 @@ _MOST_PHASES = 8
 """Up to here an Erlang draw is cheaper as a product of uniforms than as a gamma draw."""
 
 
-def sampler(recipe: Recipe, shape: tuple[int, ...]) -> tuple[Step, Floats]:
-    """Return the step that draws by a recipe, and the array of this shape that it fills."""
+def sampler(recipe: Recipe, shape: tuple[int, ...], pairs: bool = False) -> tuple[Step, Floats]:
+    """Return the step that draws by a recipe, and the array of this shape that it fills.
+
+    With `pairs`, two exponential draws share one logarithm, which is quicker.
+    """
     size = math.prod(shape)
-    out = aligned(-(-size // WIDTH), WIDTH)
     kernel = _SAMPLERS[recipe.sampler]
     parameters: Iterable[object] = [recipe.parameters] if kernel is _table else recipe.parameters
     if kernel is _gamma and (order := recipe.parameters[0]) in range(1, _MOST_PHASES + 1):
         kernel, parameters = (_exponential, []) if order == 1 else (_erlang, [int(order)])
-    scratch = {"scratch": aligned(WIDTH)} if "scratch" in kernel.__annotations__ else {}
+    rows = -(-size // WIDTH)
+    if pairs and kernel is _exponential:
+        kernel, rows = _exponential_pairs, rows + rows % 2
+    out = aligned(rows, WIDTH)
+    scratch = {"scratch": aligned(2 * WIDTH)} if "scratch" in kernel.__annotations__ else {}
     step = Step(kernel, out, recipe.scale, *parameters, **scratch)
     return step, out.reshape(-1)[:size].reshape(shape)
 
@@ -46,19 +52,46 @@ def _uniform(block: Block, out: Floats, scale: float, low: float, width: float) 
 
 
 @inline
-def _take_logs(out: Floats, row: int, scratch: Floats, factor: float) -> None:
-    """Replace each x of a row with factor·ln x. Two short loops overlap better than a long one."""
+def _take_logs(out: Floats, scratch: Floats, factor: float) -> None:
+    """Replace each x with factor·ln x. A row's divisions overlap with the previous row's series."""
     for column in range(WIDTH):
-        out[row, column], scratch[column] = draw.reduce_for_log(out[row, column])
+        scratch[column], scratch[WIDTH + column] = draw.reduce_for_log(out[0, column])
+    flat, last = out.flat, out.size - WIDTH
+    for first in range(0, last, WIDTH):
+        for column in range(WIDTH):
+            at = unsigned(first + column)
+            following = flat[at + unsigned(WIDTH)]
+            flat[at] = draw.log_of_reduced(scratch[column], scratch[WIDTH + column], factor)
+            scratch[column], scratch[WIDTH + column] = draw.reduce_for_log(following)
     for column in range(WIDTH):
-        out[row, column] = draw.log_of_reduced(out[row, column], scratch[column], factor)
+        out[-1, column] = draw.log_of_reduced(scratch[column], scratch[WIDTH + column], factor)
+
+
+@inline
+def _fill_open_uniform(out: Floats, generators: Generators) -> None:
+    for row in range(len(out)):
+        for column in range(WIDTH):
+            out[row, column] = draw.open_uniform(generators, column)
 
 
 def _exponential(block: Block, out: Floats, scale: float, scratch: Floats) -> None:
-    for row in range(len(out)):
+    _fill_open_uniform(out, block.generators)
+    _take_logs(out, scratch, -scale)
+
+
+def _exponential_pairs(block: Block, out: Floats, scale: float, scratch: Floats) -> None:
+    """Cut each Erlang-2 draw at a uniform point, into two independent exponential ones."""
+    half = len(out) // 2
+    totals, shares = out[:half], out[half:]
+    for row in range(half):
         for column in range(WIDTH):
-            out[row, column] = draw.open_uniform(block.generators, column)
-        _take_logs(out, row, scratch, -scale)
+            u, v, share = draw.three_uniforms(block.generators, column)
+            totals[row, column], shares[row, column] = u * v, share
+    _take_logs(totals, scratch, -scale)
+    for row in range(half):
+        for column in range(WIDTH):
+            part = totals[row, column] * shares[row, column]
+            totals[row, column], shares[row, column] = totals[row, column] - part, part
 
 
 def _erlang(block: Block, out: Floats, scale: float, phases: int, scratch: Floats) -> None:
@@ -68,7 +101,7 @@ def _erlang(block: Block, out: Floats, scale: float, phases: int, scratch: Float
         for _ in range(phases - 1):
             for column in range(WIDTH):
                 out[row, column] *= draw.open_uniform(block.generators, column)
-        _take_logs(out, row, scratch, -scale)
+    _take_logs(out, scratch, -scale)
 
 
 def _hyperexponential(
@@ -118,12 +151,10 @@ def _normal(block: Block, out: Floats, scale: float, mean: float, deviation: flo
 
 
 def _weibull(block: Block, out: Floats, scale: float, shape: float, scratch: Floats) -> None:
-    power = 1 / shape
+    _fill_open_uniform(out, block.generators)
+    _take_logs(out, scratch, -1.0)
+    _take_logs(out, scratch, 1 / shape)
     for row in range(len(out)):
-        for column in range(WIDTH):
-            out[row, column] = draw.open_uniform(block.generators, column)
-        _take_logs(out, row, scratch, -1.0)
-        _take_logs(out, row, scratch, power)
         for column in range(WIDTH):
             out[row, column] = scale * draw.exp(out[row, column])
 

@@ -129,10 +129,3 @@ def apply_servers(
 def slowed(block: Block, time: float, job: int, server: int, stream: int) -> float:
     """Return a task's time under the slowdown that its server has for this job."""
     return float(time * (block.pace[job, server, stream] if len(block.pace) else 1.0))
-
-
-@inline
-def time_on(pace: Floats, costs: Floats, drawn: float, job: int, server: int, lane: int) -> float:
-    """A task's time on a server. `costs` is the overhead, then each server's 1/speed."""
-    factor = pace[job, server, lane] if len(pace) else 1.0
-    return float(drawn * factor * costs[1 + server] + costs[0])

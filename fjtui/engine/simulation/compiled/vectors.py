@@ -123,6 +123,29 @@ def _filled(_typing: Any, value: Any) -> Any:
     return _VECTOR(types.float64), lambda _context, builder, _signature, x: _spread(builder, x[0])
 
 
+def _in_registers(_typing: Any, rows: Any) -> Any:
+    kind, shape = types.Array(types.float64, 2, "C"), (len(rows), VECTOR_SIZE)
+
+    def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        array = context.make_array(kind)(context, builder)
+        room = cgutils.alloca_once(builder, ir.ArrayType(_LLVM_VECTOR, len(rows)))
+        data = builder.bitcast(room, array.data.type)
+        sizes, strides = (
+            [cgutils.intp_t(n) for n in part] for part in (shape, (8 * VECTOR_SIZE, 8))
+        )
+        context.populate_array(
+            array, data=data, shape=sizes, strides=strides, itemsize=8, meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(rows), generate
+
+
+in_registers: Callable[[tuple[int, ...]], Floats] = intrinsic(_in_registers)
+"""Return a local array with one vector for each item of a tuple.
+
+The compiler knows a tuple's length, so it unrolls loops over the rows and keeps them in registers.
+"""
 load: Callable[[Floats, tuple[int, ...]], Vector] = intrinsic(_load)
 """Return the vector that starts at an index of an array."""
 store: Callable[[Floats, tuple[int, ...], Vector], None] = intrinsic(_store)

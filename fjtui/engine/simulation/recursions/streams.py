@@ -1,22 +1,44 @@
 """Puts together the program that simulates a model on several independent streams at once."""
 
+import math
+
 import numpy as np
 
 from fjtui.engine.arrays import Floats
+from fjtui.engine.model import Model
 from fjtui.engine.model.parts import Routing
 from fjtui.engine.simulation.compiled import shaping
 from fjtui.engine.simulation.compiled.inputs import Inputs
 from fjtui.engine.simulation.compiled.program import Program, Step
 from fjtui.engine.simulation.compiled.vectors import aligned
-from fjtui.engine.simulation.recursions import joins, pool
+from fjtui.engine.simulation.recursions import joins, pool, shards
 from fjtui.engine.simulation.recursions.queues import queues
-from fjtui.engine.simulation.sizing import uses_tournament
+from fjtui.engine.simulation.recursions.recorded import RecordedTimes
+from fjtui.engine.simulation.support import uses_shards, uses_tournament
 
 _NO_DELAYS = np.zeros((0, 0, 0))
 
 
 class Streams(Inputs):
     """A model's random input, with the steps that serve it."""
+
+    def __init__(self, model: Model, seed: np.random.SeedSequence, jobs: int, streams: int) -> None:
+        recorded = model.recorded_jobs
+        self.recorded = None if recorded is None else RecordedTimes(model, recorded, jobs, streams)
+        super().__init__(model, seed, jobs, streams)
+        if uses_shards(model):
+            choose, self.servers = shards.routes(model, self.times.shape, self.rng)
+            self.draws += choose
+
+    def _task_times(
+        self, jobs: int, streams: int, pairs: bool = False
+    ) -> tuple[list[Step], Floats]:
+        model = self.model
+        if self.recorded is not None:
+            return self.recorded.steps, self.recorded.times
+        # Pairs make up for the cost of sorting. Other systems keep their results for each seed.
+        sorts = model.stations.shared and not (model.join.blocking or uses_tournament(model))
+        return super()._task_times(jobs, streams, pairs=sorts and not model.job.whole)
 
     def program(self, *last: Step) -> Program:
         """Return the program that draws a block, serves it, and then runs `last`."""
@@ -49,22 +71,28 @@ class Streams(Inputs):
             overhead *= times.shape[1]
             times = _append_sum(steps, times, 1)
         delays = _NO_DELAYS if model.join.needed is None else aligned(*times.shape)
-        if not model.stations.shared:
+        sojourn = np.expand_dims(self.block.sojourn, 1)
+        starts = np.zeros((0, 0), np.int64) if self.recorded is None else self.recorded.starts
+        if model.stations.threads == math.inf:
+            return steps, [joins.ranked(times, model.join.done_after(times.shape[1]), sojourn)]
+        if uses_shards(model):
+            service = [shards.threads(model, self.servers, times, delays)]
+        elif not model.stations.shared:
             service = [queues(model, model.routing, times, delays)]
         elif uses_tournament(self.model):
-            service = [pool.tournament(overhead, self.slowness, times, delays)]
+            service = [pool.tournament(overhead, self.slowness, times, starts, delays)]
         else:
-            service = [pool.sorted_pool(model.routing.width, overhead, times, delays)]
+            service = [pool.sorted_pool(model.routing.width, overhead, times, starts, delays)]
         if model.join.needed is not None:
-            service += [
-                joins.ranked(delays, model.join.needed, np.expand_dims(self.block.sojourn, 1))
-            ]
+            service.append(joins.ranked(delays, model.join.needed, sojourn))
         return steps, service
 
     def _on_fixed_servers(self) -> list[Step]:
         model = self.model
         if model.stations.alike and model.overhead == 0:
             return []
+        if uses_shards(model):
+            return [shards.on_servers(model, self.servers, self.times, self.overhead)]
         width = model.routing.width
         return [Step(shaping.apply_servers, self.times, width, self.slowness, self.overhead)]
 
