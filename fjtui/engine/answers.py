@@ -9,9 +9,9 @@ from fjtui.engine.bounds.exact import MARKOVIAN
 from fjtui.engine.bounds.network import Analysis, Network
 from fjtui.engine.bounds.tail import Tail
 from fjtui.engine.distributions.empirical import Empirical
-from fjtui.engine.errors import InputError
+from fjtui.engine.errors import InputError, NoBoundError
 from fjtui.engine.options.groups import Effort, Question
-from fjtui.engine.results import BoundResult, DelayBound, Figures, SimResult
+from fjtui.engine.results import BoundResult, DelayBound, Figures, SimResult, about_waiting
 from fjtui.engine.simulation.events.holding import recorded_holding_times
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.systems.system import System
@@ -61,7 +61,7 @@ def tails(model: System, general: bool = False, delay: Delay = "sojourn") -> Tai
     """Return the bounds on one delay as curves. Raises `UnstableError` or `NoBoundError`."""
     if delay not in ("sojourn", "waiting"):
         raise InputError(f"delay must be 'sojourn' or 'waiting', not {delay!r}")
-    model.require_stable()
+    _require_bounded_load(model)
     return Tails(
         model, Analysis(Network(model, recorded_holding_times), delay == "waiting", general)
     )
@@ -69,7 +69,7 @@ def tails(model: System, general: bool = False, delay: Delay = "sojourn") -> Tai
 
 def bound(model: System, question: Question) -> BoundResult:
     """Bound the sojourn and the waiting time. Raises `UnstableError` or `NoBoundError`."""
-    model.require_stable()
+    _require_bounded_load(model)
     network = Network(model, recorded_holding_times)
     sojourn, waiting = (
         Tails(model, Analysis(network, is_waiting, question.general)).answer(question)
@@ -79,11 +79,13 @@ def bound(model: System, question: Question) -> BoundResult:
         system=model.name,
         model=model,
         utilization=model.utilization,
+        utilization_limits=model.uncertain_utilization,
         eps=question.eps,
         tau=question.tau,
         slo=question.slo,
         slo_met=None if question.slo is None else sojourn.guaranteed <= question.slo,
-        notes=_notes(model, question.eps),
+        notes=_notes(model, question.eps)
+        + about_waiting(model, sojourn.refined or sojourn, waiting.refined or waiting),
         general=question.general,
         sojourn=sojourn,
         waiting=waiting,
@@ -106,6 +108,19 @@ def simulate(
 
     prove = partial(bound, model, question) if with_bound else None
     return run_simulation(model, question, effort, watch or Watch(), prove)
+
+
+def _require_bounded_load(model: System) -> None:
+    """Raise unless the load that the bounds reckon with leaves the system stable."""
+    model.require_stable()
+    if model.utilization >= 1:
+        lower, upper = model.utilization_limits
+        raise NoBoundError(
+            f"{model.name} is not proven to be stable, as its utilization is only known to be"
+            f" between {lower:.4g} and {upper:.4g}",
+            "lam",
+            mend="lower --lam, or use {simulate}",
+        )
 
 
 def _notes(model: System, eps: float) -> tuple[str, ...]:

@@ -101,6 +101,8 @@ class _Answer(QuantileResult):
     system: str
     model: Model
     utilization: float
+    utilization_limits: tuple[float, float] | None = None
+    """The least and the most that the utilization can be, where it is not known more closely."""
     eps: float
     tau: float | None
     slo: float | None
@@ -130,6 +132,19 @@ class DelayEstimate(Result):
     jobs_needed: int | None = None
     """About how many plain jobs would resolve the quantile, where it is None."""
     curve: Curve | None = field(default=None, repr=False, compare=False, metadata=NOT_IN_JSON)
+    rough_quantile: float | None = field(default=None, repr=False, metadata=NOT_IN_JSON)
+    """The quantile of the jobs seen, resolved or not. It guides a search, and is never shown."""
+
+
+def about_waiting(model: Model, *delays: Figures | DelayEstimate) -> tuple[str, ...]:
+    """The note that explains a waiting time above the sojourn time. `delays` are these two."""
+    pairs = [[getattr(delay, name) for delay in delays] for name in ("quantile", "mean")]
+    if model.join.partial and any(None not in pair and pair[1] > pair[0] for pair in pairs):
+        return (
+            "Waiting can exceed the sojourn time here: it lasts until the last task starts, but"
+            f" with --l a job is done once {model.join.needed:,} of its tasks are.",
+        )
+    return ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from fjtui.engine.studies.compare import CompareResult, Contender, metrics_for
 from fjtui.engine.studies.point import Reading
 from fjtui.render.chart import Axis, Chart, Mark, Series
 from fjtui.render.grid import Column, Grid
-from fjtui.render.quantities import MISSING, count, duration, percent, rate
+from fjtui.render.quantities import MISSING, count, duration, load, percent, rate
 from fjtui.render.readings import footer, number_column, point_row, sojourn_name, verdicts
 from fjtui.render.report import page, settings
 from fjtui.render.terminal_text import printable
@@ -65,8 +65,8 @@ def compare_table(result: CompareResult, in_seconds: bool = False) -> Group:
         columns += number_column(f"{source} P[> {duration(result.tau, in_seconds)}]", values, False)
     last, footnotes = verdicts(rows, result.slo, in_seconds)
     columns += [
-        Column("busy", [percent(row.utilization) for row in rows]),
-        Column("max lam", [rate(row.max_lam, in_seconds, 3) for row in rows], drop_order=1),
+        Column("busy", [load(row.utilization, row.utilization_limits) for row in rows]),
+        Column("max lam", [_max_lam(row, in_seconds) for row in rows], drop_order=1),
         *last,
     ]
     workload = f"{' '.join(settings(model, in_seconds))}  offered load {percent(model.utilization)}"
@@ -80,7 +80,7 @@ def compare_table(result: CompareResult, in_seconds: bool = False) -> Group:
 
 def compare_chart(result: CompareResult, in_seconds: bool = False) -> Chart:
     """Chart the quantiles of the stable systems as bars, best first."""
-    rows = [row for row in result.rows if row.stable]
+    rows = [row for row in result.rows if row.may_be_stable]
     readings = [row.reading("quantile") for row in rows]
     indices = list(range(len(rows)))
     series = [Series("best proven bound", indices, [q.guaranteed for q in readings], colour=2)]
@@ -106,6 +106,11 @@ def short_label(row: Contender) -> str:
         for name, value in row.options.items()
     )
     return " ".join((row.system, *words))
+
+
+def _max_lam(row: Contender, in_seconds: bool) -> str:
+    """The highest stable rate, with a question mark where the load is known only within limits."""
+    return rate(row.max_lam, in_seconds, 3) + ("?" if row.load_is_range else "")
 
 
 def _relative_error(reading: Reading) -> str:

@@ -8,7 +8,7 @@ from rich.text import Text
 from fjtui.engine.studies.plan import SHOWN_DIGITS, PlanResult
 from fjtui.engine.studies.search import rounded
 from fjtui.render.chart import Axis, Chart, Mark, Series, Stroke
-from fjtui.render.quantities import count, duration, interval, number, percent, rate, time_unit
+from fjtui.render.quantities import count, duration, interval, load, number, rate, time_unit
 from fjtui.render.readings import sojourn_name
 from fjtui.render.report import page, remarks, settings
 
@@ -55,7 +55,7 @@ def plan_table(result: PlanResult, in_seconds: bool = False) -> Group:
         ("System", " ".join((model.name, *held))),
         ("Target", f"{sojourn_name(result.eps)} within {duration(result.slo, in_seconds, 6)}"),
         *evidence,
-        ("Utilization", percent(result.utilization)),
+        ("Utilization", load(result.utilization, result.utilization_limits)),
         *(("Note", note) for note in result.notes),
     ]
     if result.partial:

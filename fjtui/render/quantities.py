@@ -81,6 +81,12 @@ def percent(share: float | None) -> str:
     return f"{number(100 * share, max(3, nines + 1))}%"
 
 
+def load(utilization: float | None, limits: tuple[float, float] | None) -> str:
+    """Format a utilization as `50%`, or as `40% to 80%` where only its limits are known."""
+    ends = dict.fromkeys(map(percent, limits or (utilization,)))
+    return " to ".join(ends)
+
+
 def percentile(eps: float) -> str:
     """Format as `99.9`, or as nothing where the nines would be too many to count."""
     digits = f"{(100 - 100 * Decimal(repr(float(eps)))).normalize():f}"

@@ -61,13 +61,14 @@ def number_column(
 def verdicts(
     points: Sequence[Point], slo: float | None, in_seconds: bool
 ) -> tuple[list[Column], list[tuple[str, str]]]:
-    """Return a column that says `met`, `not met` or `unstable`, and its footnotes."""
+    """Return a column that says `met`, `not met`, `unknown` or `unstable`, and its footnotes."""
     reasons: dict[str, int] = {}
     cells = []
+    judged = slo is not None or any(point.slo_met is not None for point in points)
     for point in points:
         words = ["unstable"] if point.stable is False else []
-        if point.stable and point.slo_met is not None:
-            words.append("met" if point.slo_met else "not met")
+        if point.may_be_stable and judged:
+            words.append({True: "met", False: "not met", None: "unknown"}[point.slo_met])
         if point.reason and point.stable is not False:
             words.append(f"({reasons.setdefault(point.reason, len(reasons) + 1)})")
         cells.append(" ".join(words))

@@ -12,7 +12,7 @@ from fjtui.engine.model import Model
 from fjtui.engine.options.kinds import Duration, Kind, Rate
 from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.options.records import join_parts
-from fjtui.render.quantities import duration, number, percent, rate
+from fjtui.render.quantities import duration, load, number, rate
 from fjtui.render.terminal_text import printable
 
 DELAYS = {"sojourn": "Sojourn time", "waiting": "Waiting time"}
@@ -61,11 +61,12 @@ class SystemHeading:
     system: str
     words: list[str]
     utilization: float | None
+    limits: tuple[float, float] | None = None
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         text = Text.assemble((self.system, "bold"), "  ", printable(" ".join(self.words)))
         if self.utilization is not None:
-            busy = f"utilization {percent(self.utilization)}"
+            busy = f"utilization {load(self.utilization, self.limits)}"
             room = options.max_width - text.wrap(console, options.max_width)[-1].cell_len
             text.append(("  " if len(busy) + 2 <= room else "\n") + busy)
         yield text
@@ -73,7 +74,8 @@ class SystemHeading:
 
 def heading(model: Model, in_seconds: bool) -> SystemHeading:
     """Return the first line of a model's table."""
-    return SystemHeading(model.name, settings(model, in_seconds), model.utilization)
+    words = settings(model, in_seconds)
+    return SystemHeading(model.name, words, model.utilization, model.uncertain_utilization)
 
 
 def number_table(first: str, *others: str) -> Table:

@@ -1,6 +1,6 @@
 """A simulation for people: estimates with their intervals, beside the bound."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 from rich.console import Group
 from rich.table import Table
@@ -29,8 +29,10 @@ def sim_table(result: SimResult, in_seconds: bool) -> Group:
     reason = "the run could not resolve the quantile"
     if ci is not None:
         reason = f"the interval's upper end is {duration(ci[1], in_seconds, 6)}"
+    title = heading(result.model, in_seconds)
+    title = replace(title, utilization=result.utilization, limits=result.utilization_limits)
     return page(
-        Group(heading(result.model, in_seconds), _answer(result, in_seconds)),
+        Group(title, _answer(result, in_seconds)),
         _figures(result, in_seconds),
         remarks([*_sources(result), *(("Note", note) for note in result.notes)]),
         verdict(result.slo, result.slo_met, judged_at(result) + reason, in_seconds),

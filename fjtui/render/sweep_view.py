@@ -12,7 +12,7 @@ from fjtui.engine.studies.axis import Axis as Swept
 from fjtui.engine.studies.sweep import SweepPoint, SweepResult
 from fjtui.render.chart import Axis, Chart, Mark, Series
 from fjtui.render.grid import Column, Grid
-from fjtui.render.quantities import duration, interval, percent, rate
+from fjtui.render.quantities import duration, interval, load, rate
 from fjtui.render.readings import (
     SOURCE_NAMES,
     footer,
@@ -46,7 +46,13 @@ def sweep_table(result: SweepResult) -> Group:
         for axis in reversed(result.axes)
     ]
     if "utilization" not in result.over:
-        at.append(Column("busy", [percent(point.utilization) for point in points], drop_order=1))
+        at.append(
+            Column(
+                "busy",
+                [load(point.utilization, point.utilization_limits) for point in points],
+                drop_order=1,
+            )
+        )
     last, footnotes = verdicts(points, result.slo, result.in_seconds)
     tables = []
     for metric in result.metrics:

@@ -160,6 +160,7 @@ class MainScreen(Screen[None]):
         def update() -> None:
             self._form_timer = None
             self.form.gauge.utilization = None if checked is None else checked.utilization
+            self.form.gauge.limits = None if checked is None else checked.utilization_limits
             if checked is not None:
                 self.form.show_defaults(checked.defaults)
 

@@ -129,4 +129,5 @@ def _of_own_process(model: Model) -> Load:
             mend="describe the whole job's time and use single",
         )
     time = model.tasks * (1 / max(model.speeds or (1,)) + model.overhead * model.mu)
-    return Load(time, "Utilization is an upper limit: it is that of one replica by itself.")
+    caveat = "Utilization is known only within limits: the upper one is that of a single replica."
+    return Load(time, caveat, lower=time if model.k == 1 else 0.0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -143,21 +144,45 @@ class Model:
 
     @property
     def utilization(self) -> float:
-        """The share of time that the bottleneck is busy."""
+        """The share of time that the bottleneck is busy. It is nominal if the load has limits."""
         return self.lam * self.load.time_per_job
 
     @property
+    def utilization_limits(self) -> tuple[float, float]:
+        """The least and the most that the true utilization can be."""
+        lower, upper = self.load.limits
+        return self.lam * lower, self.lam * upper
+
+    @property
+    def uncertain_utilization(self) -> tuple[float, float] | None:
+        """The limits to show in place of `utilization`, or None where that figure will do."""
+        return self.utilization_limits if self.load.is_range else None
+
+    @property
     def max_lam(self) -> float:
-        """The arrival rate at which the system stops being stable."""
+        """The arrival rate at which `utilization` is 1, or jobs pile up before the servers."""
         return min(1 / self.load.time_per_job, self.source.max_rate)
 
+    @property
+    def unstable_from(self) -> float:
+        """The arrival rate from which the system is proven to be unstable."""
+        lower = self.load.limits[0]
+        return min(1 / lower if lower else math.inf, self.source.max_rate)
+
+    @property
+    def proven_stable(self) -> bool:
+        """Whether even the upper limit on the load leaves the system stable."""
+        return self.utilization_limits[1] < 1 and self.lam < self.source.max_rate
+
     def require_stable(self) -> None:
-        """Raise `UnstableError` unless delays have a long-run distribution."""
+        """Raise `UnstableError` if the lower limit on the load proves the system unstable."""
+        lower = self.utilization_limits[0]
         # A load that is 1 on paper can round to just below it.
-        if self.utilization >= 1 - 1e-14:
+        if lower >= 1 - 1e-14:
+            shown = f"{lower:.4g} or more" if self.load.is_range else f"{self.utilization:.4g}"
             raise UnstableError(
-                f"{self.name} is unstable at utilization {self.utilization:.4g}: its queue grows"
-                f" without end; --lam must be below {self.max_lam:.6g}",
+                f"{self.name} is unstable at utilization {shown}: its queue grows"
+                f" without end; --lam must be below {self.unstable_from:.6g}",
                 "lam",
             )
         if self.lam >= self.source.max_rate:

@@ -19,6 +19,12 @@ from fjtui.engine.simulation.sizing import round_number
 FEWEST_BATCHES = 4
 _FEWEST_EPISODES = 10
 """A probability is resolved once its error is what this many independent hits would leave."""
+_AMPLE_EPISODES = 100
+"""With this many, a run is trusted to have seen how long the episodes at a delay get."""
+_EPISODE_GROWTH = 1.25
+"""Episodes are taken to grow as this power of the delay, as they about do under a heavy tail."""
+_SKEW = 1.5
+"""How much an interval's upper side is stretched for each unit of its relative half-width."""
 CURVE_POINTS = 120
 
 
@@ -36,10 +42,20 @@ def pooled_mean(sums: Floats | Ints, sizes: Floats) -> tuple[Floats, Floats]:
     return mean, np.sqrt(scatter * len(sizes) / (len(sizes) - 1)) / sizes.sum()
 
 
-def _widened(share: Floats | float, spread: Floats | float) -> tuple[Floats, Floats]:
-    """share ± spread, taken on the log-odds scale so that it stays between 0 and 1."""
+def _interval(share: Floats | float, spread: Floats | float) -> tuple[Floats, Floats]:
+    """Return share ± spread, taken on the log-odds scale so that it stays between 0 and 1."""
     factor = np.exp(np.minimum(spread / np.maximum(share * (1 - share), 1e-300), 50))
     return share / (share + (1 - share) * factor), share / (share + (1 - share) / factor)
+
+
+def _round_up(jobs: float) -> int:
+    return round_number(min(jobs, 1e305), up=True)
+
+
+def _mean_interval(mean: float, spread: float) -> tuple[float, float]:
+    """Return mean ± spread. A rough mean is more often too low, so its upper side is stretched."""
+    stretch = min(2, 1 + 8 * spread / mean) if mean else 1
+    return max(0.0, mean - spread), mean + stretch * spread
 
 
 class Batches:
@@ -52,67 +68,101 @@ class Batches:
         self._t = student_t(len(histograms))
 
     def estimate(self, eps: float, with_tail: bool) -> DelayEstimate:
-        mean, error = pooled_mean(np.array([part.total for part in self._parts]), self._sizes)
-        mean, spread = self._unit * mean, self._unit * self._t * error
+        """The figures that the batches resolve, and the jobs that the quantile needs otherwise."""
+        totals = np.array([part.total for part in self._parts])
+        mean, error = (self._unit * float(each) for each in pooled_mean(totals, self._sizes))
         tail, tail_ci = self._tail() if with_tail else (None, None)
-        clustering = self._clustering(eps)
-        rarer = min(eps, 1 - eps)
-        resolved = self._all.jobs * rarer >= _FEWEST_EPISODES * clustering
-        needed = min(max(3 * _FEWEST_EPISODES * clustering / rarer, 2 * self._all.jobs), 1e305)
+        episodes = self._episodes(eps)
+        resolved = episodes >= _FEWEST_EPISODES
+        # A longer run extrapolates less, so it will count more episodes than in proportion.
+        expected = math.sqrt(episodes * self._episodes(eps, power=0))
+        growth = max(3 * _FEWEST_EPISODES / expected, 2)
+        quantile = self._unit * self._all.exceeded_by(eps)
         return DelayEstimate(
-            quantile=self._unit * self._all.exceeded_by(eps) if resolved else None,
-            ci=self._quantile_interval(eps, clustering) if resolved else None,
-            mean=float(mean),
-            mean_ci=(max(0.0, float(mean - spread)), float(mean + spread)),
+            quantile=quantile if resolved else None,
+            ci=self._quantile_interval(eps, episodes) if resolved else None,
+            mean=mean,
+            mean_ci=_mean_interval(mean, self._t * error),
             tail=tail,
             tail_ci=tail_ci,
-            jobs_needed=None if resolved else round_number(needed, up=True),
+            jobs_needed=None if resolved else _round_up(growth * self._all.jobs),
             curve=self._curve(),
+            rough_quantile=quantile if eps * self._all.jobs >= _FEWEST_EPISODES else None,
         )
 
     def _shares_from(self, bins: Ints) -> tuple[Floats, Floats]:
         counts = np.stack([part.from_bins(bins) for part in self._parts], axis=-1)
         return pooled_mean(counts, self._sizes)
 
-    def _clustering(self, eps: float) -> float:
-        """How many jobs beyond the quantile count as one independent hit.
+    def _episode_size(self, share: float) -> float:
+        """The number of jobs that count as one hit, at the delay that this share exceeds.
 
-        A run that happened to miss the long episodes understates this at eps, so the levels
-        before it have a say, up to the first that is itself well resolved.
+        It is the variance between the batches over the variance that independent jobs would give.
         """
-        jobs, worst = self._all.jobs, 1.0
-        level, checked = max(min(eps, 1 - eps), 1 / jobs), 0
-        while True:
-            index = self._all.bin_exceeded_by(level if eps <= 0.5 else 1 - level)
-            shares, errors = self._shares_from(np.array([index, index + 1]))
-            independent = shares * (1 - shares) / jobs
-            usable = independent > 0
-            worst = float(np.max(errors[usable] ** 2 / independent[usable], initial=worst))
-            checked += 1
-            if level >= 0.125 or (checked > 1 and jobs * level >= 4 * _FEWEST_EPISODES * worst):
-                return worst
-            level *= 4
+        index = self._all.bin_exceeded_by(share)
+        shares, errors = self._shares_from(np.array([index, index + 1]))
+        independent = shares * (1 - shares) / self._all.jobs
+        usable = independent > 0
+        return float(np.max(errors[usable] ** 2 / independent[usable], initial=1.0))
 
-    def _quantile_interval(self, eps: float, clustering: float) -> tuple[float, float]:
+    def _episodes(self, eps: float, power: float = _EPISODE_GROWTH) -> float:
+        """The number of independent hits that the jobs beyond the quantile are worth.
+
+        A run that missed the long episodes finds both the quantile and its error too small. So the
+        episodes at shorter delays, of which it has seen more, are extrapolated to the quantile.
+        """
+        jobs, rarer = self._all.jobs, min(eps, 1 - eps)
+        level = first_level = max(rarer, 1 / jobs)
+        size = self._episode_size(level if eps <= 0.5 else 1 - level)
+        doubt = math.sqrt(min(1, _AMPLE_EPISODES * size / (jobs * level)))
+        quantile = self._all.exceeded_by(eps)
+        while level < 0.125:
+            level *= 4
+            share = level if eps <= 0.5 else 1 - level
+            shorter = self._all.exceeded_by(share)
+            stretch = min(quantile / shorter if shorter else math.inf, level / first_level)
+            growth = max(stretch, 1) ** (power * doubt)
+            size = max(size, 1 + (self._episode_size(share) - 1) * growth)
+            if jobs * level >= _AMPLE_EPISODES * size:
+                break
+        return float(jobs * rarer / size)
+
+    def _spreads(self, share: float, episodes: float) -> tuple[float, float]:
+        """Half of the 95% interval of a share, and the factor that stretches its upper side.
+
+        What a run has not seen is long episodes, so its errors are skewed towards too little.
+        """
+        rarer = min(share, 1 - share)
+        relative = self._t * math.sqrt((1 - rarer) / episodes)
+        return rarer * relative, 1 + _SKEW * relative
+
+    def _quantile_interval(self, eps: float, episodes: float) -> tuple[float, float]:
         """Woodruff's interval: the delays at both ends of the interval of the probability."""
-        spread = self._t * math.sqrt(clustering * eps * (1 - eps) / self._all.jobs)
-        rarer, commoner = map(float, _widened(eps, spread))
+        spread, skew = self._spreads(eps, episodes)
+        rarer, commoner = float(_interval(eps, skew * spread)[0]), float(_interval(eps, spread)[1])
         low_bin, high_bin = self._all.bin_exceeded_by(commoner), self._all.bin_exceeded_by(rarer)
         low, high = lower_edges(np.array([low_bin, high_bin + 1 if high_bin else 0]))
         quantile = self._all.exceeded_by(eps)
         high = min(high, self._all.largest)
         if eps < 0.5:
             # The run has seen least of what lies beyond, so that side is never the shorter one.
-            high = max(high, quantile + (quantile - self._all.exceeded_by(commoner)))
+            high = max(high, quantile + skew * (quantile - self._all.exceeded_by(commoner)))
         return self._unit * float(min(low, quantile)), self._unit * float(max(high, quantile))
 
     def _tail(self) -> tuple[float | None, tuple[float, float] | None]:
-        share, error = pooled_mean(np.array([part.beyond for part in self._parts]), self._sizes)
-        error = np.maximum(error, np.sqrt(share * (1 - share) / self._all.jobs))
-        if share == 0 or share < math.sqrt(_FEWEST_EPISODES) * error:
+        """The share of jobs beyond tau and its interval, if the run resolves them."""
+        counts = np.array([part.beyond for part in self._parts])
+        share, error = map(float, pooled_mean(counts, self._sizes))
+        if share in (0, 1):
+            return (1.0, (1.0, 1.0)) if share else (None, None)
+        episodes, rarer = self._episodes(share), min(share, 1 - share)
+        if error:  # The count is exact, so it has a scatter of its own beside that of the bins.
+            episodes = min(episodes, (1 - rarer) * rarer**2 / error**2)
+        if share < 0.5 and episodes < _FEWEST_EPISODES:
             return None, None
-        low, high = _widened(share, self._t * error)
-        return float(share), (float(low), float(high))
+        spread, skew = self._spreads(share, episodes)
+        low, high = _interval(share, spread)[0], _interval(share, skew * spread)[1]
+        return share, (float(low), float(high))
 
     def _curve(self) -> Curve | None:
         last = self._all.exceeded_by(_FEWEST_EPISODES / self._all.jobs)
@@ -121,6 +171,6 @@ class Batches:
         bins = np.unique(np.maximum(bins_of(np.linspace(0, last, CURVE_POINTS)), 1))
         shares, errors = self._shares_from(bins)
         kept = np.logical_and.accumulate(shares >= 2 * errors)
-        low, high = _widened(shares, self._t * errors)
+        low, high = _interval(shares, self._t * errors)
         taus = self._unit * lower_edges(np.where(bins > 1, bins, 0))
         return Curve(taus[kept], shares[kept], low[kept], high[kept]) if kept.any() else None

@@ -4,24 +4,27 @@ from collections.abc import Iterator
 
 from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.model import Model
-from fjtui.engine.simulation.plain import mean_is_infinite
-from fjtui.engine.simulation.sizing import warmup_jobs
+from fjtui.engine.simulation.plain import PlainRun, mean_has_interval, mean_is_infinite, tail_index
 
 
 def count(number: int) -> str:
-    """A round count as `--jobs` takes it."""
+    """Write a round count as `--jobs` takes it, such as 2e7."""
     return f"{number:.0e}".replace("e+0", "e").replace("e+", "e") if number > 9999 else str(number)
 
 
 def about_model(model: Model, eps: float) -> Iterator[str]:
-    if model.load.caveat is not None:
-        yield model.load.caveat
+    """The limits that the model's task times put on any run of it."""
     if mean_is_infinite(model):
         yield "The mean delay is infinite: the task times have no finite variance."
-    elif model.service.tail_index <= 4 and model.service_bucket is None:
+    elif not mean_has_interval(model):
         yield (
             "With a tail this heavy, a few huge tasks decide the mean:"
-            " it and its interval may be far too low."
+            " it may be far too low, and has no interval."
+        )
+    elif tail_index(model) <= 4:
+        yield (
+            "With a tail this heavy, a few huge tasks decide the mean:"
+            " it and its interval may be too low."
         )
     if (jobs := model.recorded_jobs) is not None:
         yield (
@@ -37,10 +40,24 @@ def about_model(model: Model, eps: float) -> Iterator[str]:
         )
 
 
-def about_unresolved(model: Model, needed: int, too_short: bool, obstacle: str | None) -> str:
-    if too_short:
+def about_load(model: Model, measured: bool, piloted: bool) -> Iterator[str]:
+    """What is known of the utilization, and how stability was judged where it is not proven."""
+    if measured:
+        yield (
+            "Utilization is an estimate: a slow server takes fewer tasks, so the servers' capacity"
+            " was simulated."
+        )
+    elif model.load.caveat is not None:
+        yield model.load.caveat
+    if piloted and not model.proven_stable:
+        yield "Stability is not proven, but delays levelled off in pilot runs."
+
+
+def about_unresolved(run: PlainRun, needed: int, obstacle: str | None) -> str:
+    """Why a run gives no quantile. `obstacle` is what kept rare-event simulation from helping."""
+    if run.too_short:
         text = (
-            f"Nothing was simulated: each stream must first warm up for {warmup_jobs(model):,}"
+            f"Nothing was simulated: each stream must first warm up for {run.warmup:,}"
             f" jobs. The quantile needs about --jobs {count(needed)}."
         )
     else:

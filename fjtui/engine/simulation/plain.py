@@ -1,5 +1,6 @@
 """Plain simulation: run jobs and count their delays."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -22,7 +23,7 @@ _LONGEST_WARMUP = 20 * sizing.SECOND
 
 
 class PlainRun:
-    """A run that can be extended."""
+    """A run of plain simulation, to which more jobs can be added."""
 
     def __init__(self, model: Model, question: Question, seed: int) -> None:
         if sizing.draws_per_stage(model) > _MOST_DRAWS:
@@ -34,67 +35,81 @@ class PlainRun:
         self._model, self._question, self._seed = model, question, seed
         self._batches: dict[int, Tally] = {}
         self._units = 0
+        self.warmup = sizing.warmup_jobs(model)
+        """The jobs that each stream discards. Pilot runs may raise it before the run starts."""
         self.too_short = False
         """Whether the jobs asked for were too few to repay the warm-up, so that none were run."""
 
     @property
     def jobs(self) -> int:
+        """The number of jobs counted so far."""
         return sum(batch.sojourn.jobs for batch in self._batches.values())
 
-    def extend(self, jobs: int, run: Runner) -> None:
-        cut = sizing.cut(self._model, jobs)
-        if cut.warmup_cost > _LONGEST_WARMUP and jobs < self._jobs_worth_warming():
+    def extend(self, jobs: int, run: Runner, phase: str = "simulating") -> None:
+        """Count `jobs` more jobs in new streams, unless their warm-up is out of all proportion."""
+        division = sizing.divide(self._model, jobs, self.warmup)
+        if division.warmup_cost > _LONGEST_WARMUP and jobs < self._jobs_worth_warming():
             self.too_short = not self._batches
             return
         first, self.too_short = self._units, False
-        self._units += cut.units
-        share, extra = divmod(jobs, cut.units)
-        blank = PlainUnit(self._model, self._question.tau, self._seed, 0, cut.lanes, cut.warmup, 0)
+        self._units += division.units
+        share, extra = divmod(jobs, division.units)
+        blank = PlainUnit(
+            self._model, self._question.tau, self._seed, 0, division.streams, self.warmup, 0
+        )
         units = (
             replace(blank, index=first + number, jobs=share + (number < extra))
-            for number in range(cut.units)
+            for number in range(division.units)
         )
-        for number, tally in enumerate(run("simulating", units, cut.units)):
+        for number, tally in enumerate(run(phase, units, division.units)):
             if tally.sojourn.jobs:
                 batch = self._batches.get(number % sizing.BATCHES)
                 self._batches[number % sizing.BATCHES] = batch.merged(tally) if batch else tally
 
-    def estimates(self) -> tuple[DelayEstimate, DelayEstimate]:
-        """The sojourn time's and the waiting time's."""
+    def estimates(self, eps: float | None = None) -> tuple[DelayEstimate, DelayEstimate]:
+        """The estimates of the sojourn and the waiting time, at the question's eps or another."""
         if len(self._batches) < FEWEST_BATCHES:
             nothing = DelayEstimate(jobs_needed=self.guess_jobs_needed())
             return nothing, nothing
         unit, question = sizing.time_unit(self._model), self._question
         sojourn, waiting = (
-            Batches(parts, unit).estimate(question.eps, question.tau is not None)
+            Batches(parts, unit).estimate(eps or question.eps, question.tau is not None)
             for parts in zip(*self._batches.values(), strict=True)
         )
+        return self._with_sound_mean(sojourn), self._with_sound_mean(waiting)
+
+    def _with_sound_mean(self, estimate: DelayEstimate) -> DelayEstimate:
+        """The estimate without a mean that does not exist, or an interval that would mislead."""
         if mean_is_infinite(self._model):
-            return replace(sojourn, mean=None, mean_ci=None), replace(
-                waiting, mean=None, mean_ci=None
-            )
-        return sojourn, waiting
+            return replace(estimate, mean=None, mean_ci=None)
+        return estimate if mean_has_interval(self._model) else replace(estimate, mean_ci=None)
 
     def guess_jobs_needed(self) -> int:
-        """Before any run: delays beyond the quantile come in clusters as long as the relaxation."""
-        clustering = max(1, sizing.warmup_jobs(self._model) / 16)
+        """Guess the jobs that resolve the quantile, taking episodes to last a relaxation time."""
+        clustering = max(1, self.warmup / 16)
         needed = 30 * clustering / min(self._question.eps, 1 - self._question.eps)
         return max(self._jobs_worth_warming(), sizing.round_number(min(needed, 1e305), up=True))
 
     def _jobs_worth_warming(self) -> int:
-        return sizing.round_number(sizing.BATCHES * sizing.warmup_jobs(self._model) / 2, up=True)
+        return sizing.round_number(sizing.BATCHES * self.warmup / 2, up=True)
+
+
+def tail_index(model: Model) -> float:
+    """The order from which the moments of the time that a task holds a server are infinite."""
+    if model.service_bucket is not None:
+        return math.inf
+    return model.service.tail_index * model.routing.job_copies
 
 
 def mean_is_infinite(model: Model) -> bool:
-    """A queue's mean wait needs the second moment of its service time (Kiefer and Wolfowitz).
+    """Whether the mean wait lacks the second moment that it needs (Kiefer and Wolfowitz).
 
     Systems that can pass a long task by may need less, and are not judged here.
     """
-    index = model.service.tail_index
-    if model.service_bucket is not None or model.join.partial:
-        return False
-    if model.routing.replicated:
-        return index * model.routing.width <= 2
-    return index <= 2 and (
-        model.join.blocking or not model.stations.shared or model.routing.width == 1
-    )
+    passes_by = model.stations.shared and model.routing.width > 1 and not model.join.blocking
+    return tail_index(model) <= 2 and not (passes_by or model.join.partial)
+
+
+def mean_has_interval(model: Model) -> bool:
+    """Whether the mean delay converges fast enough for the scatter of batches to show its error."""
+    return tail_index(model) > 3

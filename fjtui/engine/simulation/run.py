@@ -10,19 +10,21 @@ from typing import TYPE_CHECKING, Any
 
 from fjtui.engine.errors import InputError, NoAnswerError, NoBoundError
 from fjtui.engine.model import Model
+from fjtui.engine.model.load import favours_fast_servers
 from fjtui.engine.options.groups import Effort, Question, fresh_seed
-from fjtui.engine.results import BoundResult, DelayEstimate, SimResult
-from fjtui.engine.simulation import notes
+from fjtui.engine.results import BoundResult, DelayEstimate, SimResult, about_waiting
+from fjtui.engine.simulation import drift, notes
 from fjtui.engine.simulation.execution import Backend, Meter, Threads, Unit, in_order
 from fjtui.engine.simulation.plain import PlainRun
-from fjtui.engine.simulation.sizing import BATCHES, default_jobs, job_cost
+from fjtui.engine.simulation.sizing import BATCHES, default_jobs, job_cost, needs_pilot
 from fjtui.engine.simulation.watch import Progress, Watch
 
 if TYPE_CHECKING:
     from fjtui.engine.simulation.rare.run import RareRun
 
 
-_CAP_SECONDS = 60
+MOST_DEFAULT_RUNS = 60
+"""A run without `--jobs` extends itself to at most this many times the default length."""
 _MOST_GROWTH = 16
 """How many times longer a run gets in one round, since an early interval is itself rough."""
 
@@ -76,12 +78,16 @@ class _Simulation:
         self.obstacle: str | None = None
         """Why rare-event simulation, when it was wanted, did not apply."""
         self.usual = default_jobs(model)
-        self.cap = effort.jobs or self.usual * (1 if effort.precision is None else _CAP_SECONDS)
-        self.first = self.cap if effort.precision is None else min(self.cap, self.usual // 4)
+        self.cap = effort.jobs or self.usual * MOST_DEFAULT_RUNS
+        self.planned = (effort.jobs or self.usual) if effort.precision is None else self.cap
+        """The jobs' worth of work by which the method is chosen."""
+        self.first = self.planned if effort.precision is None else min(self.cap, self.usual // 4)
+        self.measured_utilization: float | None = None
 
     def run(self) -> SimResult:
         method, eps = self.effort.method, self.question.eps
-        hopeless = self.cap * eps < 10
+        self._check_load()
+        hopeless = self.planned * eps < 10
         if method == "rare" or (method == "auto" and hopeless):
             self._choose_rare()
         if self.rare is None and method == "rare":
@@ -95,18 +101,41 @@ class _Simulation:
         self.plain.extend(max(self.usual // 10, BATCHES) if brief else self.first, self._run_units)
         if self.rare is None and method == "auto" and not hopeless and self._plain_falls_short():
             self._choose_rare()
-        if self.rare is None:
+        if self.rare is not None:
+            self._run_rare(self.rare)
+        elif self.effort.precision is not None:
             self._sharpen_plain()
         else:
-            self._run_rare(self.rare)
+            self._resolve_plain()
         return self._result(partial=self.watch.stop.is_set())
+
+    def _check_load(self) -> None:
+        """Find out by pilot runs what the limits on the load leave open."""
+        model = self.model
+        if needs_pilot(model):
+            self.plain.warmup = drift.settled_warmup(model, self._run_units)
+        if favours_fast_servers(model.stations) and not model.join.blocking:
+            self.measured_utilization = drift.saturated_utilization(model, self._run_units)
+
+    def _resolve_plain(self) -> None:
+        """Add jobs until the quantile is resolved, as long as that may happen within the cap."""
+        spent = self.first
+        while spent < self.cap and not self.watch.stop.is_set():
+            needed = self.plain.estimates()[0].jobs_needed
+            # That count has a margin of three or more.
+            if needed is None or needed > 3 * self.cap:
+                return
+            goal = min(max(needed, 2 * spent), _MOST_GROWTH * spent, self.cap)
+            phase = f"extending to {goal:,} jobs, to resolve the quantile"
+            self.plain.extend(goal - spent, self._run_units, phase)
+            spent = goal
 
     def _choose_rare(self) -> None:
         from fjtui.engine.simulation.rare.run import RareRun
         from fjtui.engine.simulation.rare.walks import NotApplicableError
 
         try:
-            allowance = self.cap * job_cost(self.model)
+            allowance = self.planned * job_cost(self.model)
             self.rare = RareRun(self.model, self.question, self.seed, allowance)
         except NotApplicableError as reason:
             self.obstacle = str(reason)
@@ -181,12 +210,16 @@ class _Simulation:
         return SimResult(
             system=self.model.name,
             model=self.model,
-            utilization=self.model.utilization,
+            utilization=self.measured_utilization or self.model.utilization,
+            utilization_limits=None
+            if self.measured_utilization
+            else self.model.uncertain_utilization,
             eps=question.eps,
             tau=question.tau,
             slo=question.slo,
             slo_met=met,
-            notes=tuple(self._notes(sojourn, partial)),
+            notes=tuple(self._notes(sojourn, partial))
+            + about_waiting(self.model, sojourn, waiting),
             jobs=self.plain.jobs,
             runs=runs,
             seed=self.seed,
@@ -198,6 +231,8 @@ class _Simulation:
         )
 
     def _notes(self, sojourn: DelayEstimate, partial: bool) -> Iterator[str]:
+        measured = self.measured_utilization is not None
+        yield from notes.about_load(self.model, measured, piloted=not partial)
         yield from notes.about_model(self.model, self.question.eps)
         if isinstance(self._bound, NoBoundError):
             yield f"There is no bound beside it: {self._bound.reason}."
@@ -208,8 +243,9 @@ class _Simulation:
             if sojourn.ci[0] <= proven < sojourn.quantile * (1 - 1e-6):
                 yield "The bound is so tight that noise puts the simulated quantile above it."
         if sojourn.jobs_needed is not None:
-            too_short = self.plain.too_short and self.rare is None
-            yield notes.about_unresolved(self.model, sojourn.jobs_needed, too_short, self.obstacle)
+            yield notes.about_unresolved(self.plain, sojourn.jobs_needed, self.obstacle)
+            if self.effort.jobs is None and self.rare is None:
+                yield f"Without --jobs, this run extends itself to at most {self.cap:,} jobs."
         if self.question.tau is not None and sojourn.tail is None:
             yield "The chance of passing --tau is zero, or too small for this run; raise --jobs."
         width, goal = _half_width(sojourn), self.effort.precision

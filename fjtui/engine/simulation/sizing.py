@@ -24,6 +24,8 @@ SLICE = SECOND / 75
 
 _MOST_SORTED = 32
 _DRAW_COSTS = {"gamma": 5.0, "normal": 5.0, "weibull": 5.0, "lognormal": 6.0, "pareto": 3.5}
+_SURELY_QUICK = 0.9
+"""Below this utilization, a warm-up that is longer than needed costs less than finding out."""
 _RARITY = 14.0
 """Warm-up covers the episodes that one job in e^14, about a million, meets."""
 
@@ -34,10 +36,12 @@ def time_unit(model: Model) -> float:
 
 
 def draws_per_stage(model: Model) -> int:
+    """The number of task times that a job needs at each tier, copies included."""
     return model.tasks * model.routing.job_copies
 
 
 def uses_tournament(model: Model) -> bool:
+    """Whether a shared queue finds its next free server by a tree, and not in a sorted list."""
     return model.stations.shared and (not model.stations.alike or model.k > _MOST_SORTED)
 
 
@@ -48,6 +52,7 @@ def _draw_cost(law: Law) -> float:
 
 
 def job_cost(model: Model) -> float:
+    """The work of simulating one job, in rough nanoseconds."""
     jobs = model.recorded_jobs
     if jobs is not None:
         per_task = 12 + 3 * math.log2(model.routing.width) * model.stations.shared
@@ -103,14 +108,26 @@ def _job_spread(model: Model) -> tuple[float, float]:
     return variance, float(np.minimum(work, chain).max())
 
 
-def warmup_jobs(model: Model) -> int:
-    """Jobs that each stream discards, since it starts empty.
+def needs_pilot(model: Model) -> bool:
+    """Whether the limits on the load leave it open if the model is stable, or how long it takes."""
+    lower, upper = model.utilization_limits
+    return upper >= _SURELY_QUICK and 1 - upper < (1 - lower) / 2
+
+
+def _assumed_utilization(model: Model) -> float:
+    """The utilization that sizes a warm-up. Where pilot runs follow, it is only their start."""
+    lower, upper = model.utilization_limits
+    return max(lower, 0.8) if needs_pilot(model) else upper
+
+
+def warmup_jobs(model: Model, utilization: float | None = None) -> int:
+    """The number of jobs that each stream discards, since it starts empty.
 
     A queue is a random walk with drift d and variance v a step, and takes about v/d² steps for
     each e-fold of its tail to form (Whitt's relaxation time). Apart from that, the longest task
     must have had the time to arrive and to drain.
     """
-    load = model.utilization
+    load = utilization or _assumed_utilization(model)
     share_variance, longest = _job_spread(model)
     gap_variance = _variance(model.arrival, model.bursts)
     jobs_a_visit = float(model.routing.groups)
@@ -147,30 +164,34 @@ def _bucket_jobs(model: Model, gap_variance: float) -> float:
     return jobs
 
 
-class Cut(NamedTuple):
-    """How a number of jobs is divided."""
+class Division(NamedTuple):
+    """How a run's jobs are divided among units and streams."""
 
     units: int
-    lanes: int
-    """Streams that a unit runs side by side."""
-    warmup: int
+    streams: int
+    """The number of streams that a unit runs side by side."""
     warmup_cost: float
 
 
-def cut(model: Model, jobs: int) -> Cut:
-    """More lanes run faster, but each has a warm-up of its own and a share of the cache."""
-    warmup, cost = warmup_jobs(model), job_cost(model)
+def fewest_streams(model: Model) -> int:
+    """The least number of streams that a unit can run: the event loop runs one at a time."""
+    return 1 if model.recorded_jobs is not None else PACK
+
+
+def divide(model: Model, jobs: int, warmup: int) -> Division:
+    """Divide a run. More streams run faster, but each needs a warm-up and a share of the cache."""
+    cost = job_cost(model)
     footprint = model.k * model.stations.tiers + draws_per_stage(model)
 
-    def slowdown(lanes: int) -> float:
-        return (1 + 1 / lanes) * (1.3 if lanes * footprint > 1 << 15 and lanes > 8 else 1)
+    def slowdown(streams: int) -> float:
+        return (1 + 1 / streams) * (1.3 if streams * footprint > 1 << 15 and streams > 8 else 1)
 
     choices = [n for n in (PACK, 8, 16, 32, 64) if n == PACK or n * footprint <= 1 << 22]
-    lanes = min(choices, key=lambda n: (jobs + BATCHES * n * warmup) * slowdown(n))
-    lanes = 1 if model.recorded_jobs is not None else lanes
-    unit_jobs = max(0.2 * SECOND / cost, 100 * lanes * warmup)
+    streams = min(choices, key=lambda n: (jobs + BATCHES * n * warmup) * slowdown(n))
+    streams = 1 if fewest_streams(model) == 1 else streams
+    unit_jobs = max(0.2 * SECOND / cost, 100 * streams * warmup)
     units = min(jobs, BATCHES * max(1, round(jobs / BATCHES / unit_jobs)))
-    unit_warmup_cost = lanes * warmup * cost * slowdown(lanes)
-    if jobs < BATCHES * lanes * warmup and BATCHES * unit_warmup_cost > 4 * SECOND:
+    unit_warmup_cost = streams * warmup * cost * slowdown(streams)
+    if jobs < BATCHES * streams * warmup and BATCHES * unit_warmup_cost > 4 * SECOND:
         units = min(units, BATCHES // 4)  # Wider intervals, for a quarter of a long warm-up.
-    return Cut(units, lanes, warmup, min(units, BATCHES) * unit_warmup_cost)
+    return Division(units, streams, min(units, BATCHES) * unit_warmup_cost)

@@ -14,14 +14,17 @@ from fjtui.engine.options.parameter import flag_of, option, parameters_of
 from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
-from fjtui.engine.studies.point import METRICS, Gauge, Point, labelled, seeded
+from fjtui.engine.studies.point import METRICS, Measurer, Point, labelled, seeded
 from fjtui.engine.systems import SYSTEMS
+from fjtui.engine.systems.hybrid import Hybrid, fitting_groups
 from fjtui.engine.systems.sq_forkjoin import SingleQueueForkJoin
 from fjtui.engine.systems.system import System
 
 
 @dataclass(frozen=True, kw_only=True)
 class CompareOptions:
+    """What a comparison ranks by."""
+
     by: str = option(
         Choice("sim", "bound"),
         "Rank by the simulated quantile, or by the best proven bound without simulating.",
@@ -38,6 +41,8 @@ class Contender(Point):
     """The system's own options that make this variant."""
     max_lam: float | None = None
     rank: int | None = None
+    load_is_range: bool = field(default=False, metadata=NOT_IN_JSON)
+    """Whether `max_lam` is only nominal, because the load is known only within limits."""
 
     @property
     def label(self) -> str:
@@ -55,6 +60,8 @@ FIGURES_TO_RANK_BY: Mapping[str, Callable[[Point], float | None]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class CompareResult(Result):
+    """The rows of a comparison, best first."""
+
     workload: Mapping[str, Any]
     """The parameters that all rows share."""
     eps: float
@@ -85,7 +92,7 @@ def workload_of(scenario: Scenario) -> Scenario:
 
 
 def _held(scenario: Scenario, model: System) -> Scenario:
-    """Fix what another system would default differently."""
+    """Fix the servers, job size and rate, for which another system has other defaults."""
     held: dict[str, Any] = {} if "k" in scenario.values else {"k": model.k}
     if model.trace is None:
         held["tasks"] = model.tasks
@@ -111,11 +118,11 @@ class Comparison:
         self.simulated = options.by == "sim"
         self.scenario = _held(seeded(pooled) if self.simulated else pooled, self.model)
         self.question = self.scenario.question(SIMULATION_EPS if self.simulated else BOUND_EPS)
-        self._gauge = Gauge(metrics_for(self.question.tau), "--by sim")
+        self._measurer = Measurer(metrics_for(self.question.tau), "--by sim")
         self._entries = [
             Contender(system=name, options=variant)
             for name, system in SYSTEMS.items()
-            for variant in system.variants(self.model.k)
+            for variant in _variants(system, self.model)
         ]
 
     def rows(self, watch: Watch | None = None) -> Iterator[Contender]:
@@ -130,10 +137,10 @@ class Comparison:
                 yield replace(row, reason=str(error))
                 continue
             inner = labelled(watch, row.label, done, len(self._entries))
-            found = self._gauge.measure(model, self.question, effort, inner)
+            found = self._measurer.measure(model, self.question, effort, inner)
             if watch.stop.is_set():
                 return
-            yield replace(row, max_lam=max_lam, **found)
+            yield replace(row, max_lam=max_lam, load_is_range=model.load.is_range, **found)
 
     def result(self, rows: Iterable[Contender]) -> CompareResult:
         """The ranking so far; partial unless `rows` are all of them."""
@@ -151,12 +158,21 @@ class Comparison:
             partial=len(gathered) < len(self._entries),
             notes=(
                 *self._notes,
-                *self._gauge.notes,
+                *self._measurer.notes,
                 *(_too_close(ranked) if ranked_by == "sim" else ()),
+                *(_unequal_tightness(ranked, self.simulated) if ranked_by == "bound" else ()),
             ),
             rows=ranked,
             model=self.model,
         )
+
+
+def _variants(system: type[System], model: System) -> list[dict[str, Any]]:
+    """The options of a system's rows. The hybrid also gets the groups that fit the job."""
+    variants = system.variants(model.k)
+    if system is Hybrid and 1 < (groups := fitting_groups(model.k, model.tasks)) < model.k:
+        variants = [{"groups": n} for n in sorted({groups, *(each["groups"] for each in variants)})]
+    return variants
 
 
 def _common_figure(rows: Sequence[Contender]) -> str:
@@ -184,6 +200,7 @@ def _ranked(
 
 
 def _too_close(rows: Sequence[Contender]) -> Iterator[str]:
+    """Name the neighbouring ranks that the simulation cannot tell apart."""
     pairs = [
         f"{a.rank} and {b.rank}"
         for a, b in pairwise(rows)
@@ -194,6 +211,19 @@ def _too_close(rows: Sequence[Contender]) -> Iterator[str]:
     ]
     if pairs:
         yield f"The intervals of ranks {', '.join(pairs)} overlap; more --jobs may reorder them."
+
+
+def _unequal_tightness(rows: Sequence[Contender], simulated: bool) -> Iterator[str]:
+    """Warn that a ranking of bounds need not be one of systems, unless every bound is exact."""
+    ranked = [(row.label, row.reading("quantile").is_exact) for row in rows if row.rank]
+    exact = [label for label, is_exact in ranked if is_exact]
+    if len(ranked) > 1 and len(exact) < len(ranked):
+        known = f" The bound is exact only for {', '.join(exact)}." if exact else ""
+        mend = "More --jobs" if simulated else "--by sim"
+        yield (
+            "These bounds differ in tightness, so a system with a loose one may be better than its"
+            f" rank.{known} {mend} would rank the systems themselves."
+        )
 
 
 def compare(

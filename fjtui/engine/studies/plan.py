@@ -1,32 +1,34 @@
 """The highest arrival rate, slowest servers or fewest servers that meet a target."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
 
-from fjtui.engine.catalogue import rivals_of
-from fjtui.engine.errors import FjError, InputError, NoAnswerError, NoBoundError, UnstableError
-from fjtui.engine.model import MAX_SIZE
+from fjtui.engine.errors import FjError, InputError, NoAnswerError, NoBoundError
 from fjtui.engine.options.kinds import Choice
 from fjtui.engine.options.parameter import flag_of, option
 from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
-from fjtui.engine.studies.search import edge, first_true, least_count, rounded
-from fjtui.engine.studies.trials import Stopped, Trial, Trials
-from fjtui.engine.systems import system_named
+from fjtui.engine.studies.search import SPARING, rounded
+from fjtui.engine.studies.trials import BoundTrials, SimTrials, Stopped, Trials
+from fjtui.engine.studies.unknowns import FewestServers, HighestLam, LowestMu, Unknown
 from fjtui.engine.systems.system import System
 
-SHOWN_DIGITS = 4
+SHOWN_DIGITS = SPARING.digits
 """A simulated plan tries only rates of so many digits, so that the one shown is the one tried."""
+UNKNOWNS: Mapping[str, Unknown] = {
+    unknown.name: unknown for unknown in (HighestLam(), LowestMu(), FewestServers())
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class PlanOptions:
+    """What a plan finds, and by what it judges."""
+
     solve: str = option(
-        Choice("lam", "mu", "k"),
+        Choice(*UNKNOWNS),
         "What to find: the highest arrival rate, the slowest servers, or the fewest servers.",
     )
     by: str = option(
@@ -39,6 +41,8 @@ class PlanOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class PlanResult(Result):
+    """The value that a plan found, and the evidence that it meets the target."""
+
     solve: str
     value: float
     by: str
@@ -48,6 +52,8 @@ class PlanResult(Result):
     """At `value`: the best proven bound, or the upper end of the simulated interval."""
     model: System
     utilization: float
+    utilization_limits: tuple[float, float] | None = None
+    """The least and the most that the utilization can be, where it is not known exactly."""
     source: str
     """The bound that was used, or the method of simulation."""
     estimate: float | None
@@ -63,174 +69,59 @@ class PlanResult(Result):
 def plan(
     scenario: Scenario, options: PlanOptions, watch: Watch | None = None, *, survey: bool = True
 ) -> PlanResult:
-    """The value at which the sojourn time's quantile just stays within the scenario's `slo`.
+    """Find the best value at which the sojourn time's quantile is within the scenario's `slo`.
 
     `survey` also bounds some values around the answer, which only a chart needs.
     Raises `InputError` if the scenario fixes what is to be found (see `freed`), and
     `NoAnswerError`, with the best that is possible, if nothing meets the target.
     """
-    _check(scenario, options.solve)
-    watch, slo = watch or Watch(), scenario.values["slo"]
+    unknown = UNKNOWNS[options.solve]
+    if scenario.system is None:
+        scenario.model()
+    if "slo" not in scenario.values:
+        raise InputError("--slo is missing; give the target, such as --slo 2s", "slo")
+    require_free(scenario.values, unknown.name)
+    unknown.check(scenario)
+    task = (scenario, unknown.name, scenario.values["slo"], watch or Watch(), unknown.options_at)
     notes: tuple[str, ...] = ()
     if options.by != "sim":
         try:
-            return _solved(Trials(scenario, options.solve, "bound", slo, watch), notes, survey)
+            return _solved(unknown, BoundTrials(*task), notes, survey)
         except NoBoundError as error:
             if options.by == "bound":
-                raise NoBoundError(error.mended_by("--by sim"), error.option) from None
+                mend = error.mend.format(simulate="--by sim")
+                raise NoBoundError(error.reason, error.option, mend=mend) from None
             notes = ("No proven bound covers this model, so the plan rests on simulation.",)
-    return _solved(Trials(scenario, options.solve, "sim", slo, watch), notes, False)
-
-
-def _fixing(solve: str) -> tuple[str, ...]:
-    """The options that cannot be given when solving for this one."""
-    return tuple(dict.fromkeys((solve, *rivals_of(solve), "utilization")))
+    return _solved(unknown, SimTrials(*task), notes, False)
 
 
 def require_free(given: Collection[str], solve: str) -> None:
     """Raise `InputError` if one of the options given fixes what is to be found."""
-    for name in _fixing(solve):
+    for name in UNKNOWNS[solve].fixed_by:
         if name in given:
             mend = "drop it" if solve == "lam" or name != "utilization" else "give --lam instead"
             raise InputError(f"{flag_of(name)} contradicts --solve {solve}; {mend}", name)
 
 
 def freed(scenario: Scenario, solve: str) -> Scenario:
-    """A whole model without what is to be found, holding the job and the rate that it had."""
-    changes: dict[str, Any] = dict.fromkeys(_fixing(solve))
-    given = scenario.values
-    if solve != "lam" and "utilization" in given:
-        changes["lam"] = scenario.model().lam
-    if solve == "k" and "k" in given and _tasks_follow_k(scenario):
-        changes["tasks"] = given["k"]
-    return scenario.changed(**changes)
+    """Take what is to be found out of a whole model, and keep the job and the rate that it had."""
+    unknown = UNKNOWNS[solve]
+    return scenario.changed(**dict.fromkeys(unknown.fixed_by) | unknown.held(scenario))
 
 
-def _tasks_follow_k(scenario: Scenario) -> bool:
-    given = scenario.values
-    if "tasks" in given or ("trace" in given and given["trace"].jobs is not None):
-        return False
-    return system_named(scenario.system).default_tasks(given) is None
-
-
-def _check(scenario: Scenario, solve: str) -> None:
-    given = scenario.values
-    if scenario.system is None:
-        scenario.model()
-    if "slo" not in given:
-        raise InputError("--slo is missing; give the target, such as --slo 2s", "slo")
-    require_free(given, solve)
-    if solve != "k":
-        return
-    if system_named(scenario.system).default_k is not None:
-        raise InputError(
-            f"{scenario.system} has a fixed number of servers; solve for k with sq-multiserver",
-            "solve",
-        )
-    for name, value in given.items():
-        if isinstance(value, tuple):
-            raise InputError(
-                f"{flag_of(name)} has one value a server, which fixes k; drop it", name
-            )
-    if _tasks_follow_k(scenario):
-        raise InputError(
-            "--solve k holds the job fixed, so it needs its size; add --tasks, such as --tasks 16",
-            "tasks",
-        )
-
-
-def _highest_lam(trials: Trials) -> float | None:
-    limit = trials.model(1.0).max_lam
-    if limit <= 0:
-        trials.model(1.0).require_stable()
-    half = _snapped(trials, limit / 2)
-    if trials.cost(half) <= 1:
-        return _edge(trials, half, limit)
-    # The lightest load need not have the best bound: some numerical methods give way there.
-    for load in (1e-4,) if trials.simulated else (1e-2, 1e-4, 1e-6, 1e-8, 1e-12):
-        if trials.cost(light := _snapped(trials, limit * load)) <= 1:
-            return _edge(trials, light, half)
-    return None
-
-
-def _lowest_mu(trials: Trials) -> float | None:
-    # Start where tasks are short against both the target and the gaps between jobs.
-    brisk = 10 / trials.slo
-    start = _snapped(trials, brisk * max(1, 2 * trials.model(brisk).utilization))
-    meets = trials.cost(start) <= 1
-    previous = start
-    for factor in (2, 8, 128, 1e4, 1e9):
-        mu = _snapped(trials, start / factor if meets else start * factor)
-        if (trials.cost(mu) <= 1) != meets:
-            return _edge(trials, max(previous, mu), min(previous, mu))
-        previous = mu
-    if meets:
-        raise NoAnswerError("servers of any speed meet the target, so none is the slowest", "solve")
-    return None
-
-
-def _fewest_k(trials: Trials) -> float | None:
-    step = system_named(trials.scenario.system).k_step(trials.scenario.values)
-    last = MAX_SIZE // (step * trials.model(step).stations.tiers)
-
-    def stable(n: int) -> bool:
-        model = trials.model(n * step)
-        return model.lam < model.max_lam
-
-    enough = 1
-    while not stable(enough):
-        if enough == last:
-            raise UnstableError(
-                f"no number of servers makes {trials.scenario.system} stable; --lam must be below"
-                f" {trials.model(last * step).max_lam:.6g}",
-                "lam",
-            )
-        enough = min(last, 2 * enough)
-    first = first_true(stable, enough // 2, enough)
-    found = least_count(lambda n: trials.cost(n * step), first, last, 2 if trials.simulated else 64)
-    return None if found is None else found * step
-
-
-def _snapped(trials: Trials, rate: float) -> float:
-    return rounded(rate, SHOWN_DIGITS, up=False) if trials.simulated else rate
-
-
-def _edge(trials: Trials, safe: float, unsafe: float) -> float:
-    if trials.simulated:
-        return edge(trials.cost, safe, unsafe, 4e-3, SHOWN_DIGITS)
-    return edge(trials.cost, safe, unsafe, 1e-9)
-
-
-class _Unknown(NamedTuple):
-    search: Callable[[Trials], float | None]
-    better: Callable[..., float]
-    """Picks the more ambitious of several values."""
-    at_best: str
-    """The best case, in words; it may name the value."""
-
-
-_UNKNOWNS: Mapping[str, _Unknown] = {
-    "lam": _Unknown(_highest_lam, max, "even an idle system"),
-    "mu": _Unknown(_lowest_mu, min, "even a system whose tasks take no time"),
-    "k": _Unknown(_fewest_k, min, "the best number of servers, about {value:,},"),
-}
-
-
-def _solved(trials: Trials, notes: tuple[str, ...], survey: bool) -> PlanResult:
-    unknown, partial = _UNKNOWNS[trials.name], False
+def _solved(unknown: Unknown, trials: Trials, notes: tuple[str, ...], survey: bool) -> PlanResult:
+    partial = False
     try:
-        value = unknown.search(trials)
+        value = unknown.solve(trials)
     except Stopped:
-        met = [value for value, trial in trials.done.items() if trial.quantile <= trials.slo]
-        if not met:
-            raise NoAnswerError("stopped before any value met the target") from None
-        value, partial = unknown.better(met), True
+        value, partial = _best_so_far(unknown, trials), True
     if value is None:
-        raise _out_of_reach(trials, unknown)
-    trial = trials.explained(value)
-    notes = tuple(dict.fromkeys((*notes, *trial.notes, *_caveats(trials, unknown, value))))
+        raise _out_of_reach(unknown, trials)
+    trial, model = trials.explained(value), trials.model(value)
+    notes = tuple(dict.fromkeys((*notes, *trial.notes, *_caveats(unknown, trials, value))))
     if survey:
         _survey(trials, value)
+    run = trial.run
     return PlanResult(
         solve=trials.name,
         value=value,
@@ -238,45 +129,67 @@ def _solved(trials: Trials, notes: tuple[str, ...], survey: bool) -> PlanResult:
         slo=trials.slo,
         eps=trials.question.eps,
         quantile=trial.quantile,
-        model=trial.model,
-        utilization=trial.model.utilization,
+        model=model,
+        utilization=model.utilization if run is None else run.utilization,
+        utilization_limits=model.uncertain_utilization if run is None else run.utilization_limits,
         source=trial.source,
-        estimate=trial.estimate,
-        ci=trial.ci,
-        seed=trials.scenario.effort().seed if trials.simulated else None,
+        estimate=None if run is None else run.sojourn.quantile,
+        ci=None if run is None else run.sojourn.ci,
+        seed=None if run is None else run.seed,
         partial=partial,
         notes=notes,
-        tried=tuple(sorted((at, tried.quantile) for at, tried in trials.done.items())),
+        tried=tuple(sorted((at, tried.quantile) for at, tried in trials.tried.items())),
     )
 
 
+def _best_so_far(unknown: Unknown, trials: Trials) -> float:
+    """The best value that was shown to meet the target before the search was stopped."""
+    if isinstance(trials, SimTrials):
+        trials.accept_short_runs()
+    met = [value for value, trial in trials.done.items() if trial.quantile <= trials.slo]
+    if not met:
+        raise NoAnswerError("stopped before any value met the target") from None
+    return unknown.best_of(met)
+
+
 def _survey(trials: Trials, value: float) -> None:
-    """A search crowds its trials at the answer; these show a chart what lies around it."""
+    """Try values around the answer for a chart, since a search crowds its own at the answer."""
     for tenths in range(1, 16):
         nearby = value * tenths / 10
-        with suppress(FjError, Stopped):
+        with suppress(Stopped):
             trials.cost(math.ceil(nearby) if isinstance(value, int) else nearby)
 
 
-def _caveats(trials: Trials, unknown: _Unknown, value: float) -> Iterator[str]:
-    beyond = [at for at in trials.done if at != value and unknown.better(at, value) == at]
+def _caveats(unknown: Unknown, trials: Trials, value: float) -> Iterator[str]:
+    """Say so if the next better value failed only because it could not be judged."""
+    beyond = [at for at in trials.tried if at != value and unknown.best_of((at, value)) == at]
     if beyond:
         nearest = min(beyond, key=lambda at: abs(at - value))
-        trial = trials.done[nearest]
-        if trial.stable and trial.reason:
-            yield f"{trials.name}={nearest:.6g} may meet the target too, but {trial.reason}."
+        if (trial := trials.tried[nearest]).undecided:
+            yield f"{trials.name}={nearest:.6g} may meet the target too, but {_why(trial.fault)}."
 
 
-def _out_of_reach(trials: Trials, unknown: _Unknown) -> NoAnswerError:
-    least = min(trial.quantile for trial in trials.done.values())
-    if math.isinf(least):
-        last: Trial = list(trials.done.values())[-1]
-        return NoAnswerError(f"no value of {trials.name} could be judged: {last.reason}", "slo")
-    value = min(at for at, trial in trials.done.items() if trial.quantile <= least * 1.0001)
-    unit = " s" if trials.scenario.in_seconds else ""
+def _why(fault: FjError | None) -> str:
+    return fault.mended_by("--by sim") if isinstance(fault, NoBoundError) else str(fault)
+
+
+def _out_of_reach(unknown: Unknown, trials: Trials) -> FjError:
+    """The error for a search in which no value met the target."""
+    tried = trials.tried
+    least = min(trial.quantile for trial in tried.values())
+    full_runs = [trial for trial in trials.done.values() if trial.undecided]
+    if math.isinf(least) or least <= trials.slo:
+        undecided = full_runs or [trial for trial in tried.values() if trial.undecided]
+        fault = (undecided or list(tried.values()))[-1].fault
+        if isinstance(fault, NoBoundError):
+            return fault
+        why = fault or "full runs miss the target that short ones met; raise --jobs"
+        return NoAnswerError(f"no value of {trials.name} could be judged: {why}", "slo")
+    value = min(at for at, trial in tried.items() if trial.quantile <= least * 1.0001)
+    unit, simulated = " s" if trials.scenario.in_seconds else "", trials.by == "sim"
     best = f"{rounded(least, SHOWN_DIGITS, up=True):g}{unit}"
-    how = f"reaches only {best} in simulation" if trials.simulated else f"is guaranteed only {best}"
-    mend = "" if trials.simulated else ", or try --by sim, as a bound can be loose"
+    how = f"reaches only about {best} in simulation" if simulated else f"is guaranteed only {best}"
+    mend = "" if simulated else ", or try --by sim, as a bound can be loose"
     return NoAnswerError(
         f"--slo {trials.slo:g}{unit} is out of reach at eps {trials.question.eps:g}:"
         f" {unknown.at_best.format(value=value)} {how}; raise --slo or --eps{mend}",

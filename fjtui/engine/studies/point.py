@@ -6,7 +6,7 @@ from typing import Any
 
 from fjtui.engine.answers import Delay, bound, simulate, tails
 from fjtui.engine.bounds.tail import Tail
-from fjtui.engine.errors import NoAnswerError, NoBoundError
+from fjtui.engine.errors import NoAnswerError, NoBoundError, UnstableError
 from fjtui.engine.options.groups import Effort, Question, fresh_seed
 from fjtui.engine.results import DelayEstimate, Result, SimResult
 from fjtui.engine.scenario import Scenario
@@ -32,34 +32,52 @@ class Reading(Result):
         """The best proven bound."""
         return self.bound if self.refined is None else self.refined
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the best proven bound is known to be the true figure."""
+        return self.exact is not None and (self.guaranteed or 0) <= self.exact * 1.001
+
 
 @dataclass(frozen=True, kw_only=True)
 class Point(Result):
     """The readings that were asked for. `reason` says why any of them is missing."""
 
     utilization: float | None = None
+    utilization_limits: tuple[float, float] | None = None
     stable: bool | None = None
+    """None where the point has no valid model, or its stability is not known."""
     quantile: Reading | None = None
     mean: Reading | None = None
     tail: Reading | None = None
     method: str | None = None
     slo_met: bool | None = None
-    """Whether the best proven bound, or the upper end of the interval, is within the target."""
+    """Whether the best proven bound, or the upper end of the interval, is within the target.
+
+    It is None where there is neither, unless the system is unstable.
+    """
     reason: str | None = None
 
     def reading(self, metric: str) -> Reading:
+        """The reading of a metric, which is empty if the point has none."""
         return getattr(self, metric) or _NOTHING
 
     @property
+    def may_be_stable(self) -> bool:
+        """Whether the point has a valid model that was not found to be unstable."""
+        return self.utilization is not None and self.stable is not False
+
+    @property
     def answered(self) -> bool:
+        """Whether there is any bound or estimate."""
         readings = (self.reading(metric) for metric in METRICS)
         return any(r.bound is not None or r.sim is not None for r in readings)
 
 
 _NOTHING = Reading()
+_FROM_THE_RUN = ("method", "utilization", "utilization_limits")
 
 
-class Gauge:
+class Measurer:
     """Measures one model after another, and gathers the caveats that come up.
 
     `sim_flag` is how the user asks this study to simulate, which is the mend where no bound is.
@@ -72,7 +90,7 @@ class Gauge:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """A bound's caveats are about its data and eps, so one model speaks for all."""
+        """The caveats so far. Those of the bounds are taken from the point with the least eps."""
         bounds = () if self._rarest is None else bound(*self._rarest).notes
         return tuple(dict.fromkeys((*bounds, *self._notes)))
 
@@ -80,17 +98,25 @@ class Gauge:
         self, model: System, question: Question, effort: Effort | None, watch: Watch
     ) -> dict[str, Any]:
         """The fields of a `Point`, simulated too if there is an `effort`."""
-        found: dict[str, Any] = {"utilization": model.utilization}
-        if model.load.caveat:
+        load = {"utilization": model.utilization, "utilization_limits": model.uncertain_utilization}
+        if model.load.caveat and effort is None:
             self._notes[model.load.caveat] = None
         try:
             model.require_stable()
-        except NoAnswerError as error:
+            return load | self._delays(model, question, effort, watch)
+        except UnstableError as error:
             met = None if question.slo is None else False
-            return found | {"stable": False, "slo_met": met, "reason": str(error)}
+            return load | {"stable": False, "slo_met": met, "reason": str(error)}
+
+    def _delays(
+        self, model: System, question: Question, effort: Effort | None, watch: Watch
+    ) -> dict[str, Any]:
+        """The fields that hold the delays. Raises `UnstableError` if a simulation drifts."""
+        found: dict[str, Any] = {"stable": model.proven_stable or None}
         reasons: list[str] = []
         try:
             readings = _bounded(model, question, self.metrics, self.delay)
+            found["stable"] = True
             if self._rarest is None or question.eps < self._rarest[1].eps:
                 self._rarest = (model, question)
         except NoBoundError as error:
@@ -99,17 +125,19 @@ class Gauge:
         if effort is not None:
             try:
                 result = simulate(model, question, effort, watch, with_bound=False)
+            except UnstableError:
+                raise
             except NoAnswerError as error:
                 reasons.append(str(error))
             else:
-                found["method"] = result.method
+                found |= {name: getattr(result, name) for name in _FROM_THE_RUN} | {"stable": True}
                 reasons += self._add_estimates(readings, result)
         if question.slo is not None and "quantile" in readings:
             found["slo_met"] = _meets(readings["quantile"], question.slo)
-        return found | readings | {"stable": True, "reason": "; ".join(reasons) or None}
+        return found | readings | {"reason": "; ".join(reasons) or None}
 
     def _add_estimates(self, readings: dict[str, Reading], result: SimResult) -> list[str]:
-        """Returns why an estimate is missing, if one is."""
+        """Put the run's estimates into the readings, and return why one is missing, if any is."""
         estimate: DelayEstimate = getattr(result, self.delay)
         for metric in self.metrics:
             ends = estimate.ci if metric == "quantile" else getattr(estimate, f"{metric}_ci")
@@ -137,9 +165,10 @@ def _bounded(
     }
 
 
-def _meets(quantile: Reading, slo: float) -> bool:
+def _meets(quantile: Reading, slo: float) -> bool | None:
     limits = (quantile.guaranteed, quantile.ci and quantile.ci[1])
-    return any(limit <= slo for limit in limits if limit is not None)
+    known = [limit for limit in limits if limit is not None]
+    return min(known) <= slo if known else None
 
 
 def unresolved(estimate: DelayEstimate, metric: str = "quantile") -> str:
@@ -170,5 +199,5 @@ def labelled(watch: Watch, label: str, done: int = 0, total: int = 1) -> Watch:
 
 
 def setting_text(setting: Mapping[str, float]) -> str:
-    """`k=4, lam=0.5`."""
+    """Write a setting as `k=4, lam=0.5`."""
     return ", ".join(f"{name}={value:.10g}" for name, value in setting.items())

@@ -15,12 +15,14 @@ from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.axis import Axis, Ranges, require_few
-from fjtui.engine.studies.point import METRICS, Gauge, Point, labelled, seeded, setting_text
+from fjtui.engine.studies.point import METRICS, Measurer, Point, labelled, seeded, setting_text
 from fjtui.engine.systems.system import System
 
 
 @dataclass(frozen=True, kw_only=True)
 class SweepOptions:
+    """What a sweep varies, and what it reports."""
+
     over: tuple[str, ...] = option(
         Ranges(),
         "What to vary: k=1,2,4,8, or lam=0.1:0.9:0.1, or k=1:64:x2, or service.shape=1:5."
@@ -37,12 +39,16 @@ class SweepOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class SweepPoint(Point):
+    """The readings at one value of each swept parameter."""
+
     at: Mapping[str, float]
     """The value of each swept parameter."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class SweepResult(Result):
+    """The points of a sweep, curve by curve."""
+
     system: str
     model: System
     """The model at the first point that has one."""
@@ -74,7 +80,7 @@ class SweepResult(Result):
     def require_an_answer(self) -> None:
         """Raise `NoAnswerError` if the whole sweep has none."""
         if not self.partial and not any(point.answered for point in self.points):
-            telling = next((point for point in self.points if point.stable), self.points[0])
+            telling = next((point for point in self.points if point.may_be_stable), self.points[0])
             at = setting_text(telling.at)
             raise NoAnswerError(f"no point has an answer; at {at}, {telling.reason}")
 
@@ -102,7 +108,7 @@ class Sweep:
         self.scenario = seeded(scenario) if options.sim else scenario
         self._default_eps = SIMULATION_EPS if options.sim else BOUND_EPS
         self._first, self._model = self._first_valid(self._settings())
-        self._gauge = Gauge(self._metrics(), "--sim", options.delay)
+        self._measurer = Measurer(self._metrics(), "--sim", options.delay)
 
     def points(self, watch: Watch | None = None) -> Iterator[SweepPoint]:
         """The points, curve by curve. A stop ends them early, without the point in hand."""
@@ -118,7 +124,7 @@ class Sweep:
             question = scenario.question(self._default_eps)
             effort = self._effort(scenario.effort(), model) if simulated else None
             inner = labelled(watch, setting_text(at), done, self.size) if simulated else watch
-            found = self._gauge.measure(model, question, effort, inner)
+            found = self._measurer.measure(model, question, effort, inner)
             if watch.stop.is_set():
                 return
             yield SweepPoint(at=at, **found)
@@ -133,13 +139,13 @@ class Sweep:
             model=self._model,
             over=self.names,
             delay=self.options.delay,
-            metrics=tuple(self._gauge.metrics),
+            metrics=tuple(self._measurer.metrics),
             eps=None if "eps" in swept else question.eps,
             tau=None if "tau" in swept else question.tau,
             slo=None if "slo" in swept else question.slo,
             seed=self.scenario.effort().seed if self.options.sim and "seed" not in swept else None,
             partial=len(gathered) < self.size,
-            notes=self._gauge.notes,
+            notes=self._measurer.notes,
             points=gathered,
             axes=self.axes,
             varied=self._varied(),
@@ -172,7 +178,7 @@ class Sweep:
             raise InputError(f"--over {error}", "over") from None
 
     def _first_valid(self, settings: Iterable[Mapping[str, float]]) -> tuple[Scenario, System]:
-        """A fault that every point has is the user's to mend, not a row's reason."""
+        """The first point that has a valid model. If none has, the first fault is raised."""
         fault = None
         for setting in settings:
             try:

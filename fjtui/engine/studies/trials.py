@@ -1,15 +1,25 @@
 """The models that a plan tries, each judged once against the target."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from fjtui.engine.answers import bound, simulate, tails
-from fjtui.engine.errors import UnstableError
+from fjtui.engine.errors import FjError, InputError, NoAnswerError, UnstableError
 from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS
+from fjtui.engine.results import SimResult
 from fjtui.engine.scenario import Scenario
+from fjtui.engine.simulation import sizing
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.point import labelled, seeded, unresolved
+from fjtui.engine.studies.search import SPARING, THOROUGH, Care
 from fjtui.engine.systems.system import System
+
+_SHORTER = 16
+"""A short run has this many times fewer jobs than a full one."""
+_CLEAR_MISS = 1.25
+"""A short run whose quantile is this many times the target needs no full run."""
 
 
 class Stopped(Exception):
@@ -18,69 +28,180 @@ class Stopped(Exception):
 
 @dataclass(frozen=True)
 class Trial:
-    model: System
+    """One value's verdict."""
+
     quantile: float = math.inf
     """What is judged: the best proven bound, or the upper end of the simulated interval."""
     source: str = ""
     """The bound's source, or the method of simulation."""
-    estimate: float | None = None
-    ci: tuple[float, float] | None = None
-    reason: str | None = None
+    run: SimResult | None = None
+    fault: FjError | None = None
     """Why there is no quantile."""
-    stable: bool = True
     notes: tuple[str, ...] = ()
+
+    @property
+    def undecided(self) -> bool:
+        """Whether the value might meet the target, for all that the trial shows."""
+        return self.fault is not None and not isinstance(self.fault, (UnstableError, InputError))
 
 
 class Trials:
-    """Judges a scenario at values of one parameter, `by` bound or by simulation."""
+    """Judges a scenario at values of the unknown `name`. A subclass says by what.
 
-    def __init__(self, scenario: Scenario, name: str, by: str, slo: float, watch: Watch) -> None:
-        self.name, self.by, self.slo, self.watch = name, by, slo, watch
-        self.simulated = by == "sim"
-        self.scenario = seeded(scenario) if self.simulated else scenario
-        self.question = scenario.question(SIMULATION_EPS if self.simulated else BOUND_EPS)
+    `options_at` gives the options that a value sets, where that is more than the unknown itself.
+    """
+
+    by: str
+    care: Care
+    default_eps: float
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        name: str,
+        slo: float,
+        watch: Watch,
+        options_at: Callable[[Scenario, float], Mapping[str, Any]] | None = None,
+    ) -> None:
+        self.scenario, self.name, self.slo, self.watch = scenario, name, slo, watch
+        self.options_at = options_at
+        self.question = scenario.question(self.default_eps)
         self.done: dict[float, Trial] = {}
 
     def model(self, value: float) -> System:
-        return self.scenario.changed(**{self.name: value}).model()
+        """The model at a value of the unknown."""
+        changes = self.options_at(self.scenario, value) if self.options_at else {self.name: value}
+        return self.scenario.changed(**changes).model()
 
-    def cost(self, value: float) -> float:
-        """The judged quantile over the target."""
+    def trial(self, value: float) -> Trial:
+        """The verdict on a value. One that has no answer just misses the target."""
         if value not in self.done:
-            trial = self._judged(value)
+            try:
+                model = self.model(value)
+                model.require_stable()
+                trial = self.judge(model, value)
+            except FjError as error:
+                if isinstance(error, InputError) and not self.done:
+                    raise
+                trial = Trial(fault=error)
             if self.watch.stop.is_set():
                 raise Stopped
             self.done[value] = trial
-        quantile = self.done[value].quantile
+        return self.done[value]
+
+    def cost(self, value: float) -> float:
+        """The judged quantile divided by the target."""
+        quantile = self.trial(value).quantile
         # Division could round a miss by one digit down to 1.
         return quantile / self.slo if quantile <= self.slo else max(quantile / self.slo, 1 + 1e-15)
 
-    def _judged(self, value: float) -> Trial:
-        model = self.model(value)
-        try:
-            model.require_stable()
-        except UnstableError as error:
-            return Trial(model, reason=str(error), stable=False)
-        if self.simulated:
-            return self._simulated(model, f"trying {self.name}={value:.6g}")
-        return Trial(model, tails(model, self.question.general).best.quantile(self.question.eps))
+    def judge(self, model: System, value: float) -> Trial:
+        """Judge one model. It may raise `NoAnswerError`."""
+        raise NotImplementedError
 
     def explained(self, value: float) -> Trial:
-        """A trial that was made, with its bound's source and caveats, which a search can spare."""
-        trial = self.done[value]
-        if self.simulated:
-            return trial
-        answer = bound(trial.model, self.question)
-        source = (answer.sojourn.refined or answer.sojourn).source
-        return replace(trial, source=source, notes=answer.notes)
+        """The verdict on a value with its source and caveats, which a search can do without."""
+        return self.done[value]
 
-    def _simulated(self, model: System, label: str) -> Trial:
+    @property
+    def tried(self) -> Mapping[float, Trial]:
+        """Every value that was looked at, if only roughly, with its best verdict."""
+        return self.done
+
+
+class BoundTrials(Trials):
+    """Judges by the best proven bound, which is the one that `fj bound` prints."""
+
+    by, care, default_eps = "bound", THOROUGH, BOUND_EPS
+
+    def judge(self, model: System, value: float) -> Trial:
+        return Trial(tails(model, self.question.general).best.quantile(self.question.eps))
+
+    def explained(self, value: float) -> Trial:
+        answer = bound(self.model(value), self.question)
+        source = (answer.sojourn.refined or answer.sojourn).source
+        return replace(self.done[value], source=source, notes=answer.notes)
+
+
+class _Simulated(Trials):
+    by, care, default_eps = "sim", SPARING, SIMULATION_EPS
+
+    def run(self, model: System, value: float, **effort: Any) -> SimResult:
+        """Simulate a model, with these changes to the scenario's effort."""
         question = replace(self.question, tau=None, slo=None)
-        watch = labelled(self.watch, label)
-        result = simulate(model, question, self.scenario.effort(), watch, with_bound=False)
-        found = result.sojourn
-        if found.quantile is None or found.ci is None or not math.isfinite(found.ci[1]):
-            return Trial(model, reason=unresolved(found))
-        return Trial(
-            model, found.ci[1], result.method, found.quantile, found.ci, notes=result.notes
-        )
+        watch = labelled(self.watch, f"trying {self.name}={value:.6g}")
+        changed = replace(self.scenario.effort(), **effort)
+        return simulate(model, question, changed, watch, with_bound=False)
+
+
+class ShortTrials(_Simulated):
+    """Guesses from a short run what a full one would give. It guides a search to the answer."""
+
+    def judge(self, model: System, value: float) -> Trial:
+        from fjtui.engine.simulation.run import MOST_DEFAULT_RUNS
+
+        given = self.scenario.effort().jobs
+        full = given or sizing.default_jobs(model)
+        self._rule_out_saturation(model, full // _SHORTER)
+        run = self.run(model, value, jobs=max(full // _SHORTER, 1), precision=None)
+        cap, guess = given or full * MOST_DEFAULT_RUNS, _guess(run)
+        needed = run.sojourn.jobs_needed
+        if needed is not None and needed <= 3 * cap and not 2 * self.slo < guess < math.inf:
+            # The full run will be longer than usual, or this one has not seen the quantile at all.
+            longer = min(max(needed // _SHORTER, round(30 / self.question.eps)), cap)
+            if longer > 2 * run.jobs:
+                run = self.run(model, value, jobs=longer, precision=None)
+        if _guess(run) == math.inf:
+            raise NoAnswerError(unresolved(run.sojourn))
+        return Trial(_guess(run), run.method, run)
+
+    def _rule_out_saturation(self, model: System, jobs: int) -> None:
+        """Raise `UnstableError` for a model that misses the target before it has warmed up."""
+        from fjtui.engine.simulation.drift import exceeds_from_empty
+
+        work, share = jobs * sizing.job_cost(model), max(0.05, 10 * self.question.eps)
+        warmup_cost = sizing.divide(model, jobs, sizing.warmup_jobs(model)).warmup_cost
+        dear = warmup_cost > max(work, sizing.SECOND / 20) or sizing.needs_pilot(model)
+        if dear and share < 1 and exceeds_from_empty(model, self.slo, share, work, self.watch.stop):
+            raise UnstableError("delays pass the target while the queues are still filling")
+
+
+def _guess(run: SimResult) -> float:
+    """The upper end that the interval of a full run is expected to have."""
+    found = run.sojourn
+    if found.quantile is None or found.ci is None:
+        return math.inf if found.rough_quantile is None else 1.05 * found.rough_quantile
+    return found.quantile + (found.ci[1] - found.quantile) / math.sqrt(_SHORTER)
+
+
+def _by_upper_end(run: SimResult) -> Trial:
+    if run.sojourn.ci is None or not math.isfinite(run.sojourn.ci[1]):
+        return Trial(fault=NoAnswerError(unresolved(run.sojourn)))
+    return Trial(run.sojourn.ci[1], run.method, run, notes=run.notes)
+
+
+class SimTrials(_Simulated):
+    """Judges by the upper end of the interval that `fj sim` gives with the same seed."""
+
+    def __init__(self, scenario: Scenario, *others: Any) -> None:
+        scenario = seeded(scenario)
+        super().__init__(scenario, *others)
+        self.short = ShortTrials(scenario, *others)
+
+    def trial(self, value: float) -> Trial:
+        guess = self.short.trial(value)
+        hopeless = guess.quantile > _CLEAR_MISS * self.slo and not guess.undecided
+        return guess if hopeless and value not in self.done else super().trial(value)
+
+    def judge(self, model: System, value: float) -> Trial:
+        return _by_upper_end(self.run(model, value))
+
+    def accept_short_runs(self) -> None:
+        """Judge by their own intervals the values that have had no full run, as after a stop."""
+        for value, guess in self.short.done.items():
+            if guess.run is not None:
+                self.done.setdefault(value, _by_upper_end(guess.run))
+
+    @property
+    def tried(self) -> Mapping[float, Trial]:
+        return self.short.done | self.done

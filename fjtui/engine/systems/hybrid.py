@@ -21,6 +21,11 @@ def divisor_near(k: int, wanted: float) -> int:
     return min((*small, *(k // a for a in small)), key=lambda a: (abs(a - wanted), a))
 
 
+def fitting_groups(k: int, tasks: int) -> int:
+    """The most groups of k servers in which each of a job's tasks still has a server of its own."""
+    return max(groups for groups in range(1, max(k // tasks, 1) + 1) if k % groups == 0)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Hybrid(System):
     name = "hybrid"

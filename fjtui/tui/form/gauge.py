@@ -11,13 +11,18 @@ class UtilizationGauge(Widget):
     """A bar that turns yellow at high load, and red where the model is unstable."""
 
     utilization: reactive[float | None] = reactive(None)
+    limits: reactive[tuple[float, float] | None] = reactive(None)
+    """The least and the most that the utilization can be, where it is not known more closely."""
 
     def render(self) -> Content:
-        share = self.utilization
+        share, most = self.limits or (self.utilization, None)
         if share is None:
             figure, colour = "–", "$text-muted"
         elif share >= 1:
             figure, colour = f"{min(share, 9.99):.0%}{'+' * (share > 9.99)} unstable", "$text-error"
+        elif most is not None:
+            figure = f"{share * 100:.0f}–{min(most, 9.99):.0%}"
+            colour = "$text-warning" if most >= _HIGH else "$text-success"
         else:
             figure = f"{share:.0%}" if share < 0.99 else f"{min(share, 0.999):.1%}"
             colour = "$text-warning" if share >= _HIGH else "$text-success"

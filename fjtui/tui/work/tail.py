@@ -31,7 +31,9 @@ def examine(channel: Channel, draft: Draft, delay: Delay) -> None:
     scenario = request.scenario
     model, question = request.model, scenario.question(SIMULATION_EPS)
     defaults = {name: text.replace(",", "") for name, text in _defaults(scenario, model, question)}
-    channel.send(Checked(model.utilization, defaults, scenario.warnings))
+    channel.send(
+        Checked(model.utilization, model.uncertain_utilization, defaults, scenario.warnings)
+    )
     model.require_stable()
     seconds = scenario.in_seconds
     unbounded = Bounds(

@@ -11,6 +11,7 @@ class Checked(NamedTuple):
     """The draft is a valid model, though perhaps not a stable one."""
 
     utilization: float
+    utilization_limits: tuple[float, float] | None
     defaults: Mapping[str, str]
     """The value that applies for each option that is not given."""
     warnings: tuple[str, ...]

@@ -36,7 +36,7 @@ def test_real_task_times(shared):
     assert plain(system, 5e7).sojourn.quantile == pytest.approx(88.4, rel=0.01)
 
 
-@pytest.mark.parametrize(("load", "eps", "jobs"), [(0.5, 1e-3, 4e5), (0.95, 0.03, 3e6)])
+@pytest.mark.parametrize(("load", "eps", "jobs"), [(0.5, 1e-3, 8e5), (0.95, 0.03, 3e6)])
 def test_intervals_cover_the_exact_values(load, eps, jobs):
     system, rate, seeds = model("single", lam=load), 1 - load, 60
     tau = -math.log(eps) / rate

@@ -3,6 +3,7 @@ import pytest
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.compare import CompareOptions, Comparison, compare
+from fjtui.engine.systems.hybrid import fitting_groups
 
 BY_BOUND = CompareOptions(by="bound")
 
@@ -63,3 +64,22 @@ def test_a_stop_ranks_what_is_there():
     watch.stop.set()
     result = run.result([first, *rows])
     assert (result.partial, [row.rank for row in result.rows]) == (True, [1])
+
+
+def test_a_ranking_of_bounds_says_which_are_exact():
+    result, _ = compared(BY_BOUND, k=4, tasks=1, lam=2)
+    (note,) = (note for note in result.notes if "tightness" in note)
+    assert "sq-multiserver" in note
+    assert "resequence" not in note
+
+
+def test_the_hybrid_whose_groups_fit_the_job_has_a_row():
+    _, rows = compared(BY_BOUND, k=36, tasks=3, lam=0.1, service="pareto", general=True)
+    assert "hybrid --groups 12" in rows
+    assert (fitting_groups(400, 100), fitting_groups(400, 150)) == (4, 2)
+
+
+def test_a_row_without_a_figure_has_no_verdict():
+    _, rows = compared(BY_BOUND, k=4, lam=0.6, service="lognormal", slo=1e3, general=True)
+    assert (rows["forkjoin"].stable, rows["forkjoin"].slo_met) == (True, None)
+    assert (rows["splitmerge"].stable, rows["splitmerge"].slo_met) == (False, False)

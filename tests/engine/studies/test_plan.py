@@ -8,6 +8,7 @@ from fjtui.engine.answers import simulate, tails
 from fjtui.engine.errors import InputError, NoAnswerError, NoBoundError, UnstableError
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.plan import PlanOptions, freed, plan
+from fjtui.engine.studies.trials import BoundTrials, Trials
 from fjtui.engine.systems import SYSTEMS
 from fjtui.render.plan_view import plan_answer
 from tests.models import scenario_of
@@ -28,7 +29,7 @@ def guaranteed(scenario, **changes):
     scenario = scenario.changed(**changes)
     try:
         return tails(scenario.model()).best.quantile(scenario.question(1e-6).eps)
-    except UnstableError:
+    except (UnstableError, NoBoundError):
         return math.inf
 
 
@@ -62,6 +63,48 @@ def test_a_model_is_found_again_from_its_own_quantile(system, solve, pairs, load
         assert guaranteed(question, **{solve: further}) > slo
 
 
+@pytest.mark.parametrize(
+    ("arguments", "solve", "values"),
+    [
+        ("forkjoin --tasks 60 --l 40 --lam 0.02", "k", range(1, 62)),
+        ("forkjoin --tasks 45 --lam 0.1 --bursts faster=3,length=5,every=50", "k", range(1, 47)),
+        ("thinning --tasks 4 --resequence --lam 2", "k", range(1, 41)),
+        ("sq-multiserver --lam 1.5 --slowdowns slower=3,length=5,every=50", "k", range(1, 9)),
+        ("thinning --k 16 --resequence --service uniform", "lam", [n / 25 for n in range(1, 14)]),
+        ("forkjoin --k 5 --tasks 8 --l 6 --lam 1", "mu", [2 * 1.2**n for n in range(1, 14)]),
+    ],
+)
+def test_no_value_that_brute_force_finds_is_better(monkeypatch, arguments, solve, values):
+    scenario, judge, known = scenario_of(f"{arguments} --eps 1e-3"), BoundTrials.judge, {}
+
+    def remembered(trials, model, value):
+        if value not in known:
+            known[value] = judge(trials, model, value)
+        return known[value]
+
+    monkeypatch.setattr(BoundTrials, "judge", remembered)
+    monkeypatch.setattr(BoundTrials, "explained", Trials.explained)
+    brute = BoundTrials(scenario, solve, 1, Watch())
+    bounds = {value: brute.trial(value).quantile for value in values}
+    targets = sorted(filter(math.isfinite, bounds.values()))
+    better = max if solve == "lam" else min
+    for slo in targets if solve == "k" else targets[6:7]:
+        best = better(value for value in values if bounds[value] <= slo)
+        found = plan(scenario.changed(slo=slo), PlanOptions(solve=solve, by="bound"), survey=False)
+        assert better(found.value, best) == pytest.approx(found.value, rel=1e-7)
+        assert found.quantile <= slo
+
+
+def test_an_even_share_of_tasks_is_found_among_worse_neighbours():
+    assert planned("forkjoin --tasks 300 --l 200 --lam 0.02 --slo 8 --eps 1e-3", "k").value <= 150
+
+
+def test_a_value_without_a_bound_only_misses_the_target():
+    spells = "--slowdowns slower=3,length=20,every=500"
+    result = planned(f"sq-forkjoin --k 64 {spells} --slo 100 --eps 1e-3", "lam")
+    assert (result.by, result.value > 0.3) == ("bound", True)
+
+
 def test_the_exact_queue_gives_the_closed_form():
     gap = math.log(1e6) / 40  # M|M|1 has P[T > t] = exp(−(mu − lam)·t).
     assert planned("single --slo 40", "lam").value == pytest.approx(1 - gap, rel=1e-6)
@@ -82,6 +125,19 @@ def test_a_simulated_plan_is_met_by_the_upper_end_of_its_own_run():
     run = simulate(again.model(), again.question(0.01), again.effort())
     assert run.sojourn.ci[1] == result.quantile <= 10
     assert result.value == pytest.approx(1 - math.log(100) / 10, rel=0.06)
+
+
+def test_a_simulated_plan_spends_full_runs_only_near_the_answer(monkeypatch):
+    runs = []
+
+    def counted(model, question, effort, *others, **named):
+        runs.append((model.lam, effort.jobs))
+        return simulate(model, question, effort, *others, **named)
+
+    monkeypatch.setattr("fjtui.engine.studies.trials.simulate", counted)
+    result = planned("single --slo 20 --eps 0.01 --jobs 2e6 --seed 1", "lam", "sim")
+    assert sum(jobs for _, jobs in runs) <= 5 * 2e6
+    assert all(abs(lam / result.value - 1) < 0.03 for lam, jobs in runs if jobs == 2e6)
 
 
 def test_without_a_bound_the_default_is_simulation():
@@ -141,7 +197,7 @@ def test_a_stop_gives_the_best_value_that_was_seen_to_meet_the_target():
             watch.stop.set()
 
     watch = Watch(stop_at_the_second_trial)
-    result = planned("single --slo 20 --eps 0.01 --jobs 1e5 --seed 1", "lam", "sim", watch)
+    result = planned("single --slo 20 --eps 0.01 --jobs 1e6 --seed 1", "lam", "sim", watch)
     assert (result.value, result.partial) == (0.5, True)
 
 

@@ -4,7 +4,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fjtui.engine.studies.search import edge, least_count, rounded
+from fjtui.engine.studies.search import (
+    SPARING,
+    THOROUGH,
+    best_rate,
+    edge,
+    least_count,
+    nearby_count,
+    nearby_rate,
+    rounded,
+)
 
 
 @given(st.floats(1e-30, 1e30))
@@ -33,10 +42,41 @@ def test_the_edge_of_a_cliff_is_found_in_either_direction():
     assert edge(lambda x: 0.5 if x >= 3 else 2, 9, 1, 1e-9) == pytest.approx(3)
 
 
-@given(st.integers(1, 5000), st.integers(-1, 20), st.sampled_from([2, 64]))
-def test_the_least_count_is_found_where_the_cost_rises_again(bottom, reach, in_turn):
+@given(
+    st.integers(1, 5000),
+    st.integers(-1, 20),
+    st.sampled_from([SPARING._replace(noise=1.0001), THOROUGH]),
+)
+def test_the_least_count_is_found_where_the_cost_rises_again(bottom, reach, care):
     def cost(n):
         return 1 + abs(n - bottom) - reach
 
     expected = None if reach < 0 else max(1, bottom - reach)
-    assert least_count(lambda n: cost(n) if cost(n) > 1 else 1, 1, 10**6, in_turn) == expected
+    assert least_count(lambda n: cost(n) if cost(n) > 1 else 1, 1, 10**6, care) == expected
+
+
+@given(st.floats(0.05, 0.9), st.floats(0.01, 0.2), st.floats(0.02, 0.05))
+def test_the_best_rate_is_found_beyond_a_drop_of_the_cost(drop_at, depth, further):
+    def cost(x):
+        return 1 + (x - drop_at - further) + depth * (x < drop_at) if x < 1 else math.inf
+
+    found = best_rate(cost, [1e-6, 0.5, 1], THOROUGH, higher_is_better=True)
+    assert found == pytest.approx(drop_at + further, rel=1e-6)
+
+
+@given(st.integers(1, 40), st.integers(-6, 6))
+def test_a_count_is_found_from_near_it(least, error):
+    assert nearby_count(lambda n: least / n, max(least // 2 + 1, least + error), 99) == least
+
+
+@given(st.floats(0.3, 0.95), st.floats(-0.02, 0.02), st.floats(0.7, 1.4))
+def test_a_rate_is_found_from_near_it_in_a_few_tries(root, error, misjudged):
+    calls = set()
+
+    def cost(x):
+        calls.add(x)
+        return (1 - root) / (1 - x) if x < 1 else math.inf
+
+    found = nearby_rate(cost, root * (1 + error), -misjudged / (1 - root), 0.004)
+    assert root * 0.993 <= found <= root
+    assert len(calls) <= 5

@@ -33,7 +33,7 @@ SLOW = "--slowdowns slower=3,length=5,every=20"
     ],
 )
 def test_exact_means(arguments, expected):
-    assert model_of(f"{arguments} --lam 0.01").load == (pytest.approx(expected), None)
+    assert model_of(f"{arguments} --lam 0.01").load[:2] == (pytest.approx(expected), None)
 
 
 @pytest.mark.parametrize(

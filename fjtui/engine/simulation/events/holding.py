@@ -17,30 +17,33 @@ from fjtui.engine.model.load import Load
 from fjtui.engine.simulation.events.graph import Graph, drawn_graph, graph_of
 
 _SHORTEST = 1e-100
+_SAMPLING_ERROR = 1.02
+"""The factor within which a sampled mean is trusted to decide stability."""
 _SEED = 1610_06309
 
 
 def mean_holding_time(model: Model) -> Load:
     """The load of a blocking system, which is the mean time that a job holds its servers."""
     # The arrival rate plays no part, so a sweep over it computes this once.
-    time, caveat = _mean_holding_time(replace(model.first_tier, lam=1.0))
-    if time < _SHORTEST:
+    load = _mean_holding_time(replace(model.first_tier, lam=1.0))
+    if load.time_per_job < _SHORTEST:
         raise InputError(
             f"the fastest of {model.k:,} replicas takes practically no time with {model.service}"
             " tasks; lower --k, or add an --overhead",
             "k",
         )
-    return Load(time / model.mu, caveat)
+    return load.scaled(1 / model.mu)
 
 
 @lru_cache(maxsize=32)
 def _mean_holding_time(model: Model) -> Load:
     if model.recorded_jobs is not None:
         return Load(float(recorded_holding_times(model).mean()))
-    return known_holding_time(model) or Load(
-        estimated_holding_time(model),
-        "Utilization is an estimate: the time for which a job holds the servers was sampled.",
-    )
+    if (known := known_holding_time(model)) is not None:
+        return known
+    time = estimated_holding_time(model)
+    caveat = "Utilization is an estimate: the time for which a job holds the servers was sampled."
+    return Load(time, caveat, time / _SAMPLING_ERROR, time * _SAMPLING_ERROR)
 
 
 def recorded_holding_times(model: Model) -> Floats:
