@@ -96,7 +96,9 @@ def coverage(model: System, jobs: int, seeds: range) -> Counter[tuple[str, bool]
         run = PlainRun(model, Question(eps=TAIL_LEVEL, tau=tau), seed)
         run.extend(jobs, in_this_thread)
         first, quantiles = run.estimates()[0], []
-        for eps in LEVELS[LEVELS * jobs >= 10].tolist():
+        for place, eps in enumerate(LEVELS.tolist()):
+            if place > len(quantiles) + 2:  # Three were null, and rarer ones need still more jobs.
+                break
             if (interval := run.estimates(eps)[0].ci) is not None:
                 truths[eps] = truths.get(eps) or exact_quantile(model, eps)
                 quantiles.append((interval, truths[eps]))
@@ -132,4 +134,4 @@ def main(seeds: int) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 24))
+    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 20))

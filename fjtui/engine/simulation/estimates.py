@@ -66,6 +66,7 @@ class Batches:
         self._all = reduce(add, histograms)
         self._sizes = np.array([part.jobs for part in histograms], np.float64)
         self._t = student_t(len(histograms))
+        self._episode_sizes: dict[int, float] = {}
 
     def estimate(self, eps: float, with_tail: bool) -> DelayEstimate:
         """The figures that the batches resolve, and the jobs that the quantile needs otherwise."""
@@ -100,10 +101,13 @@ class Batches:
         It is the variance between the batches over the variance that independent jobs would give.
         """
         index = self._all.bin_exceeded_by(share)
-        shares, errors = self._shares_from(np.array([index, index + 1]))
-        independent = shares * (1 - shares) / self._all.jobs
-        usable = independent > 0
-        return float(np.max(errors[usable] ** 2 / independent[usable], initial=1.0))
+        if index not in self._episode_sizes:
+            shares, errors = self._shares_from(np.array([index, index + 1]))
+            independent = shares * (1 - shares) / self._all.jobs
+            usable = independent > 0
+            ratios = errors[usable] ** 2 / independent[usable]
+            self._episode_sizes[index] = float(np.max(ratios, initial=1.0))
+        return self._episode_sizes[index]
 
     def _episodes(self, eps: float, power: float = _EPISODE_GROWTH) -> float:
         """The number of independent hits that the jobs beyond the quantile are worth.
