@@ -5,7 +5,7 @@ Only the fields that fj reads are copied, so host names, user names and paths st
 
 import argparse
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import msgspec
@@ -15,35 +15,56 @@ from fjtui.live.event_log import write_log
 from fjtui.traces.lines import read_blocks
 from fjtui.traces.spark import events
 
-# Each setting that is kept, with the values that cannot name anything.
+# The settings that are kept, with the values that cannot name anything.
 SETTINGS = {
-    "spark.scheduler.mode": "(?i)FIFO|FAIR",
-    "spark.task.cpus": r"[\d.]+",
-    "spark.master": r"local(\[[\d,* ]+\])?",
+    r"spark\.scheduler\.mode": "(?i)FIFO|FAIR",
+    r"spark\.task\.cpus|spark\.(task|executor)\.resource\.(gpu|fpga)\.amount": r"[\d.]+",
+    r"spark\.master": r"local(\[[\d,* ]+\])?",
+    r"spark\.dynamicAllocation\.enabled": "(?i)true|false",
+    r"spark\.databricks\.clusterUsageTags\.clusterScalingType": "autoscaling",
 }
 
 
 def trimmed(path: str) -> Iterator[bytes]:
-    executors: dict[str, str] = {}
+    """The lines of the small log."""
+    names = {"": "", "driver": "driver"}
+
+    def numbered(name: str) -> str:
+        return names.setdefault(name, str(len(names) - 1))
+
     for block in read_blocks(path, None, []):
         for line in block.lines:
-            event = events.decode_event(line) if line.strip() else None
-            match event:
-                case None:
-                    continue
-                case events.EnvironmentUpdate():
-                    event.spark_properties = {
-                        key: value
-                        for key, value in dict(event.spark_properties).items()
-                        if key in SETTINGS and re.fullmatch(SETTINGS[key], str(value))
-                    }
-                case events.ExecutorAdded() | events.ExecutorRemoved():
-                    event.executor_id = executors.setdefault(event.executor_id, str(len(executors)))
-                case events.JobStart(properties=events.JobProperties(label=label)):
-                    if not (label or "").isdecimal():
-                        event.properties = None
-            name = f"SparkListener{type(event).__name__}"
-            yield msgspec.json.encode({"Event": name, **msgspec.to_builtins(event)}) + b"\n"
+            if line.strip() and (event := events.decode_event(line)) is not None:
+                _drop_names(event, numbered)
+                name = events.EVENT_NAMES[type(event)]
+                yield msgspec.json.encode({"Event": name, **msgspec.to_builtins(event)}) + b"\n"
+
+
+def _drop_names(event: events.Record, numbered: Callable[[str], str]) -> None:
+    match event:
+        case events.EnvironmentUpdate():
+            event.spark_properties = {
+                key: value
+                for key, value in dict(event.spark_properties).items()
+                for keys, values in SETTINGS.items()
+                if re.fullmatch(keys, key) and re.fullmatch(values, str(value))
+            }
+        case events.ExecutorAdded(executor_info=info):
+            event.executor_id = numbered(event.executor_id)
+            for resource in info.resources.values():
+                resource.addresses = tuple(map(str, range(len(resource.addresses))))
+        case events.ExecutorRemoved():
+            event.executor_id = numbered(event.executor_id)
+        case events.TaskEnd(task_info=task):
+            task.executor_id = numbered(task.executor_id)
+        case events.StageSubmitted(stage_info=stage) | events.StageCompleted(stage_info=stage):
+            stage.rdds = tuple(rdd for rdd in stage.rdds if rdd.barrier)
+            stage.failure_reason = stage.failure_reason and "failed"
+        case events.JobStart(properties=events.JobProperties() as job):
+            job.stream = job.stream and numbered(job.stream)
+            job.label = job.label if (job.label or "").isdecimal() else None
+        case events.QueryProgress(progress=progress):
+            progress.id = numbered(progress.id)
 
 
 def main() -> None:

@@ -13,6 +13,7 @@ from typing import IO, Any
 CHUNK = 1 << 18
 _LARGEST_BLOCK = 1 << 26
 _LZ4_MAGIC = b"LZ4Block"
+_LZ4_SEED = 0x9747B28C
 _SNAPPY_MAGIC = b"\x82SNAPPY\0"
 
 
@@ -98,9 +99,10 @@ def _headers(stream: IO[bytes], size: int) -> Iterator[bytes]:
 def _lz4(stream: IO[bytes]) -> Iterator[bytes]:
     """The block stream of lz4-java, which is not the LZ4 frame format."""
     import cramjam
+    import xxhash
 
     for header in _headers(stream, 21):
-        magic, method, packed, size, _checksum = struct.unpack("<8sBIII", header)
+        magic, method, packed, size, checksum = struct.unpack("<8sBIII", header)
         if magic != _LZ4_MAGIC or size > _LARGEST_BLOCK:
             raise DamageError
         block = _exactly(stream, packed)
@@ -109,7 +111,9 @@ def _lz4(stream: IO[bytes]) -> Iterator[bytes]:
                 block = bytes(cramjam.lz4.decompress_block(block, output_len=size))
             except cramjam.DecompressionError as error:
                 raise DamageError from error
-        if len(block) != size:
+        # lz4-java keeps 28 bits of the hash, and none for the empty block that ends a stream.
+        expected = xxhash.xxh32_intdigest(block, _LZ4_SEED) & 0xFFFFFFF if block else 0
+        if len(block) != size or checksum != expected:
             raise DamageError
         yield block
 

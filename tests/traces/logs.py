@@ -8,6 +8,7 @@ import sys
 import zipfile
 
 import cramjam
+import xxhash
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -17,13 +18,21 @@ else:
 T0 = 1_700_000_000_000
 
 
+def spaced(fields):
+    return {key.replace("_", " "): value for key, value in fields.items()}
+
+
 def event(name, **fields):
-    return {"Event": f"SparkListener{name}"} | {k.replace("_", " "): v for k, v in fields.items()}
+    return {"Event": f"SparkListener{name}"} | spaced(fields)
 
 
-def executor(name, cores, at=0):
-    info = {"Total Cores": cores}
+def executor(name, cores, at=0, **more):
+    info = {"Total Cores": cores} | spaced(more)
     return event("ExecutorAdded", Timestamp=T0 + at, Executor_ID=name, Executor_Info=info)
+
+
+def removed(name, at):
+    return event("ExecutorRemoved", Timestamp=T0 + at, Executor_ID=name)
 
 
 def job_start(job, at, parents, **properties):
@@ -43,17 +52,19 @@ def job_end(job, at, result="JobSucceeded"):
     return event("JobEnd", Job_ID=job, Completion_Time=T0 + at, Job_Result={"Result": result})
 
 
-def submitted(stage, attempt=0):
-    return event("StageSubmitted", Stage_Info={"Stage ID": stage, "Stage Attempt ID": attempt})
+def submitted(stage, attempt=0, **more):
+    info = {"Stage ID": stage, "Stage Attempt ID": attempt} | spaced(more)
+    return event("StageSubmitted", Stage_Info=info)
 
 
-def task(stage, launch, finish, reason="Success", attempt=0):
+def task(stage, launch, finish, reason="Success", attempt=0, **more):
+    times = {"Task ID": launch, "Launch Time": T0 + launch, "Finish Time": T0 + finish}
     return event(
         "TaskEnd",
         Stage_ID=stage,
         Stage_Attempt_ID=attempt,
         Task_End_Reason={"Reason": reason},
-        Task_Info={"Task ID": launch, "Launch Time": T0 + launch, "Finish Time": T0 + finish},
+        Task_Info=times | spaced(more),
     )
 
 
@@ -92,7 +103,10 @@ def lz4(data):
     framed = b""
     for block in _blocks(data):
         packed = bytes(cramjam.lz4.compress_block(block, store_size=False))
-        framed += struct.pack("<8sBIII", b"LZ4Block", 0x25, len(packed), len(block), 0) + packed
+        checksum = xxhash.xxh32_intdigest(block, 0x9747B28C) & 0xFFFFFFF
+        framed += (
+            struct.pack("<8sBIII", b"LZ4Block", 0x25, len(packed), len(block), checksum) + packed
+        )
     return framed + struct.pack("<8sBIII", b"LZ4Block", 0x15, 0, 0, 0)
 
 

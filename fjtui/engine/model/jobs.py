@@ -6,6 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from fjtui.engine.arrays import Floats, Ints
+from fjtui.engine.model.application import Application
+from fjtui.engine.model.pacing import Pacing, detect_pacing
+from fjtui.engine.model.submissions import Submissions
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,6 +38,8 @@ class Jobs:
     """For each job, a time that holds no server and passes after its last stage."""
     shards: Ints | None = None
     """For each task, the shard that it was sent to, from 0, where the file tells."""
+    application: Application | None = None
+    """All that a Spark application ran, of which these jobs are the successful part."""
 
     @classmethod
     def of_one_stage(
@@ -88,3 +93,24 @@ class Jobs:
         if self.arrivals is None or self.arrivals[-1] <= self.arrivals[0]:
             return None
         return float((len(self) - 1) / (self.arrivals[-1] - self.arrivals[0]))
+
+    @cached_property
+    def submissions(self) -> Submissions | None:
+        """When the jobs came and went, an application's failed ones too; None without arrivals."""
+        if self.application is not None:
+            return self.application.submissions
+        if self.arrivals is None:
+            return None
+        sampled = self.delays is not None or self.shards is not None
+        return Submissions(
+            # Rounded, so that an end that equals the next arrival on paper does so here.
+            submitted=np.round(self.arrivals - self.arrivals[0], 9),
+            ended=np.round(self.arrivals - self.arrivals[0] + self.measured, 9),
+            queries=np.arange(len(self)),
+            known_open="traces are a sample of a service's requests" if sampled else "",
+        )
+
+    @cached_property
+    def pacing(self) -> Pacing | None:
+        """Whether the jobs waited for each other; None without arrivals."""
+        return None if self.submissions is None else detect_pacing(self.submissions)

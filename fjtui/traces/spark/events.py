@@ -1,6 +1,7 @@
 """The few fields of Spark's listener events that timing needs, and their decoding."""
 
 import re
+from datetime import datetime
 from typing import Annotated, Any
 
 import msgspec
@@ -13,7 +14,7 @@ def _spark_name(field: str) -> str:
     return " ".join({"id": "ID", "ids": "IDs"}.get(word, word.title()) for word in field.split("_"))
 
 
-class Record(msgspec.Struct, rename=_spark_name, gc=False):
+class Record(msgspec.Struct, rename=_spark_name, gc=False, omit_defaults=True):
     """A JSON object whose other keys are passed over without being built."""
 
 
@@ -33,8 +34,14 @@ class ApplicationEnd(Record):
     pass
 
 
+class Resource(Record, rename=None):
+    addresses: tuple[str, ...] = ()
+
+
 class ExecutorInfo(Record):
     total_cores: Whole
+    resources: dict[str, Resource] = {}
+    profile: Whole = msgspec.field(default=0, name="Resource Profile Id")
 
 
 class ExecutorAdded(Record):
@@ -52,30 +59,45 @@ class TaskRequest(Record):
     amount: float
 
 
-class TaskRequests(Record):
-    cpus: TaskRequest | None = msgspec.field(default=None, name="cpus")
-
-
 class ResourceProfileAdded(Record):
     profile: Whole = msgspec.field(default=0, name="Resource Profile Id")
-    task_resource_requests: TaskRequests | None = None
+    task_resource_requests: dict[str, TaskRequest] = {}
+
+
+class ListedStage(Record):
+    stage_id: Whole
+    parent_ids: tuple[Whole, ...] | None = None
+    """Spark records these since 1.4."""
+
+
+class RddInfo(Record):
+    barrier: bool = False
 
 
 class StageInfo(Record):
     stage_id: Whole
     stage_attempt_id: Whole = 0
-    parent_ids: tuple[Whole, ...] | None = None
-    """Spark records these since 1.4."""
+    tasks: Whole | None = msgspec.field(default=None, name="Number of Tasks")
+    rdds: tuple[RddInfo, ...] = msgspec.field(default=(), name="RDD Info")
+    profile: Whole = msgspec.field(default=0, name="Resource Profile Id")
+    submission_time: Whole | None = None
+    completion_time: Whole | None = None
+    failure_reason: str | None = None
 
 
 class JobProperties(Record):
     label: str | None = msgspec.field(default=None, name="fj.job")
+    execution: str | None = msgspec.field(default=None, name="spark.sql.execution.id")
+    root_execution: str | None = msgspec.field(default=None, name="spark.sql.execution.root.id")
+    stream: str | None = msgspec.field(default=None, name="sql.streaming.queryId")
+    batch: str | None = msgspec.field(default=None, name="streaming.sql.batchId")
+    batch_time: str | None = msgspec.field(default=None, name="spark.streaming.internal.batchTime")
 
 
 class JobStart(Record):
     job_id: Whole
     submission_time: Whole | None = None
-    stage_infos: tuple[StageInfo, ...] = ()
+    stage_infos: tuple[ListedStage, ...] = ()
     stage_ids: tuple[Whole, ...] = ()
     properties: JobProperties | None = None
 
@@ -94,6 +116,10 @@ class StageSubmitted(Record):
     stage_info: StageInfo
 
 
+class StageCompleted(Record):
+    stage_info: StageInfo
+
+
 class TaskEndReason(Record):
     reason: str
 
@@ -102,6 +128,14 @@ class TaskInfo(Record):
     task_id: Whole = 0
     launch_time: Whole | None = None
     finish_time: Whole | None = None
+    index: Whole = -1
+    executor_id: str = ""
+    speculative: bool = False
+
+
+class TaskMetrics(Record):
+    executor_deserialize_time: Whole = 0
+    executor_run_time: Whole = 0
 
 
 class TaskEnd(Record):
@@ -109,6 +143,22 @@ class TaskEnd(Record):
     task_end_reason: TaskEndReason
     task_info: TaskInfo
     stage_attempt_id: Whole = 0
+    task_metrics: TaskMetrics | None = None
+
+
+class BatchDurations(Record, rename="camel"):
+    trigger_execution: Whole | None = None
+
+
+class Progress(Record, rename="camel"):
+    id: str
+    timestamp: datetime
+    batch_id: Whole
+    duration_ms: BatchDurations | None = None
+
+
+class QueryProgress(Record, rename=None):
+    progress: Progress
 
 
 class _AnyEvent(Record):
@@ -130,10 +180,14 @@ _NEEDED = (
     JobStart,
     JobEnd,
     StageSubmitted,
+    StageCompleted,
     TaskEnd,
 )
+EVENT_NAMES: dict[type, str] = {kind: f"SparkListener{kind.__name__}" for kind in _NEEDED} | {
+    QueryProgress: "org.apache.spark.sql.streaming.StreamingQueryListener$QueryProgressEvent"
+}
 _DECODERS: dict[bytes, msgspec.json.Decoder[Any]] = {
-    b"SparkListener" + kind.__name__.encode(): msgspec.json.Decoder(kind) for kind in _NEEDED
+    name.encode(): msgspec.json.Decoder(kind) for kind, name in EVENT_NAMES.items()
 } | {b"DBCEventLoggingListenerMetadata": msgspec.json.Decoder(LogStart)}
 _ANY_EVENT = msgspec.json.Decoder(_AnyEvent)
 _OPENING = b'{"Event":"'

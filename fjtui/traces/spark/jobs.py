@@ -1,16 +1,19 @@
-"""From an application's stages to the jobs that can be replayed."""
+"""From an application's stages to its successful jobs, which laws are fitted to and drawn from."""
 
 import heapq
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
 from fjtui.engine.model.jobs import Jobs
-from fjtui.traces.spark.application import Application, Attempt, stage_parents
+from fjtui.traces.spark.application import build_application
+from fjtui.traces.spark.history import Attempt, History
+from fjtui.traces.spark.slots import Cluster
+from fjtui.traces.spark.timing import JobRun, job_runs
 from fjtui.traces.wording import counted
 
 Task = tuple[int, int, int]
@@ -18,30 +21,30 @@ Task = tuple[int, int, int]
 Parents = Mapping[int, tuple[int, ...] | None]
 
 
-def job_seconds(application: Application, job: int) -> float:
+def job_seconds(history: History, job: int) -> float:
     """Completion minus submission; NaN where the log lacks either."""
-    start, end = application.starts[job].submission_time, application.ends[job].completion_time
+    start, end = history.starts[job].submission_time, history.ends[job].completion_time
     return math.nan if start is None or end is None or end < start else (end - start) / 1000
 
 
-def replayable_jobs(application: Application, warnings: list[str]) -> Jobs | None:
+def successful_jobs(history: History, cluster: Cluster, warnings: list[str]) -> Jobs | None:
     """The jobs that succeeded and ran a task. A retried stage has the tasks of all its attempts."""
-    owned = _attempts_by_job(application, warnings)
-    arrivals = {job: _arrival(application, job, attempts) for job, attempts in owned.items()}
-    kept: list[int] = []
+    jobs, needed_by = job_runs(history)
+    owned = _tasks_by_job(history, needed_by, warnings)
+    kept: list[JobRun] = []
     first_stage, first_task, first_parent = [0], [0], [0]
     parents, milliseconds = array("q"), array("q")
-    guessed = retried = 0
-    for job in sorted(owned, key=lambda job: (arrivals[job], job)):
-        tasks = _tasks_by_stage(owned[job])
-        graph: Parents = stage_parents(application.starts[job])
+    guessed = 0
+    for job in filter(owned.__contains__, jobs):
+        tasks = {stage: sorted(found) for stage, found in owned[job].items()}
+        graph: Parents = job.parents
         if len(tasks) > 1 and None in graph.values():
             graph = _parents_from_times(tasks)
             guessed += 1
         try:
             stages = list(_stages_in_order(graph, tasks))
         except CycleError:
-            warnings.append(f"left out job {job}, whose stages wait for each other in a circle")
+            warnings.append(f"left out job {job.id}, whose stages wait for each other in a circle")
             continue
         for stage, waits_for in stages:
             milliseconds.extend(finish - launch for launch, _, finish in tasks[stage])
@@ -49,70 +52,47 @@ def replayable_jobs(application: Application, warnings: list[str]) -> Jobs | Non
             first_task.append(len(milliseconds))
             first_parent.append(len(parents))
         first_stage.append(len(first_task) - 1)
-        retried += len(owned[job]) > len(tasks)
         kept.append(job)
-    unsubmitted = sum(application.starts[job].submission_time is None for job in kept)
+    unsubmitted = sum(history.starts[job.id].submission_time is None for job in kept)
     for count, fact in (
         (unsubmitted, "no submission time for {}; the first task's launch stands in for it"),
         (guessed, "no stage parents for {}; a stage waits for those that ended before it began"),
-        (retried, "stages were retried in {}; a replay runs all their successful tasks as one"),
     ):
         if count:
             warnings.append(fact.format(counted(count, "job")))
     if not kept:
         return None
     return Jobs(
-        arrivals=np.array([arrivals[job] - arrivals[kept[0]] for job in kept]) / 1000,
-        measured=np.array([job_seconds(application, job) for job in kept]),
+        arrivals=np.array([job.submitted - kept[0].submitted for job in kept]) / 1000,
+        measured=np.array([job_seconds(history, job.id) for job in kept]),
         first_stage=np.array(first_stage, np.int64),
         first_task=np.array(first_task, np.int64),
         first_parent=np.array(first_parent, np.int64),
         parents=np.array(parents, np.int64),
         durations=np.array(milliseconds) / 1000,
-        labels=tuple(_label(application, job) for job in kept),
+        labels=tuple(job.properties.label or str(job.id) for job in kept),
+        application=build_application(history, cluster, jobs, needed_by, kept),
     )
 
 
-def _attempts_by_job(application: Application, warnings: list[str]) -> dict[int, list[Attempt]]:
-    """Each attempt goes to one job, so that a stage that jobs share is replayed once."""
-    succeeded = set(application.succeeded())
-    owned = defaultdict(list)
-    orphans = shared = 0
-    for attempt in application.attempts.values():
-        owners = [job for job in attempt.jobs if job in succeeded]
-        if not owners:
-            orphans += len(attempt.tasks) // 3
-        elif attempt.tasks:
-            owned[owners[0]].append(attempt)
-            shared += len(owners) > 1
+def _tasks_by_job(
+    history: History, needed_by: Mapping[Attempt, Sequence[JobRun]], warnings: list[str]
+) -> dict[JobRun, dict[int, list[Task]]]:
+    """The successful tasks of each job by stage. A stage that jobs share goes to one of them."""
+    succeeded = set(history.succeeded())
+    owned: dict[JobRun, dict[int, list[Task]]] = defaultdict(lambda: defaultdict(list))
+    orphans = 0
+    for attempt, jobs in needed_by.items():
+        tasks = [task[:3] for task in attempt.tasks[attempt.tasks["succeeded"] > 0].tolist()]
+        owner = next((job for job in jobs if job.id in succeeded), None)
+        if owner is not None and tasks:
+            owned[owner][attempt.stage] += tasks
+        orphans += 0 if jobs else len(tasks)
     if orphans:
-        warnings.append(
-            f"a replay leaves out {counted(orphans, 'successful task')} of jobs that failed or"
-            " are not whole in the log"
-        )
-    if shared:
-        warnings.append(f"jobs shared {counted(shared, 'stage')}; only the oldest job waits for it")
+        warnings.append(f"a replay leaves out {counted(orphans, 'task')} of no job in the log")
     if idle := len(succeeded) - len(owned):
-        warnings.append(f"a replay leaves out {counted(idle, 'job')} that ran no task")
+        warnings.append(f"job times leave out {counted(idle, 'job')} that ran no task")
     return owned
-
-
-def _arrival(application: Application, job: int, attempts: list[Attempt]) -> int:
-    submitted = application.starts[job].submission_time
-    return min(min(each.tasks[::3]) for each in attempts) if submitted is None else submitted
-
-
-def _label(application: Application, job: int) -> str:
-    properties = application.starts[job].properties
-    return str(job) if properties is None or properties.label is None else properties.label
-
-
-def _tasks_by_stage(attempts: list[Attempt]) -> dict[int, list[Task]]:
-    tasks: dict[int, list[Task]] = defaultdict(list)
-    for attempt in attempts:
-        flat = attempt.tasks
-        tasks[attempt.stage] += zip(flat[::3], flat[1::3], flat[2::3], strict=True)
-    return {stage: sorted(found) for stage, found in tasks.items()}
 
 
 def _parents_from_times(tasks: Mapping[int, list[Task]]) -> Parents:

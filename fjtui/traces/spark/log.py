@@ -8,58 +8,54 @@ from pathlib import PurePath
 import numpy as np
 
 from fjtui.engine.errors import InputError
+from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.model.workload import Workload
 from fjtui.traces import limits
 from fjtui.traces.lines import Block
 from fjtui.traces.parts import display_name
-from fjtui.traces.spark.application import Application
 from fjtui.traces.spark.events import BrokenLineError, decode_event
-from fjtui.traces.spark.jobs import job_seconds, replayable_jobs
-from fjtui.traces.spark.slots import count_slots
+from fjtui.traces.spark.history import TASK, History, stage_parents
+from fjtui.traces.spark.jobs import job_seconds, successful_jobs
+from fjtui.traces.spark.slots import read_cluster
 from fjtui.traces.wording import Skipped, counted
 
 
 def read_log(path: str, blocks: Iterable[Block], warnings: list[str]) -> Workload:
     """The workload in the lines of a log. Raises `InputError` if no task succeeded."""
     name = display_name(path)
-    application = _read_events(name, blocks, warnings)
-    tasks = np.frombuffer(
-        b"".join(attempt.tasks for attempt in application.attempts.values()), np.int64
-    )
+    history = _read_events(name, blocks, warnings)
+    tasks = np.frombuffer(b"".join(each.numbers for each in history.attempts.values()), TASK)
+    tasks = tasks[tasks["succeeded"] > 0]
     if not len(tasks):
         cause = f" ({warnings[0]})" if warnings else ""
         raise InputError(
             f"{name} is a Spark event log in which no task has succeeded{cause};"
             " give the log of an application that has run a job"
         )
-    launches, finishes = tasks[::3], tasks[2::3]
-    succeeded = application.succeeded()
-    seconds = [time for job in succeeded if not math.isnan(time := job_seconds(application, job))]
-    warnings += _cautions(application, len(succeeded), len(seconds))
-    jobs = replayable_jobs(application, warnings)
-    slots = count_slots(
-        application.executor_changes,
-        application.settings,
-        application.profile_cpus,
-        (int(launches.min()), int(finishes.max())),
-        warnings,
-    )
-    version = re.match(r"[\w.+-]{1,40}", application.version or "")
+    succeeded = history.succeeded()
+    seconds = [time for job in succeeded if not math.isnan(time := job_seconds(history, job))]
+    warnings += _cautions(history, len(succeeded), len(seconds))
+    cluster = read_cluster(history, warnings)
+    jobs = successful_jobs(history, cluster, warnings)
+    fair = str(history.settings.get("spark.scheduler.mode")).upper() == "FAIR"
+    if fair and jobs is not None and _overlap(jobs):
+        warnings.append("jobs ran at once under FAIR scheduling; a replay serves them by job ID")
+    version = re.match(r"[\w.+-]{1,40}", history.version or "")
     return Workload(
         path=path,
         description=f"Spark {version[0]} event log" if version else "Spark event log",
-        durations=(finishes - launches) / 1000,
+        durations=(tasks["finish"] - tasks["launch"]) / 1000,
         jobs=jobs,
         jobs_succeeded=len(succeeded),
         mean_job_seconds=math.fsum(seconds) / len(seconds) if seconds else None,
-        tasks_other=application.tasks_other + application.tasks_untimed,
-        slots=slots,
+        tasks_other=history.tasks_other + history.tasks_untimed,
+        slots=cluster.peak,
         warnings=tuple(warnings),
     )
 
 
-def _read_events(name: str, blocks: Iterable[Block], warnings: list[str]) -> Application:
-    application, broken = Application(), Skipped()
+def _read_events(name: str, blocks: Iterable[Block], warnings: list[str]) -> History:
+    history, broken = History(), Skipped()
     for block in blocks:
         part = "" if block.name == name else f"{PurePath(block.name).name} "
         for number, line in enumerate(block.lines, block.first):
@@ -72,36 +68,62 @@ def _read_events(name: str, blocks: Iterable[Block], warnings: list[str]) -> App
                     warnings.append(f"{block.name} is cut off in line {number}; used what is whole")
                 continue
             if event is not None:
-                application.add(event)
-            if application.times_started > 1:
+                history.add(event)
+            if history.times_started > 1:
                 raise InputError(
                     f"{block.name}, line {number}: a second application starts here, and its job"
                     " numbers would clash with the first's; give one application's log"
                 )
-        limits.check_tasks(application.tasks_seen, name)
+        limits.check_tasks(history.tasks_seen, name)
     warnings += broken.warnings("broken line")
-    return application
+    return history
 
 
-def _cautions(application: Application, succeeded: int, timed: int) -> Iterator[str]:
+def _cautions(history: History, succeeded: int, timed: int) -> Iterator[str]:
     """What the counts leave out, and what a replay will not reproduce."""
-    if not application.ended:
+    if not history.ended:
         yield "the log has no end: the application is still running, or the log is cut off"
-    starts, ends = application.starts.keys(), application.ends.keys()
+    starts, ends = history.starts.keys(), history.ends.keys()
     for count, noun, fact in (
         (
-            application.tasks_other,
+            history.tasks_other,
             "task",
             "that ended without success (failed, killed or resubmitted)",
         ),
-        (application.tasks_untimed, "task", "with a missing or reversed launch and finish"),
+        (history.tasks_untimed, "task", "with a missing or reversed launch and finish"),
         (len(starts & ends) - succeeded, "job", "that failed"),
         (len(starts - ends), "job", "with no end event"),
         (len(ends - starts), "job", "with no start event"),
     ):
         if count:
-            yield f"left out {counted(count, noun)} {fact}"
+            yield f"{noun} times leave out {counted(count, noun)} {fact}"
     if timed < succeeded:
         yield f"no measured time for {counted(succeeded - timed, 'job')}"
-    if str(application.settings.get("spark.scheduler.mode")).upper() == "FAIR":
-        yield "the application used FAIR scheduling; a replay serves jobs in order of arrival"
+    yield from _missing_ends(history)
+
+
+def _missing_ends(history: History) -> Iterator[str]:
+    """Spark drops events when its queue of them is full, and a stage then seems short of tasks."""
+    finished = {
+        stage for job in history.succeeded() for stage in stage_parents(history.starts[job])
+    }
+    retried = {stage for stage, number in history.attempts if number}
+    short = [
+        (each.expected_tasks - len(each.tasks), each.expected_tasks, each.stage)
+        for each in history.attempts.values()
+        if each.stage in finished and each.stage not in retried and not each.failed
+        if each.expected_tasks is not None and len(each.tasks) < each.expected_tasks
+    ]
+    if short:
+        missing, expected, stage = max(short)
+        more = f", and {counted(len(short) - 1, 'other stage')} lack some" if short[1:] else ""
+        yield (
+            f"stage {stage} lacks the ends of {missing:,} of its {expected:,} tasks{more}; a replay"
+            " takes their time for the driver's, which does not change with --k (raise"
+            " spark.scheduler.listenerbus.eventqueue.capacity)"
+        )
+
+
+def _overlap(jobs: Jobs) -> bool:
+    times = jobs.submissions
+    return times is not None and bool((times.ended[:-1] > times.submitted[1:]).any())

@@ -13,6 +13,7 @@ from tests.traces.logs import (
     job_end,
     job_start,
     log,
+    lz4,
     simple_log,
     submitted,
     task,
@@ -111,7 +112,6 @@ def test_a_retried_stage_has_the_successes_of_all_attempts(read):
     )
     assert stages(workload.jobs) == [([10, 11], []), ([5], [0])]
     assert workload.tasks_other == 2
-    assert warned(workload, "retried in 1 job")
 
 
 def test_tasks_count_even_where_their_job_cannot_be_replayed(read):
@@ -125,7 +125,13 @@ def test_tasks_count_even_where_their_job_cannot_be_replayed(read):
         )
     )
     assert (len(workload.durations), workload.jobs_succeeded, len(workload.jobs)) == (4, 2, 1)
-    for text in ("1 job that failed", "no start event", "no end event", "3 successful", "no task"):
+    for text in (
+        "1 job that failed",
+        "no start event",
+        "no end event",
+        "1 task of no job",
+        "no task",
+    ):
         assert warned(workload, text), text
 
 
@@ -153,6 +159,7 @@ def test_stages_in_a_circle_leave_the_job_out(read):
     assert warned(workload, "circle")
 
 
+GPUS = {"Resources": {"gpu": {"name": "gpu", "addresses": ["0", "1"]}}}
 REMOVED = event("ExecutorRemoved", Timestamp=T0 + 50, Executor_ID="a")
 
 
@@ -163,18 +170,45 @@ REMOVED = event("ExecutorRemoved", Timestamp=T0 + 50, Executor_ID="a")
         ([], {"spark.master": "local[6, 2]", "spark.task.cpus": "2"}, 3, False),
         ([], {"spark.master": "local[*]"}, None, False),
         ([executor("a", 5), executor("b", 5)], {"spark.task.cpus": "2"}, 4, False),
-        ([executor("a", 4), executor("b", 4), REMOVED, executor("c", 2, 60)], None, 8, True),
+        ([executor("a", 4), executor("b", 4), REMOVED, executor("c", 2, 60)], None, 8, False),
+        ([executor("a", 4), executor("b", 4, 5)], None, 8, True),
+        ([executor("a", 1)], {"spark.task.cpus": "0.2"}, 5, False),
+        ([executor("a", 8, **GPUS)], {"spark.task.resource.gpu.amount": "0.4"}, 4, False),
+        ([executor("a", 8, **GPUS)], {"spark.task.resource.gpu.amount": "2"}, 1, False),
+        ([executor("a", 3, **GPUS)], {"spark.task.resource.gpu.amount": "0.1"}, 3, False),
         ([executor("a", 4), REMOVED | {"Timestamp": T0 + 500}], None, 4, False),
     ],
 )
 def test_slots_are_the_peak_of_whole_tasks_on_each_executor(read, events, settings, slots, varied):
     workload = read(log(*events, *ONE_JOB, settings=settings))
     assert workload.slots == slots
-    assert warned(workload, "slots varied") == varied
+    assert (workload.jobs.application.steps["slots"] >= 0).any() == varied
 
 
-def test_fair_scheduling_is_pointed_out(read):
-    assert warned(read(log(*ONE_JOB, settings={"spark.scheduler.mode": "FAIR"})), "FAIR")
+def test_a_task_of_a_larger_profile_takes_several_slots(read):
+    needs = {"cpus": {"Amount": 2.0}}
+    profile = event("ResourceProfileAdded", Resource_Profile_Id=1, Task_Resource_Requests=needs)
+    wide = job_start(1, 200, {1: []}), submitted(1, Resource_Profile_Id=1), job_end(1, 500)
+    events = profile, executor("", 4), *wide, task(1, 200, 500)
+    assert read(log(*events)).slots == 2
+    mixed = read(log(*events, *ONE_JOB))
+    assert (mixed.slots, mixed.jobs.application.durations.tolist()) == (4, [0.1, 0.3, 0.3])
+
+
+def test_missing_task_ends_are_counted(read):
+    assert warned(read(log(submitted(0, Number_of_Tasks=8), *ONE_JOB)), "7 of its 8 tasks")
+
+
+def test_fair_scheduling_is_pointed_out_where_jobs_ran_at_once(read):
+    fair, other = {"spark.scheduler.mode": "FAIR"}, (job_start(1, 5, {}), job_end(1, 9))
+    assert warned(read(log(*ONE_JOB, *other, settings=fair)), "FAIR")
+    assert not warned(read(log(*ONE_JOB, settings=fair)), "FAIR")
+
+
+def test_an_lz4_block_that_fails_its_checksum_is_not_used(read):
+    content = bytearray(lz4(simple_log(30)))
+    content[content.rindex(b"LZ4Block", 0, -100) + 17] ^= 1
+    assert warned(read(bytes(content)), "is damaged")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,156 @@
+"""What is kept of an application's events: a few numbers for each task, stage and job.
+
+Times are Spark's, in milliseconds since 1970. Nothing here depends on the order of the events.
+"""
+
+from array import array
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fjtui.traces.spark import events
+
+_FIELDS = ("launch", "id", "finish", "index", "executor", "succeeded", "speculative", "computed")
+TASK = np.dtype([(name, np.int64) for name in _FIELDS])
+"""One run of a task. `computed` is how long its executor says it worked on it, or else 0."""
+Tasks = NDArray[np.void]
+
+
+@dataclass(slots=True, eq=False)
+class Attempt:
+    """One run of a stage."""
+
+    stage: int
+    number: int
+    submitted: int | None = None
+    completed: int | None = None
+    expected_tasks: int | None = None
+    profile: int = 0
+    barrier: bool = False
+    failed: bool = False
+    numbers: "array[int]" = field(default_factory=lambda: array("q"))
+    """The fields of `TASK` for each task that has ended, one after another."""
+
+    @property
+    def tasks(self) -> Tasks:
+        """The tasks that have ended, in the order of the log."""
+        return np.frombuffer(self.numbers, TASK)
+
+    @property
+    def first_launch(self) -> int:
+        """When its first task began."""
+        return min(self.numbers[:: len(_FIELDS)])
+
+    @property
+    def last_finish(self) -> int:
+        """When its last task ended."""
+        return max(self.numbers[2 :: len(_FIELDS)])
+
+
+class History:
+    """Collects the events of one application."""
+
+    def __init__(self) -> None:
+        self.version: str | None = None
+        self.settings: dict[str, object] = {}
+        self.profiles: dict[int, dict[str, float]] = {}
+        """What a task needs of each resource, by resource profile."""
+        self.executor_changes: list[events.ExecutorAdded | events.ExecutorRemoved] = []
+        self.executors: dict[str, int] = {}
+        """The number that stands for an executor in `TASK`."""
+        self.starts: dict[int, events.JobStart] = {}
+        self.ends: dict[int, events.JobEnd] = {}
+        self.attempts: dict[tuple[int, int], Attempt] = {}
+        self.progress: defaultdict[tuple[str, str], list[events.Progress]] = defaultdict(list)
+        """The reports on each micro-batch, by stream and batch."""
+        self.tasks_seen = self.tasks_other = self.tasks_untimed = self.times_started = 0
+        self.ended = False
+
+    def add(self, event: events.Record) -> None:
+        """Keep what is needed of an event."""
+        match event:
+            case events.TaskEnd():
+                self._add_task(event)
+            case events.StageSubmitted() | events.StageCompleted():
+                self._add_stage(event.stage_info)
+            case events.JobStart():
+                self.starts[event.job_id] = event
+            case events.JobEnd():
+                self.ends[event.job_id] = event
+            case events.ExecutorAdded() | events.ExecutorRemoved():
+                self.executor_changes.append(event)
+            case events.ResourceProfileAdded(task_resource_requests=asks):
+                self.profiles[event.profile] = {name: ask.amount for name, ask in asks.items()}
+            case events.QueryProgress(progress=progress):
+                self.progress[progress.id, str(progress.batch_id)].append(progress)
+            case events.EnvironmentUpdate():
+                self.settings.update(event.spark_properties)
+            case events.LogStart():
+                self.version = event.spark_version
+            case events.ApplicationStart():
+                self.times_started += 1
+            case events.ApplicationEnd():
+                self.ended = True
+
+    def succeeded(self) -> list[int]:
+        """The jobs whose start and successful end are both in the log."""
+        return [
+            job
+            for job, end in self.ends.items()
+            if job in self.starts and end.job_result.result == "JobSucceeded"
+        ]
+
+    def ran(self) -> list[Attempt]:
+        """The attempts of which a task has ended, by their first launch."""
+        found = (attempt for attempt in self.attempts.values() if attempt.numbers)
+        return sorted(found, key=lambda each: (each.first_launch, each.stage, each.number))
+
+    def _attempt(self, stage: int, number: int) -> Attempt:
+        if (stage, number) not in self.attempts:
+            self.attempts[stage, number] = Attempt(stage, number)
+        return self.attempts[stage, number]
+
+    def _add_stage(self, info: events.StageInfo) -> None:
+        attempt = self._attempt(info.stage_id, info.stage_attempt_id)
+        attempt.submitted = attempt.submitted or info.submission_time
+        attempt.completed = attempt.completed or info.completion_time
+        attempt.expected_tasks = attempt.expected_tasks or info.tasks
+        attempt.profile = attempt.profile or info.profile
+        attempt.barrier |= any(rdd.barrier for rdd in info.rdds)
+        attempt.failed |= info.failure_reason is not None
+
+    def _add_task(self, event: events.TaskEnd) -> None:
+        info, metrics, reason = event.task_info, event.task_metrics, event.task_end_reason.reason
+        launch, finish, succeeded = info.launch_time, info.finish_time, reason == "Success"
+        self.tasks_seen += 1
+        self.tasks_other += not succeeded
+        if launch is None or finish is None or not 0 <= launch <= finish:
+            self.tasks_untimed += succeeded
+        elif reason != "Resubmitted":  # That repeats an earlier end, whose output has been lost.
+            attempt = self._attempt(event.stage_id, event.stage_attempt_id)
+            attempt.failed |= reason == "FetchFailed"
+            executor = self.executors.setdefault(info.executor_id, len(self.executors))
+            computed = (
+                metrics.executor_deserialize_time + metrics.executor_run_time if metrics else 0
+            )
+            attempt.numbers.extend(
+                (
+                    launch,
+                    info.task_id,
+                    finish,
+                    info.index,
+                    executor,
+                    succeeded,
+                    info.speculative,
+                    computed,
+                )
+            )
+
+
+def stage_parents(job: events.JobStart) -> dict[int, tuple[int, ...] | None]:
+    """The stages that a job lists, with their parents where the log has them."""
+    return dict.fromkeys(job.stage_ids) | {
+        info.stage_id: info.parent_ids for info in job.stage_infos
+    }
