@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from fjtui.engine.studies.compare import CompareResult as CompareResult
     from fjtui.engine.studies.plan import PlanResult as PlanResult
     from fjtui.engine.studies.replay import ReplayResult as ReplayResult
+    from fjtui.engine.studies.replay_plan import ReplayPlan as ReplayPlan
+    from fjtui.engine.studies.replay_sweep import ReplaySweep as ReplaySweep
     from fjtui.engine.studies.sweep import SweepResult as SweepResult
     from fjtui.traces.fitting.summary import FitResult as FitResult
 
@@ -42,6 +44,8 @@ _NAMES_BY_MODULE = {
     "engine.studies.compare": ("CompareResult",),
     "engine.studies.plan": ("PlanResult",),
     "engine.studies.replay": ("ReplayResult",),
+    "engine.studies.replay_plan": ("ReplayPlan",),
+    "engine.studies.replay_sweep": ("ReplaySweep",),
     "engine.studies.sweep": ("SweepResult",),
     "traces.fitting.summary": ("FitResult",),
 }

@@ -12,7 +12,7 @@ import os
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
 from fjtui.commands import load
 from fjtui.commands.request import Command, Frontend, Request
@@ -22,10 +22,14 @@ if TYPE_CHECKING:
     from fjtui.engine.studies.compare import CompareResult
     from fjtui.engine.studies.plan import PlanResult
     from fjtui.engine.studies.replay import ReplayResult
+    from fjtui.engine.studies.replay_plan import ReplayPlan
+    from fjtui.engine.studies.replay_sweep import ReplaySweep
     from fjtui.engine.studies.sweep import SweepResult
     from fjtui.traces.fitting.summary import FitResult
 
 File = str | os.PathLike[str]
+Over = str | Sequence[str] | Mapping[str, Collection[Any]]
+Pacing = Literal["auto", "open", "closed"]
 
 
 def bound(system: str | None = None, *, config: File | None = None, **options: Any) -> BoundResult:
@@ -42,6 +46,24 @@ def simulate(system: str | None = None, *, config: File | None = None, **options
     return cast(SimResult, _run(without_path, system, config, options))
 
 
+@overload
+def plan(
+    system: str | None = None,
+    *,
+    deadline: float | str,
+    solve: Literal["k"] | None = None,
+    config: File | None = None,
+    **options: Any,
+) -> ReplayPlan: ...
+@overload
+def plan(
+    system: str | None = None,
+    *,
+    solve: Literal["lam", "mu", "k"] | None = None,
+    by: Literal["auto", "bound", "sim"] | None = None,
+    config: File | None = None,
+    **options: Any,
+) -> PlanResult: ...
 def plan(
     system: str | None = None,
     *,
@@ -50,7 +72,11 @@ def plan(
     config: File | None = None,
     **options: Any,
 ) -> PlanResult:
-    """The highest `lam`, lowest `mu` or fewest `k` that keep the quantile within `slo`."""
+    """The highest `lam`, lowest `mu` or fewest `k` that keep the quantile within `slo`.
+
+    With `deadline`, or a `trace` whose jobs wait for each other, `k` is found by replay, and the
+    result is a `ReplayPlan`.
+    """
     return cast("PlanResult", _run(load("plan"), system, config, options, solve=solve, by=by))
 
 
@@ -64,7 +90,7 @@ def compare(
 def sweep(
     system: str | None = None,
     *,
-    over: str | Sequence[str] | Mapping[str, Collection[Any]] | None = None,
+    over: Over | None = None,
     sim: bool | None = None,
     metric: Literal["auto", "quantile", "mean", "tail"] | None = None,
     delay: Literal["sojourn", "waiting"] | None = None,
@@ -72,12 +98,7 @@ def sweep(
     **options: Any,
 ) -> SweepResult:
     """The delay over one or two parameters: `over="k=1:64:x2"` or `over={"k": [1, 2, 4]}`."""
-    if isinstance(over, Mapping):
-        over = [
-            f"{name}={values if isinstance(values, str) else ','.join(map(str, values))}"
-            for name, values in over.items()
-        ]
-    options.update(over=over, sim=sim, metric=metric, delay=delay)
+    options.update(over=_written(over), sim=sim, metric=metric, delay=delay)
     return cast("SweepResult", _run(load("sweep"), system, config, options))
 
 
@@ -86,15 +107,52 @@ def fit(file: File, *, k: int | None = None, **options: Any) -> FitResult:
     return cast("FitResult", _run(load("fit"), os.fspath(file), None, options, k=k))
 
 
+@overload
 def replay(
     system: str | None = None,
     *,
+    over: None = None,
     speedup: float | None = None,
+    pacing: Pacing | None = None,
     config: File | None = None,
     **options: Any,
-) -> ReplayResult:
-    """Run the recorded jobs of `trace` once through a system, beside their measured times."""
-    return cast("ReplayResult", _run(load("replay"), system, config, options, speedup=speedup))
+) -> ReplayResult: ...
+@overload
+def replay(
+    system: str | None = None,
+    *,
+    over: Over,
+    speedup: float | None = None,
+    pacing: Pacing | None = None,
+    config: File | None = None,
+    **options: Any,
+) -> ReplaySweep: ...
+def replay(
+    system: str | None = None,
+    *,
+    over: Over | None = None,
+    speedup: float | None = None,
+    pacing: Pacing | None = None,
+    config: File | None = None,
+    **options: Any,
+) -> ReplayResult | ReplaySweep:
+    """Run the recorded jobs of `trace` through a system, beside their measured times.
+
+    With `over`, as in `sweep`, there is one replay for each value.
+    """
+    command = load("replay")
+    command = replace(command, options=[each for each in command.options if each.name != "path"])
+    options.update(over=_written(over), speedup=speedup, pacing=pacing)
+    return cast("ReplayResult | ReplaySweep", _run(command, system, config, options))
+
+
+def _written(over: Over | None) -> str | Sequence[str] | None:
+    if not isinstance(over, Mapping):
+        return over
+    return [
+        f"{name}={values if isinstance(values, str) else ','.join(map(str, values))}"
+        for name, values in over.items()
+    ]
 
 
 class _PythonFrontend(Frontend):

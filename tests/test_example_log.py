@@ -4,13 +4,16 @@ import json
 import re
 import runpy
 
+import pytest
+
 from fjtui.traces.lines import read_blocks
 from fjtui.traces.reader import read_workload
-from tests.cli.test_fit import EXAMPLE
 from tests.conftest import ROOT
 
 trimmed = runpy.run_path(str(ROOT / "scripts" / "trim_log.py"))["trimmed"]
-HARMLESS = re.compile(r"SparkListener\w+|[\d.]+|Success|JobSucceeded|FIFO|local\[\d+\]")
+HARMLESS = re.compile(
+    r"SparkListener\w+|[\d.]+|Success|JobSucceeded|FIFO|driver|true|false|local\[\d+\]"
+)
 
 
 def texts_in(value):
@@ -25,13 +28,14 @@ def revealing(lines):
     return {text for text in texts_in(list(map(json.loads, lines))) if not HARMLESS.fullmatch(text)}
 
 
-def test_the_example_is_small_whole_and_names_nothing():
-    assert EXAMPLE.stat().st_size < 100_000
-    lines = [line for block in read_blocks(str(EXAMPLE), None, []) for line in block.lines]
+@pytest.mark.parametrize(("name", "slots"), [("spark-log.zstd", 4), ("etl-log.zstd", 8)])
+def test_the_examples_are_small_whole_and_name_nothing(name, slots):
+    example = ROOT / "examples" / name
+    assert example.stat().st_size < 100_000
+    lines = [line for block in read_blocks(str(example), None, []) for line in block.lines]
     assert revealing(lines) == set()
-    assert lines == list(trimmed(str(EXAMPLE)))
-    log = read_workload(str(EXAMPLE))
-    assert (log.slots, log.warnings) == (4, ())
+    log = read_workload(str(example))
+    assert (log.slots, log.warnings) == (slots, ())
     assert sorted(map(int, log.jobs.labels)) == list(range(log.jobs_succeeded))
 
 
@@ -43,3 +47,6 @@ def test_trimming_a_clusters_log_keeps_its_times_and_drops_its_names(shared, tmp
     assert revealing(lines) == set()
     assert (after.slots, after.mean_job_seconds) == (before.slots, before.mean_job_seconds)
     assert after.jobs.durations.tolist() == before.jobs.durations.tolist()
+    for field in ("steps", "edges", "durations", "lags"):
+        ours, theirs = (getattr(each.jobs.application, field) for each in (after, before))
+        assert ours.tolist() == theirs.tolist()

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from fjtui.engine.model.clients import no_waits
 from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.scenario import Scenario
+from fjtui.engine.simulation.events.replay import run_application, trace_graph
 
 
 def workload_of(arrivals, tasks, measured=None, labels=(), slots=None):
@@ -29,3 +31,11 @@ def workload_of(arrivals, tasks, measured=None, labels=(), slots=None):
 
 def scenario_on(workload, system="sq-forkjoin", **options):
     return Scenario.parse(system, {"trace": workload.path, **options}, lambda *_: workload)
+
+
+def replay_sojourns(model, speedup=1.0):
+    """The sojourn times of a model's recorded jobs, which arrive `speedup` times as fast."""
+    waits = no_waits(model.recorded_jobs.submissions).faster(speedup)
+    graph, entries, exits = trace_graph(model, None, waits, 0)
+    done = run_application(model, graph, 0).stages["done_at"]
+    return done[exits] - done[entries]

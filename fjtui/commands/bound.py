@@ -12,6 +12,7 @@ from fjtui.render.tail_chart import result_chart
 
 def run(request: Request, default_eps: float = BOUND_EPS) -> BoundResult:
     """Prove bounds on the delays."""
+    request.warn_of_waiting_jobs()
     results = [bound(request.model, question) for question in request.question(default_eps).each()]
     return with_idle_note(BoundResult.gathered(results, request.percentiles), request.model)
 

@@ -12,6 +12,7 @@ from fjtui.render.compare_view import compare_chart, compare_rows, compare_table
 
 def run(request: Request) -> CompareResult:
     """Rank the disciplines. In a preview, bounds stand in for the rows not yet simulated."""
+    request.warn_of_waiting_jobs()
     options, frontend = CompareOptions(**request.options), request.frontend
     if options.by == "bound":
         request.refuse(EFFORT, "changes only a simulation, and --by bound runs none")

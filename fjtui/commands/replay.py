@@ -2,25 +2,59 @@
 
 from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import MODEL, QUESTION, TABLE
-from fjtui.engine.studies.replay import NOT_REPLAYED, SPEEDUP, ReplayResult, replay
+from fjtui.engine.options.kinds import Count
+from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.results import PathResult
+from fjtui.engine.studies.replay import ReplayResult, replay
+from fjtui.engine.studies.replay_path import replay_path
+from fjtui.engine.studies.replay_sweep import OVER, ReplaySweep, replay_sweep
+from fjtui.engine.studies.replayer import NOT_REPLAYED, PACING, SPEEDUP, Replayer
+from fjtui.render.replay_sweep_view import replay_rows, replay_sweep_chart, replay_sweep_table
 from fjtui.render.replay_view import replay_chart, replay_table
+from fjtui.render.sim_table import path_table
+
+PATH = Parameter("path", Count(1, 10**6), "Instead, list every task of a Spark log's first N jobs.")
 
 
-def run(request: Request) -> ReplayResult:
-    """Run the recorded jobs once through the system."""
-    scenario, speedup = request.scenario, request.options["speedup"]
+def run(request: Request) -> ReplayResult | ReplaySweep | PathResult:
+    """Run the recorded jobs through the system: once, or once for each value of `over`."""
+    scenario, options = request.scenario, request.options
+    speedup, pacing = options["speedup"], options["pacing"]
     # A flag overrides a file, whichever way each of them gives the load.
     rate_given = request.given.keys() & {"lam", "utilization"}
     if "speedup" in request.given and not rate_given:
         scenario = scenario.changed(lam=None, utilization=None)
     elif rate_given and "speedup" not in request.given:
         speedup = None
-    return replay(scenario, speedup)
+    if options.get("path") is not None:
+        request.refuse({"over", "plot", "save"}, "does not apply to --path, which lists tasks")
+        return replay_path(Replayer(scenario, speedup, pacing), options["path"])
+    if "over" not in request.given:  # A scenario file's is meant for fj sweep.
+        return replay(scenario, speedup, pacing)
+    with request.frontend.watch() as watch:
+        return replay_sweep(scenario, options["over"], speedup, pacing, watch)
 
 
-def present(request: Request, result: ReplayResult) -> Presentation:
+def present(request: Request, result: ReplayResult | ReplaySweep | PathResult) -> Presentation:
     """The replayed times beside the measured ones."""
-    return Presentation(lambda: replay_table(result), lambda: replay_chart(result))
+    if isinstance(result, PathResult):
+        return Presentation(
+            lambda: path_table(result, True), rows=lambda: (t.to_dict() for t in result.path)
+        )
+    if isinstance(result, ReplaySweep):
+        return Presentation(
+            lambda: replay_sweep_table(result),
+            lambda: replay_sweep_chart(result),
+            lambda: replay_rows(result),
+        )
+    return Presentation(
+        lambda: replay_table(result), lambda: replay_chart(result), lambda: [_row(result)]
+    )
+
+
+def _row(result: ReplayResult) -> dict[str, object]:
+    """The JSON with the stragglers as one cell: their stages."""
+    return result.to_dict() | {"stragglers": [each.stage for each in result.stragglers]}
 
 
 COMMAND = Command(
@@ -28,19 +62,21 @@ COMMAND = Command(
     run=run,
     present=present,
     about="""
-        Runs each job of --trace once, with its own time of arrival and its own tasks, beside the
-        measured job times where the file has them. --k defaults to a Spark log's slots, and a
-        stage starts when its parents have finished. sq-forkjoin is Spark's FIFO scheduler.
+        Runs each job of --trace once with its own tasks, and shows the run time and the job times
+        beside the measured ones. --k defaults to a Spark log's slots, and the system to
+        sq-forkjoin, which is Spark's FIFO scheduler. Driver time, retries, and executors that come
+        and go are replayed too. --over k=... gives run time and cost for other sizes.
 
-        --speedup, --lam or --utilization changes the load; it may exceed what the servers can do.
-        A replay does not model data locality, FAIR pools, driver time, or jobs that wait for each
-        other. --seed matters only for random routing, and is 0 by default.
+        Jobs that waited for earlier ones do so again. --speedup, --lam or --utilization instead
+        makes them an open stream, whose load may exceed what the servers can do. --seed matters
+        only for random routing, and is 0 by default.
     """,
     examples=(
-        "fj replay sq-forkjoin --trace examples/spark-log.zstd --eps 0.1 --plot",
-        "fj replay sq-forkjoin --trace examples/spark-log.zstd --k 8 --speedup 2",
+        "fj replay --trace examples/etl-log.zstd",
+        "fj replay --trace examples/etl-log.zstd --over k=2:64:x2 --plot",
+        "fj replay --trace examples/spark-log.zstd --k 8 --speedup 2 --eps 0.1 --plot",
         "fj replay forkjoin --trace examples/spark-log.zstd  # a queue for each server",
     ),
     takes=MODEL - set(NOT_REPLAYED) | QUESTION - {"slo", "general"} | TABLE | {"seed"},
-    options=(SPEEDUP,),
+    options=(OVER, PACING, SPEEDUP, PATH),
 )

@@ -19,6 +19,7 @@ from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.scenario import Scenario, overlay
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.systems import SYSTEMS, system_named
+from fjtui.engine.systems.sq_forkjoin import SingleQueueForkJoin
 from fjtui.engine.systems.system import System
 from fjtui.render.chart import Chart
 from fjtui.render.formats import Row
@@ -78,10 +79,14 @@ class Request:
         self.system = None
         if usage.system != "none":
             self.system = stored.system if positional is None else system_named(positional).name
+        self._unless_spark = None
         if self.system is None and usage.system == "required":
             lacking = f", and {self.config} names none" if self.config else ""
             mend = f"choose from {', '.join(SYSTEMS)}"
-            raise InputError(f"fj {usage.name} needs a system{lacking}; {mend}", "system")
+            error = InputError(f"fj {usage.name} needs a system{lacking}; {mend}", "system")
+            if given.get("trace", stored.options.get("trace")) is None:
+                raise error
+            self.system, self._unless_spark = SingleQueueForkJoin.name, error
 
         kept = stored.options
         if self.system not in (None, stored.system):
@@ -139,7 +144,12 @@ class Request:
     def scenario(self) -> Scenario:
         """The shared options, checked, with their files read."""
         highest = {"percentile": self.percentiles[-1]} if self.percentiles else {}
-        return Scenario.parse(self.system, self.shared | highest, self.frontend.read)
+        scenario = Scenario.parse(self.system, self.shared | highest, self.frontend.read)
+        if self._unless_spark is not None:
+            jobs = scenario.values["trace"].jobs
+            if jobs is None or jobs.application is None:
+                raise self._unless_spark
+        return scenario
 
     @cached_property
     def model(self) -> System:
@@ -149,6 +159,11 @@ class Request:
     def question(self, default_eps: float) -> Question:
         """The scenario's question, with all of the percentiles."""
         return replace(self.scenario.question(default_eps), percentiles=self.percentiles)
+
+    def warn_of_waiting_jobs(self) -> None:
+        """Say so if jobs that waited for each other are about to be taken for an open stream."""
+        if warning := self.scenario.waiting_jobs:
+            self.frontend.say(warning, "warning")
 
     def refuse(self, names: Iterable[str], reason: str, mend: str = "drop it") -> None:
         """Raise `InputError` if one of these options was given; in a file they are no error."""

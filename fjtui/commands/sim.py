@@ -21,6 +21,7 @@ NOT_FOR_PATH = QUESTION | EFFORT - {"seed"} | {"plot", "save"}
 
 def run(request: Request, *, with_bound: bool = True) -> SimResult | PathResult:
     """Estimate the delays or, with `path`, list what each task of the first jobs did."""
+    request.warn_of_waiting_jobs()
     if request.options.get("path") is not None:
         from fjtui.engine.simulation.events.path import task_path
 

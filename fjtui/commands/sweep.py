@@ -18,6 +18,8 @@ def run(request: Request) -> SweepResult:
     if not options.sim:
         request.refuse(EFFORT, "changes only a simulation, and there is no --sim")
     sweep = Sweep(request.scenario, options)
+    if {"lam", "utilization"}.isdisjoint(sweep.names):
+        request.warn_of_waiting_jobs()
     settings, points = sweep.result(()), []
     with frontend.watch() as watch:
         for point in sweep.points(watch):

@@ -95,6 +95,20 @@ class Scenario:
         """What the readers skipped or assumed."""
         return tuple(warning for workload in self.workloads for warning in workload.warnings)
 
+    @property
+    def waiting_jobs(self) -> str | None:
+        """A warning if the trace's jobs waited for each other, and no option sets their rate."""
+        jobs = self.values["trace"].jobs if "trace" in self.values else None
+        if jobs is None or self.values.keys() & {"lam", "utilization"}:
+            return None
+        if len(jobs) < 2 or jobs.pacing is None or not jobs.pacing.closed:
+            return None
+        return (
+            f"the trace's jobs waited for each other ({jobs.pacing.reason}), but this answer takes"
+            " them for an open stream, which can overstate delays many times over; use fj replay,"
+            " or give --lam if you mean an open stream"
+        )
+
     def question(self, default_eps: float) -> Question:
         given = {"eps": default_eps, **self._declared_by(Question)}
         if "percentile" in self.values:

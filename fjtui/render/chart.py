@@ -67,6 +67,8 @@ class Chart:
     series: Sequence[Series]
     marks: Sequence[Mark] = ()
     categories: Sequence[str] = ()
+    beside: "Chart | None" = None
+    """A smaller chart to the right, which shares the legend. A narrow terminal leaves it out."""
 
     def colour(self, index: int) -> str:
         chosen = self.series[index].colour

@@ -54,7 +54,12 @@ def picture(chart: Chart, format: str) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         entries = sum(bool(series.label) for series in chart.series) + len(chart.marks)
         figure = Figure(figsize=(6.4, 4.0 + 0.06 * min(entries, 40)), layout="constrained")
-        axes = figure.add_subplot()
+        if chart.beside is None:
+            axes = figure.add_subplot()
+        else:
+            figure.set_figwidth(9.0)
+            axes, right = figure.subplots(1, 2, width_ratios=(3, 2))
+            _draw_curves(right, chart.beside, *fit_scales(chart.beside))
         x, y = fit_scales(chart)
         if chart.categories:
             _draw_bars(axes, chart, y)

@@ -1,30 +1,45 @@
 """A replay for people: the replayed sojourn times beside the measured ones."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from rich.console import Group
 from rich.text import Text
 
-from fjtui.engine.studies.replay import Delays, ReplayResult
+from fjtui.engine.studies.replay import Agreement, Delays, ReplayResult
+from fjtui.engine.studies.replay_sweep import ReplaySweep
 from fjtui.render.bound_table import metric_rows, metric_text
 from fjtui.render.chart import Axis, Chart, Mark, Series
-from fjtui.render.quantities import number, quantile_name
+from fjtui.render.quantities import count, duration, number, quantile_name
 from fjtui.render.report import DELAYS, SystemHeading, number_table, page, remarks, settings
 from fjtui.traces.wording import counted
 
-_FROM_THE_TRACE = ("lam", "arrival", "service", "tasks")
+FROM_THE_TRACE = ("lam", "arrival", "service", "tasks")
+_PARTS = {
+    "driver": "driver time",
+    "critical_path": "critical path",
+    "waiting_for_slots": "waiting for slots",
+    "waiting_for_jobs": "waiting for triggers",
+}
 
 
 def replay_table(result: ReplayResult) -> Group:
     """Lay out what `fj replay` prints."""
-    columns = _columns(result)
+    columns, title = _columns(result), DELAYS["sojourn"]
     table = number_table("", *(name.title() for name in columns))
-    title = DELAYS["sojourn"]
+    table.add_row("Run time", *(duration(each.makespan, True) for each in columns.values()))
+    for name, part in _PARTS.items():
+        time = getattr(result.run_time, name, None)
+        if time or (time is not None and name != "waiting_for_jobs"):
+            table.add_row(Text(f"  {part}", "dim"), Text(duration(time, True), "dim"))
     longest = Text(f"{' ' * len(title)}  longest"), "longest"
     for label, field in (*metric_rows(title, result.eps, result.tau, True), longest):
         cells = (metric_text(field, getattr(delays, field), True, 4) for delays in columns.values())
         table.add_row(label, *cells)
-    return page(_heading(result), table, remarks(("Note", note) for note in result.notes))
+    words = settings(result.model, True, without=FROM_THE_TRACE)
+    heading = Group(
+        SystemHeading(result.system, words, result.utilization), pacing_line(result, result.speedup)
+    )
+    return page(heading, table, remarks(_remarks(result)))
 
 
 def _columns(result: ReplayResult) -> dict[str, Delays]:
@@ -32,13 +47,47 @@ def _columns(result: ReplayResult) -> dict[str, Delays]:
     return {"replayed": result.replayed, **measured}
 
 
-def _heading(result: ReplayResult) -> Group:
-    words = settings(result.model, True, without=_FROM_THE_TRACE)
-    pace = "as recorded" if result.speedup == 1 else f"{number(result.speedup)} times as fast"
-    return Group(
-        SystemHeading(result.system, words, result.utilization),
-        Text(f"{counted(result.jobs, 'job')}, arriving {pace}."),
-    )
+def _remarks(result: ReplayResult) -> Iterator[tuple[str, str]]:
+    if result.run_time is not None:
+        size = size_words(result.model.k, result.executors)
+        yield "Cost", f"{number(result.slot_hours, 3)} slot-hours on {size}."
+    yield from trust_remarks(result.error, result.recorded_slots)
+    for each in result.stragglers:
+        longest, mean, saving = (
+            duration(t, True, 3) for t in (each.longest, each.mean, each.saving)
+        )
+        yield (
+            "Straggler",
+            f"Stage {each.stage} of job {each.job}: the slowest of {count(each.tasks)} tasks takes"
+            f" {longest}, the mean {mean}. Even tasks would save {saving}.",
+        )
+    yield from (("Note", note) for note in result.notes)
+
+
+def pacing_line(result: ReplayResult | ReplaySweep, speedup: float = 1) -> Text:
+    """Say how the jobs were submitted, and why."""
+    pace = "as recorded" if speedup == 1 else f"{number(speedup)} times as fast"
+    if result.pacing == "open":
+        how = ", arriving " + pace if "speedup" not in getattr(result, "over", ()) else ""
+    else:
+        how = "" if speedup == 1 else f", pausing {pace}"
+    jobs = counted(result.jobs, "job")
+    return Text(f"{jobs}{how}. Pacing is {result.pacing}: {result.pacing_reason}.")
+
+
+def size_words(slots: int, executors: int | None = None) -> str:
+    """Name a cluster's size, as `32 slots (8 executors)`."""
+    return counted(slots, "slot") + (f" ({counted(executors, 'executor')})" if executors else "")
+
+
+def trust_remarks(error: Agreement | None, slots: int | None) -> Iterator[tuple[str, str]]:
+    """Say how near the replay comes to the run that was recorded."""
+    if error is not None and slots is not None:
+        yield (
+            "Error",
+            f"{error.makespan:+z.1%} in run time and {error.mean:+z.1%} in mean job time on the"
+            f" recorded {size_words(slots)}. Expect more at other sizes.",
+        )
 
 
 def replay_chart(result: ReplayResult) -> Chart:

@@ -17,6 +17,7 @@ from fjtui.render.terminal_bars import bar_lines
 from fjtui.render.terminal_text import ASCII, FAINT, UNICODE, Glyphs, legend_lines, printable
 
 _MARKER_SPACING = 12
+_WIDTH_FOR_TWO = 66
 
 
 @dataclass(frozen=True)
@@ -52,13 +53,26 @@ def draw(chart: Chart, width: int, height: int, ascii_only: bool = False) -> Tex
             for mark in chart.marks
         ]
         legend = legend_lines(keys, width, max(1, height // 3))
-        heading = _heading(y.label, chart.title, width)
-        room = height - len(legend) - len(heading) - 1
-        plot = _plot(chart, drawn, x, y, width, room, glyphs)
-        lines = [*heading, *plot, printable(x.label.center(width).rstrip()), *legend]
+        lines = _panels(chart, drawn, width, height - len(legend), glyphs) + legend
     for line in lines:
         line.truncate(width, overflow="crop" if ascii_only else "ellipsis")
     return Text("\n", no_wrap=True, overflow="crop").join(lines[:height])
+
+
+def _panels(chart: Chart, drawn: list[int], width: int, height: int, glyphs: Glyphs) -> list[Text]:
+    """The plot between its heading and its x label, and the same of a chart beside it."""
+    beside = chart.beside if width >= _WIDTH_FOR_TWO else None
+    own = width if beside is None else width * 3 // 5
+    x, y = fit_scales(chart)
+    heading = _heading(y.label, chart.title, own)
+    plot = _plot(chart, drawn, x, y, own, height - len(heading) - 1, glyphs)
+    lines = [*heading, *plot, printable(x.label.center(own).rstrip())]
+    if beside is not None:
+        others = _panels(beside, list(range(len(beside.series))), width - own - 2, height, glyphs)
+        for line, other in zip(lines, others, strict=False):
+            line.truncate(own + 2, pad=True)
+            line.append_text(other)
+    return lines
 
 
 def _heading(label: str, title: str, width: int) -> list[Text]:

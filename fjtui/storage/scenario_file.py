@@ -17,7 +17,18 @@ from fjtui.traces.text import decode_text
 
 VERSION = 1
 MAX_BYTES = 32 * 2**20
-COMMAND_OPTIONS = ("solve", "by", "over", "sim", "metric", "delay", "speedup")
+COMMAND_OPTIONS = (
+    "solve",
+    "by",
+    "over",
+    "sim",
+    "metric",
+    "delay",
+    "speedup",
+    "pacing",
+    "deadline",
+    "executor_slots",
+)
 """The options that belong to one command, which a file may hold beside the shared ones."""
 
 

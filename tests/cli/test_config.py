@@ -61,7 +61,8 @@ def test_bad_input_saves_nothing_and_no_other_file_is_overwritten():
 
 def test_a_file_holds_exactly_the_studies_options():
     studies = ("plan", "compare", "sweep", "replay")
-    assert {p.name for name in studies for p in load(name)[0].options} == set(COMMAND_OPTIONS)
+    options = {p.name for name in studies for p in load(name)[0].options}
+    assert options == {*COMMAND_OPTIONS, "path"}  # That lists tasks, and is no part of a scenario.
     assert all("config" in load(name)[0].parameters(()) for name in COMMANDS)
 
 

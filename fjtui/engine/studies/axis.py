@@ -10,7 +10,7 @@ from fjtui.engine.catalogue import all_parameters, parameters_for
 from fjtui.engine.errors import InputError, suggest
 from fjtui.engine.options import units
 from fjtui.engine.options.kinds import Count, Kind, Number
-from fjtui.engine.options.parameter import flag_of, parameters_of
+from fjtui.engine.options.parameter import Parameter, flag_of, parameters_of
 from fjtui.engine.scenario import Scenario
 
 MAX_POINTS = 10**5
@@ -49,11 +49,12 @@ class Axis:
     """Other options that follow each value."""
 
     @classmethod
-    def parse(cls, text: str, scenario: Scenario) -> "Axis":
-        """Raises an `InputError` that names `--over`."""
+    def parse(cls, text: str, scenario: Scenario, own: Parameter | None = None) -> "Axis":
+        """Read `NAME=VALUES`, which may name a command's `own` option. Raises `InputError`."""
         written, _, listed = text.partition("=")
         name = written.strip().lower().lstrip("-").replace("-", "_")
-        kind = _kind_of(name, scenario)
+        kind = own.kind if own is not None and name == own.name else _kind_of(name, scenario)
+        assert isinstance(kind, Number)
         values: list[float] = []
         try:
             for item in listed.split(","):

@@ -130,7 +130,7 @@ def evaluate(experiment: Experiment, log: Workload) -> ExperimentResult:
     slept = experiment.milliseconds[[int(label) for label in jobs.labels]] / 1000
     overhead = max(0.0, float(jobs.durations.mean() - slept.mean()))
     options = {"trace": log.path, "k": log.slots or asked.k, "eps": question.eps}
-    replayed = replay(Scenario.parse(SYSTEM, options, lambda path, table: log))
+    replayed = replay(Scenario.parse(SYSTEM, options, lambda path, table: log), pacing="open")
     assert replayed.measured is not None
     notes = [note for note in replayed.notes if note != NOT_MODELLED]
     if replayed.model.k != asked.k:

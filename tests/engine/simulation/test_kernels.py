@@ -9,12 +9,12 @@ from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.events.graph import drawn_graph
 from fjtui.engine.simulation.events.loop import EventLoop, batch_of
 from fjtui.engine.simulation.events.path import task_path
-from fjtui.engine.simulation.events.replay import replay_sojourns
 from fjtui.engine.simulation.events.sampling import with_times
 from fjtui.engine.simulation.recursions.streams import Streams
 from fjtui.engine.simulation.sizing import time_unit
 from tests.engine.simulation import reference
 from tests.models import model, scenario_of
+from tests.workloads import replay_sojourns
 
 SLOW = "--slowdowns slower=3,length=5,every=20"
 CASES = [

@@ -10,8 +10,8 @@ from fjtui.engine.answers import simulate
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.simulation.events.holding import recorded_holding_times
-from fjtui.engine.simulation.events.replay import replay_sojourns
 from tests.engine.bounds.answers import model_of
+from tests.workloads import replay_sojourns
 
 SLOW = "--slowdowns slower=3,length=5,every=20"
 

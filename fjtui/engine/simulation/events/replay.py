@@ -1,34 +1,72 @@
-"""A trace's own arrivals and task times, through any system."""
+"""A whole trace as one graph, through any system."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from fjtui.engine.arrays import Floats
-from fjtui.engine.errors import InputError
+from fjtui.engine.arrays import Floats, Ints
+from fjtui.engine.errors import NoAnswerError
 from fjtui.engine.model import Model
-from fjtui.engine.simulation.events.graph import Graph, graph_of
+from fjtui.engine.model.application import Application
+from fjtui.engine.model.clients import Waits
+from fjtui.engine.simulation.events.graph import Graph, Table, graph_of, new_stages, offsets
 from fjtui.engine.simulation.events.loop import EventLoop, batch_of
 
 
-def replay_sojourns(model: Model, speedup: float = 1.0, seed: int = 0) -> Floats:
-    """Each recorded job's sojourn time, with the gaps between jobs divided by `speedup`.
+class TraceGraph(NamedTuple):
+    """The graph of all recorded jobs, and where each job is in it."""
 
-    The seed matters only where routes are random.
-    """
+    graph: Graph
+    entries: Ints
+    """The stage that submits each job,"""
+    exits: Ints
+    """and the one that ends it."""
+
+
+def trace_graph(
+    model: Model, application: Application | None, waits: Waits, seed: int
+) -> TraceGraph:
+    """The model's recorded jobs, or else all of `application`, submitted as `waits` says."""
+    whole = _of_jobs(model, seed) if application is None else _of_application(model, application)
+    graph, entries, exits = whole
+    graph.stages["delay"][entries] += waits.pauses
+    graph.stages["not_before"][entries] = waits.not_before
+    moments, jobs = waits.edges.T
+    between = np.stack((np.concatenate((entries, exits))[moments], entries[jobs]), 1)
+    return whole._replace(graph=graph._replace(edges=np.vstack((graph.edges, between))))
+
+
+def _of_jobs(model: Model, seed: int) -> TraceGraph:
     jobs, routing = model.recorded_jobs, model.routing
-    if jobs is None or jobs.arrivals is None:
-        raise InputError("replay needs a --trace with jobs and their times of arrival", "trace")
+    assert jobs is not None
     groups = np.arange(len(jobs)) % routing.groups
     if routing.at_random:
         groups = np.random.default_rng(seed).choice(routing.groups, len(jobs), p=routing.shares)
     graph = graph_of(model, jobs, model.job.recorded_scale, ends=True)
     entries, exits = graph.first_stage[:-1], graph.first_stage[1:] - 1
-    graph.stages["not_before"][entries] = (jobs.arrivals - jobs.arrivals[0]) / speedup
     graph.stages["group"] = np.repeat(groups, np.diff(graph.first_stage))
     graph.stages["priority"] = np.arange(len(graph.stages))
     if model.join.resequence:
         graph = graph._replace(edges=np.vstack((graph.edges, np.stack((exits[:-1], exits[1:]), 1))))
-    stages = run_application(model, graph, seed).stages
-    return np.asarray(stages["done_at"][exits] - stages["ready_at"][entries], np.float64)
+    return TraceGraph(graph, entries, exits)
+
+
+def _of_application(model: Model, application: Application) -> TraceGraph:
+    if model.k < application.fewest_slots:
+        raise NoAnswerError(
+            f"a barrier stage starts {application.fewest_slots:,} tasks at once, so Spark refuses"
+            f" to run it on {model.k:,}; give --k {application.fewest_slots} or more",
+            "k",
+        )
+    steps, scale = application.steps, model.job.recorded_scale
+    stages = new_stages(len(steps))
+    for name in ("tasks", "delay", "priority", "barrier"):
+        stages[name] = steps[name]
+    stages["first_task"], stages["needed"] = offsets(steps["tasks"])[:-1], steps["tasks"]
+    stages["resize"] = application.slots_on(model.k)
+    whole, jobs = np.array([0, len(stages)]), np.arange(len(application.submissions))
+    graph = Graph(whole, stages, application.edges, application.durations * scale, application.lags)
+    return TraceGraph(graph, jobs, jobs + len(jobs))
 
 
 def run_application(model: Model, graph: Graph, seed: int, record: bool = False) -> EventLoop:
@@ -38,3 +76,10 @@ def run_application(model: Model, graph: Graph, seed: int, record: bool = False)
     first = np.zeros(1, np.int64)
     loop.run(batch_of(first, np.zeros(1), first, graph), drain=True)
     return loop
+
+
+def per_stage(combine: np.ufunc, stages: Table, values: Floats) -> Floats:
+    """The sum or the maximum of a value over each stage's tasks; 0 for a stage without any."""
+    combined, has_tasks = np.zeros(len(stages)), stages["tasks"] > 0
+    combined[has_tasks] = combine.reduceat(values, stages["first_task"][has_tasks])
+    return combined

@@ -1,0 +1,114 @@
+"""Replays at several sizes for people: run time and cost against slots."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from rich.console import Group
+from rich.text import Text
+
+from fjtui.engine.studies.replay_sweep import ReplayPoint, ReplaySweep
+from fjtui.render.chart import Axis, Chart, Mark, Series
+from fjtui.render.grid import Column, Grid
+from fjtui.render.quantities import count, duration, number, percent, quantile_name
+from fjtui.render.replay_view import FROM_THE_TRACE, pacing_line, size_words, trust_remarks
+from fjtui.render.report import SystemHeading, page, remarks, settings
+
+
+def replay_rows(result: ReplaySweep) -> Iterator[dict[str, Any]]:
+    """Yield one CSV row for each point."""
+    for point in result.points:
+        figures = point.to_dict()
+        yield {"system": result.system, **figures.pop("at"), "pacing": result.pacing, **figures}
+
+
+def replay_sweep_table(result: ReplaySweep) -> Group:
+    """Lay out what `fj replay --over` prints."""
+    points = result.points
+
+    def column(header: str, name: str, show: Callable[[Any], str], drop: int = 0) -> list[Column]:
+        values = [getattr(point, name) for point in points]
+        given = any(value is not None for value in values)
+        return [Column(header, list(map(show, values)), drop_order=drop)] * given
+
+    def time(value: float | None) -> str:
+        return duration(value, True)
+
+    columns = [
+        *(Column(name, [number(p.at[name]) for p in points]) for name in reversed(result.over)),
+        *column("executors", "executors", count),
+        *column("run time", "makespan", time),
+        *column("slot-hours", "slot_hours", lambda hours: number(hours, 3)),
+        *column("busy", "utilization", percent, 2),
+        *column("mean job", "mean", time),
+        *column(f"{quantile_name(result.eps)} job", "quantile", time, int(result.run_time_matters)),
+        *column(f"P[> {time(result.tau)}]", "tail", number),
+        Column("", [_remark(result, point) for point in points], left=True, drop_order=3),
+    ]
+    words = settings(result.model, True, without=(*FROM_THE_TRACE, *result.over))
+    heading = Group(SystemHeading(result.system, words, None), pacing_line(result))
+    return page(heading, _verdict(result), Grid(columns), remarks(_remarks(result)))
+
+
+def _remark(result: ReplaySweep, point: ReplayPoint) -> str:
+    sizes = {"recorded": result.recorded_slots, "enough": result.enough_slots}
+    return ", ".join(name for name, k in sizes.items() if k and point.at.get("k") == k)
+
+
+def _verdict(result: ReplaySweep) -> Text | None:
+    if result.enough_slots is None:
+        return None
+    size = size_words(result.enough_slots, result.enough_executors)
+    return Text.assemble("Past ", (size, "bold"), ", more slots gain under 5%.")
+
+
+def _remarks(result: ReplaySweep) -> Iterator[tuple[str, str]]:
+    if (measured := result.measured) is not None:
+        where = f" on {size_words(result.recorded_slots)}" if result.recorded_slots else ""
+        times = (duration(time, True) for time in (measured.makespan, measured.mean))
+        yield "Measured", "Run time {} and mean job {}{}.".format(*times, where)
+    yield from trust_remarks(result.error, result.recorded_slots)
+    for reason in dict.fromkeys(point.reason for point in result.points if point.reason):
+        yield "No answer", f"{reason}."
+    if result.partial:
+        yield "Partial", "The replays were stopped before the last value."
+    yield from (("Note", note) for note in result.notes)
+
+
+def replay_sweep_chart(result: ReplaySweep) -> Chart:
+    """Chart the run time, or the job times where jobs come by the clock, beside the cost."""
+    axis, paced = result.axes[0], result.run_time_matters
+    curves: dict[str, list[ReplayPoint]] = {}
+    for point in sorted(result.points, key=lambda point: point.at[axis.name]):
+        label = "".join(f"{name}={number(point.at[name])}" for name in result.over[1:])
+        curves.setdefault(label, []).append(point)
+
+    def series(name: str, label: str, **style: Any) -> list[Series]:
+        return [
+            Series(
+                curve or label,
+                [point.at[axis.name] for point in points],
+                [getattr(point, name) for point in points],
+                **{"stroke": "line+points", **style},
+            )
+            for curve, points in curves.items()
+        ]
+
+    shown = "makespan" if paced else "quantile"
+    times = series(shown, "replayed")
+    if paced and len(curves) == 1:
+        times += series("lower", "Graham's limits", stroke="dashed", colour=6)
+        times += series("upper", "", stroke="dashed", colour=6)
+    marks = []
+    if result.over == ("k",):
+        sizes = {"recorded": result.recorded_slots, "under 5% left": result.enough_slots}
+        marks = [Mark(f"{name}: {count(k)}", x=k) for name, k in sizes.items() if k]
+        if result.measured is not None and result.recorded_slots:
+            at, measured = [result.recorded_slots], [getattr(result.measured, shown)]
+            times.append(Series("measured", at, measured, stroke="points", colour=1))
+    x = Axis("slots" if axis.name == "k" else axis.name, log=axis.geometric)
+    cost = series("slot_hours", "", **{"colour": 2} if len(curves) == 1 else {})
+    unnamed = [Mark("", x=mark.x) for mark in marks]
+    label = "run time" if paced else f"{quantile_name(result.eps)} job time"
+    beside = Chart("", x, Axis("cost (slot-hours)", low=0.0), cost, unnamed)
+    y = Axis(label, log=x.log, low=None if x.log else 0.0, seconds=True)
+    return Chart("", x, y, times, marks, beside=beside)
