@@ -85,7 +85,9 @@ def test_the_report_has_all_four_delays_and_the_overhead(spark_that):
     assert code == 0
     assert "2 jobs with k=3" in err
     assert "will take about" in err
-    assert all(words in out for words in ("Measured", "Bound", "50 ms a task", "The replayed mean is"))
+    assert all(
+        words in out for words in ("Measured", "Bound", "50 ms a task", "The replayed mean is")
+    )
     assert max(map(len, out.splitlines())) <= 80
 
 
