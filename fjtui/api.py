@@ -166,4 +166,5 @@ def _run(
     options |= more
     command.require_known(name for name, raw in options.items() if raw is not None)
     path = None if config is None else os.fspath(config)
-    return command.run(Request(command, positional, options | {"config": path}, _PythonFrontend()))
+    request = Request(command, positional, options | {"config": path}, _PythonFrontend())
+    return command.answer(request)

@@ -1,10 +1,12 @@
 """`fj compare`."""
 
+from contextlib import suppress
 from dataclasses import replace
 
+from fjtui.commands.idle import with_idle_note
 from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import EFFORT
-from fjtui.engine.errors import NoAnswerError
+from fjtui.engine.errors import InputError, NoAnswerError
 from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.studies.compare import CompareOptions, CompareResult, Comparison, Contender
 from fjtui.render.compare_view import compare_chart, compare_rows, compare_table
@@ -32,7 +34,10 @@ def run(request: Request) -> CompareResult:
         for row in comparison.rows(watch):
             rows.append(row)
             frontend.offer_partial(lambda: so_far() if len(rows) > 1 else None)
-    return so_far()
+    result = so_far()
+    with suppress(InputError):  # The row of forkjoin then says why it has no model.
+        result = with_idle_note(result, comparison.scenario.for_system("forkjoin").model())
+    return result
 
 
 def present(request: Request, result: CompareResult) -> Presentation:

@@ -1,5 +1,6 @@
 """`fj plan`."""
 
+from fjtui.commands.idle import with_idle_note
 from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import EFFORT, SHARED
 from fjtui.engine.errors import InputError
@@ -47,7 +48,8 @@ def run(request: Request) -> PlanResult:
     request.warn_of_waiting_jobs()
     charted = not request.given.keys().isdisjoint(("plot", "save"))
     with request.frontend.watch() as watch:
-        return plan(scenario, options, watch, survey=charted)
+        result = plan(scenario, options, watch, survey=charted)
+    return with_idle_note(result, result.model)
 
 
 def present(request: Request, result: PlanResult) -> Presentation:

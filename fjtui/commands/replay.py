@@ -1,5 +1,6 @@
 """`fj replay`."""
 
+from fjtui.commands.idle import with_idle_note
 from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import MODEL, QUESTION, TABLE
 from fjtui.engine.options.kinds import Count
@@ -30,7 +31,9 @@ def run(request: Request) -> ReplayResult | ReplaySweep | PathResult:
         request.refuse({"over", "plot", "save"}, "does not apply to --path, which lists tasks")
         return replay_path(Replayer(scenario, speedup, pacing), options["path"])
     if "over" not in request.given:  # A scenario file's is meant for fj sweep.
-        return replay(scenario, speedup, pacing)
+        result = replay(scenario, speedup, pacing, request.percentiles)
+        return with_idle_note(result, result.model)
+    request.keep_one_percentile("fj replay --over")
     with request.frontend.watch() as watch:
         return replay_sweep(scenario, options["over"], speedup, pacing, watch)
 
@@ -48,7 +51,9 @@ def present(request: Request, result: ReplayResult | ReplaySweep | PathResult) -
             lambda: replay_rows(result),
         )
     return Presentation(
-        lambda: replay_table(result), lambda: replay_chart(result), lambda: [_row(result)]
+        lambda: replay_table(result),
+        lambda: replay_chart(result),
+        lambda: map(_row, result.percentiles or [result]),
     )
 
 
@@ -61,6 +66,7 @@ COMMAND = Command(
     name="replay",
     run=run,
     present=present,
+    several_percentiles=True,
     about="""
         Runs each job of --trace once with its own tasks, and shows the run time and the job times
         beside the measured ones. --k defaults to a Spark log's slots, and the system to

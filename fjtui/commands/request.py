@@ -108,7 +108,10 @@ class Request:
         self.percentiles: tuple[float, ...] = ()
         """The percentiles, if there are several. `scenario` has only the highest."""
         if "percentile" in self.shared:
-            self._split_percentiles(usage)
+            values = all_parameters()["percentile"].parse(self.shared["percentile"])
+            self.percentiles = values if isinstance(values, tuple) else ()
+        if not usage.several_percentiles:
+            self.keep_one_percentile(f"fj {usage.name}", can_sweep=usage.name == "sweep")
         self.options = {parameter.name: self._value(parameter) for parameter in usage.options}
         """The command's own options and its argument, checked, with defaults filled in."""
         if (argument := usage.argument) is not None:
@@ -117,23 +120,16 @@ class Request:
             )
             self.options[argument.name] = value
 
-    def _split_percentiles(self, usage: Usage) -> None:
-        """A command that takes one refuses several, but not in a file, which serves others too."""
-        values = all_parameters()["percentile"].parse(self.shared["percentile"])
-        if not isinstance(values, tuple):
+    def keep_one_percentile(self, command: str, *, can_sweep: bool = False) -> None:
+        """Refuse several percentiles or, if they are a file's, keep the highest and say so."""
+        if not (written := [f"{value:.15g}" for value in self.percentiles]):
             return
-        written = [f"{value:.15g}" for value in values]
-        if usage.several_percentiles:
-            self.percentiles = values
-        elif "percentile" in self.given:
+        if "percentile" in self.given:
             mend = f"give the one that counts, such as {written[-1]}"
-            if usage.name == "sweep":
-                mend = f"write --over percentile={','.join(written)}"
-            raise InputError(f"fj {usage.name} takes one --percentile; {mend}", "percentile")
-        else:
-            self.shared["percentile"] = values[-1]
-            note = f"fj {usage.name} uses only the highest percentile, {written[-1]}"
-            self.frontend.say(note, "note")
+            mend = f"write --over percentile={','.join(written)}" if can_sweep else mend
+            raise InputError(f"{command} takes one --percentile; {mend}", "percentile")
+        self.shared["percentile"], self.percentiles = self.percentiles[-1], ()
+        self.frontend.say(f"{command} uses only the highest percentile, {written[-1]}", "note")
 
     def _value(self, parameter: Parameter) -> Any:
         name, raw = parameter.name, self.merged.command_options.get(parameter.name)

@@ -1,10 +1,13 @@
 """`fj sweep`."""
 
+from contextlib import suppress
 from functools import partial
 
+from fjtui.commands.idle import with_idle_note
 from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import EFFORT
 from fjtui.engine.errors import InputError
+from fjtui.engine.options.doubts import doubts
 from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.studies.sweep import Sweep, SweepOptions, SweepResult
 from fjtui.render.sweep_view import sweep_chart, sweep_row, sweep_table
@@ -18,6 +21,10 @@ def run(request: Request) -> SweepResult:
     if not options.sim:
         request.refuse(EFFORT, "changes only a simulation, and there is no --sim")
     sweep = Sweep(request.scenario, options)
+    for axis in sweep.axes:
+        low, high = (doubts({axis.name: end(axis.values)}) for end in (min, max))
+        if low and high:
+            frontend.say(high[axis.name], "warning")
     if {"lam", "utilization"}.isdisjoint(sweep.names):
         request.warn_of_waiting_jobs()
     settings, points = sweep.result(()), []
@@ -26,7 +33,13 @@ def run(request: Request) -> SweepResult:
             points.append(point)
             frontend.offer_row(partial(sweep_row, settings, point))
             frontend.offer_partial(lambda: sweep.result(points) if len(points) > 1 else None)
-    return sweep.result(points)
+    result = sweep.result(points)
+    with suppress(InputError):  # The point with the most idle servers may have no model.
+        scenario = sweep.scenario
+        for axis in sweep.axes:
+            scenario = axis.applied(scenario, (max if axis.name == "k" else min)(axis.values))
+        result = with_idle_note(result, scenario.model())
+    return result
 
 
 def present(request: Request, result: SweepResult) -> Presentation:

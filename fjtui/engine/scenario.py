@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,8 @@ from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.errors import InputError, suggest
 from fjtui.engine.model import MAX_SIZE, Model
 from fjtui.engine.model.workload import Workload
-from fjtui.engine.options.groups import Effort, Question
+from fjtui.engine.options.doubts import doubts
+from fjtui.engine.options.groups import Effort, Question, eps_of
 from fjtui.engine.options.parameter import Parameter, flag_of, parameters_of
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.systems import SYSTEMS, system_named
@@ -92,8 +92,9 @@ class Scenario:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What the readers skipped or assumed."""
-        return tuple(warning for workload in self.workloads for warning in workload.warnings)
+        """What the readers skipped or assumed, and which values were probably meant otherwise."""
+        of_files = (warning for workload in self.workloads for warning in workload.warnings)
+        return (*of_files, *doubts(self.written).values())
 
     @property
     def waiting_jobs(self) -> str | None:
@@ -112,8 +113,7 @@ class Scenario:
     def question(self, default_eps: float) -> Question:
         given = {"eps": default_eps, **self._declared_by(Question)}
         if "percentile" in self.values:
-            # In decimal, so that 99.9 gives exactly 0.001.
-            given["eps"] = float(1 - Decimal(repr(self.values["percentile"])) / 100)
+            given["eps"] = eps_of(self.values["percentile"])
         return Question(**given)
 
     def effort(self) -> Effort:

@@ -1,13 +1,14 @@
 """A replay for people: the replayed sojourn times beside the measured ones."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from rich.console import Group
 from rich.text import Text
 
 from fjtui.engine.studies.replay import Agreement, Delays, ReplayResult
 from fjtui.engine.studies.replay_sweep import ReplaySweep
-from fjtui.render.bound_table import metric_rows, metric_text
+from fjtui.render.bound_table import metric_text, result_rows
 from fjtui.render.chart import Axis, Chart, Mark, Series
 from fjtui.render.quantities import count, duration, number, quantile_name
 from fjtui.render.report import DELAYS, SystemHeading, number_table, page, remarks, settings
@@ -31,10 +32,10 @@ def replay_table(result: ReplayResult) -> Group:
         time = getattr(result.run_time, name, None)
         if time or (time is not None and name != "waiting_for_jobs"):
             table.add_row(Text(f"  {part}", "dim"), Text(duration(time, True), "dim"))
-    longest = Text(f"{' ' * len(title)}  longest"), "longest"
-    for label, field in (*metric_rows(title, result.eps, result.tau, True), longest):
-        cells = (metric_text(field, getattr(delays, field), True, 4) for delays in columns.values())
-        table.add_row(label, *cells)
+    longest = Text(f"{' ' * len(title)}  longest"), "longest", result
+    for label, field, source in (*result_rows(title, result, True), longest):
+        values = (getattr(delays, field) for delays in _columns(source).values())
+        table.add_row(label, *(metric_text(field, value, True, 4) for value in values))
     words = settings(result.model, True, without=FROM_THE_TRACE)
     heading = Group(
         SystemHeading(result.system, words, result.utilization), pacing_line(result, result.speedup)
@@ -92,7 +93,9 @@ def trust_remarks(error: Agreement | None, slots: int | None) -> Iterator[tuple[
 
 def replay_chart(result: ReplayResult) -> Chart:
     """Chart the replayed and the measured tail."""
-    return delays_chart(f"{result.system}, k={result.model.k}", _columns(result), result.eps)
+    chart = delays_chart(f"{result.system}, k={result.model.k}", _columns(result), result.eps)
+    lower = (Mark(quantile_name(each.eps), y=each.eps) for each in result.percentiles[:-1])
+    return replace(chart, marks=[*chart.marks, *lower])
 
 
 def delays_chart(title: str, delays: Mapping[str, Delays], eps: float, *more: Series) -> Chart:

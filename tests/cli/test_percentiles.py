@@ -30,6 +30,19 @@ def test_the_target_is_for_the_highest():
     assert fj("bound single --lam 0.5 --percentile 50,99 --slo 9.3").code == 0
 
 
+def test_a_replay_gives_each_from_the_same_run(tmp_path):
+    # The jobs never meet, so their times are their tasks': 1 to 100.
+    rows = "".join(f"{job},{1000 * job},{job}\n" for job in range(1, 101))
+    (tmp_path / "a.csv").write_text("job,arrival,duration\n" + rows)
+    line = f"replay single --trace {tmp_path}/a.csv --pacing open --percentile 50,90,99"
+    found = csv.DictReader(io.StringIO(fj(f"{line} --format csv").out))
+    assert [float(row["replayed.quantile"]) for row in found] == pytest.approx([50, 90, 99])
+    assert "p90" in next(
+        row for row in fj(f"{line} --plot").out.splitlines() if "90 s" in row or "1.5 min" in row
+    )
+    assert "--over takes one --percentile" in fj(f"{line} --over speedup=1,2").err
+
+
 def test_csv_has_a_row_for_each():
     query = '{"id": "a", "system": "single", "lam": 0.5, "percentile": [50, 99]}'
     for line in ("bound single --lam 0.5 --percentile 50,99", "batch"):

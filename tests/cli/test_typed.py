@@ -59,6 +59,7 @@ def test_suggestions_know_the_users_words(word, option, tmp_path):
         (f"bound {MODEL} --percentile 0.001", 0, "write --percentile 99.9\n"),
         (f"bound {MODEL} --eps 0.99", 0, "write --percentile 99\n"),
         ("plan single --slo 9 --solve lam --percentile 0.95", 0, "write --percentile 95\n"),
+        ("sweep single --lam 0.5 --over percentile=0.9,0.99", 0, "write --percentile 99\n"),
         ("bound forkjoin --k 8 --utilization 70", 3, "write 70% or 0.7"),
         ("sim forkjoin --k 8 --utilization 70", 3, "write 70% or 0.7"),
         ("sim forkjoin --k 2 --utilization 70 --path 1", 0, "write 70% or 0.7"),
@@ -76,7 +77,8 @@ def test_a_likely_slip_gets_one_line_that_names_the_mend(line, code, message):
 
 
 def test_a_doubtful_percentile_keeps_its_meaning():
-    assert fjtui.bound("single", lam=0.5, percentile=0.99).eps == 0.9901
+    with pytest.warns(UserWarning, match="--percentile 99"):
+        assert fjtui.bound("single", lam=0.5, percentile=0.99).eps == 0.9901
     assert fj(f"bound {MODEL} --percentile p0.99 --get eps") == (0, "0.9901\n", "")
 
 
@@ -87,6 +89,9 @@ def test_a_doubtful_percentile_keeps_its_meaning():
         ("sim forkjoin --k 8 --tasks 2 --lam 0.5 --jobs 1e4 --workers 1 --method plain", 6),
         ("bound splitmerge --k 8 --tasks 3 --lam 0.1", 5),
         ("bound hybrid --k 8 --groups 2 --tasks 3 --lam 0.1", 2),
+        ("plan forkjoin --k 8 --tasks 4 --slo 50 --solve lam", 4),
+        ("sweep forkjoin --tasks 4 --lam 0.5 --over k=2,4,16,8", 12),
+        ("compare --k 8 --tasks 4 --lam 0.1 --by bound", 4),
         ("bound forkjoin --k 8 --lam 0.5", 0),
         ("bound sq-forkjoin --k 8 --tasks 2 --lam 0.5", 0),
         ("bound thinning --k 8 --tasks 2 --lam 0.5", 0),

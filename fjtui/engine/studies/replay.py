@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.options.groups import SIMULATION_EPS, Question
-from fjtui.engine.results import NOT_IN_JSON, Curve, Result
+from fjtui.engine.results import NOT_IN_JSON, Curve, QuantileResult, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.studies.replayer import Replayed, Replayer
 from fjtui.engine.studies.run_time import RunTime, Straggler, split_run_time, stragglers
@@ -73,7 +73,7 @@ class Agreement(Result):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReplayResult(Result):
+class ReplayResult(QuantileResult):
     """The jobs of a trace, run once."""
 
     system: str
@@ -108,24 +108,28 @@ class ReplayResult(Result):
 
 
 def replay(
-    scenario: Scenario, speedup: float | str | None = None, pacing: str | None = None
+    scenario: Scenario,
+    speedup: float | str | None = None,
+    pacing: str | None = None,
+    percentiles: tuple[float, ...] = (),
 ) -> ReplayResult:
     """Run each job of the scenario's trace once, in a system that starts empty.
 
     `speedup` divides the times of arrival; `lam` or `utilization` may set it instead. The system
     need not be stable. Raises `InputError` for a trace without jobs or times of arrival, and
-    `NoAnswerError` for too few slots for a barrier stage.
+    `NoAnswerError` for too few slots for a barrier stage. Of several `percentiles`, the scenario
+    has the highest.
     """
     replayer = Replayer(scenario, speedup, pacing)
     run, question = replayer.run(), scenario.question(SIMULATION_EPS)
     measured, error = measured_delays(replayer, question), agreement(replayer)
-    notes = [*notes_on_load(run, question.eps), *notes_on_trace(replayer, error)]
+    notes = list(notes_on_trace(replayer, error))
     slots = replayer.slots
     if measured is not None and (replayer.speedup != 1 or slots not in (None, run.model.k)):
         where = "" if slots is None else f" on {slots:,} slots"
         notes.append(f"The measured times are those of the recorded run{where}, at its own load.")
     paced = replayer.pacing.closed
-    return ReplayResult(
+    highest = ReplayResult(
         system=run.model.name,
         model=run.model,
         utilization=utilization_of(run),
@@ -144,8 +148,19 @@ def replay(
         error=error,
         run_time=split_run_time(run) if paced and replayer.shares_slots else None,
         stragglers=stragglers(run) if paced else (),
-        notes=(*notes, NOT_MODELLED),
+        notes=(*notes_on_load(run, question.eps), *notes, NOT_MODELLED),
     )
+    lower = [
+        replace(
+            highest,
+            eps=each.eps,
+            measured=measured_delays(replayer, each),
+            replayed=Delays.of(run.sojourns, each, run.makespan),
+            notes=(*notes_on_load(run, each.eps), *notes, NOT_MODELLED),
+        )
+        for each in replace(question, percentiles=percentiles).each()[:-1]
+    ]
+    return ReplayResult.gathered([*lower, highest], percentiles)
 
 
 def measured_delays(replayer: Replayer, question: Question) -> Delays | None:
