@@ -13,6 +13,8 @@ class Draft(NamedTuple):
 
     system: str
     options: Mapping[str, Any]
+    pacing: str | None = None
+    """`open` or `closed` once the trace is known to be one that the views replay."""
 
     def with_defaults(self, **defaults: Any) -> "Draft":
         """Add each option unless it, or an alternative to it, is given."""

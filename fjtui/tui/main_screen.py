@@ -28,7 +28,7 @@ from fjtui.tui.views.widgets import Drawing
 from fjtui.tui.wording import without_dashes
 from fjtui.tui.work.messages import Done, Failure, Status
 from fjtui.tui.work.tail import examine
-from fjtui.tui.work.tail_results import Bounds, Checked, Sketch
+from fjtui.tui.work.tail_results import Bounds, Checked, Sketch, TraceRead
 from fjtui.tui.work.worker import Workers
 
 _NARROW = 110
@@ -63,6 +63,8 @@ class MainScreen(Screen[None]):
         self._form_wanted: dict[str, bool] = {}
         self._warnings: tuple[str, ...] = ()
         self._files: list[str] = []
+        self._pacing: str | None = None
+        self._trace_is_new = True
         self._form_complete = False
         self._form_timer: Timer | None = None
         self._completing = asyncio.Lock()
@@ -70,7 +72,8 @@ class MainScreen(Screen[None]):
     @property
     def draft(self) -> Draft:
         """The form's model. One seed serves all edits, so that curves differ by the edit alone."""
-        return self.form.draft.with_defaults(eps=SIMULATION_EPS, seed=self.seed)
+        draft = self.form.draft.with_defaults(eps=SIMULATION_EPS, seed=self.seed)
+        return draft._replace(pacing=self._pacing if draft.gives("trace") else None)
 
     @property
     def busy(self) -> bool:
@@ -122,7 +125,7 @@ class MainScreen(Screen[None]):
     def on_form_changed(self) -> None:
         draft = self.draft
         if draft.all_files != self._files:
-            self._files = draft.all_files
+            self._files, self._trace_is_new = draft.all_files, True
             for worker in self.pool:
                 worker.write_off()
         self.pool.quick.run(self._receive, examine, draft, self.delay)
@@ -132,7 +135,9 @@ class MainScreen(Screen[None]):
     def _receive(self, item: object) -> None:
         if not self.is_attached:  # The user has quit.
             return
-        if isinstance(item, Checked):
+        if isinstance(item, TraceRead):
+            self._follow_trace(item)
+        elif isinstance(item, Checked):
             self._update_form_soon(item)
             self.tail.show_activity("bounding")
             self._warn(item.warnings)
@@ -145,7 +150,9 @@ class MainScreen(Screen[None]):
         elif isinstance(item, Failure):
             if not item.no_answer:
                 self._update_form_soon(None)
-            field = self.form.explain(item)
+            # A replay needs neither a rate nor a stable one.
+            of_the_rate = self.draft.pacing is not None and item.option == "lam"
+            field = self.form.explain(None if of_the_rate else item)
             beside = field is not None and self.form.display and self.form.is_in_sight(field)
             pointer = f"see {field} in the form.".replace("_", "-")
             self.tail.show_failure(pointer if beside else item.message)
@@ -154,12 +161,23 @@ class MainScreen(Screen[None]):
         if not self._form_complete and isinstance(item, (Sketch, Done)):
             self.tail.chart.call_after_refresh(self.call_later, self.complete_form)
 
+    def _follow_trace(self, trace: TraceRead) -> None:
+        """A new trace that is replayed opens on its curve."""
+        self._warn(trace.warnings)
+        if trace.pacing != self._pacing:
+            self._pacing = trace.pacing
+            self.view.follow(self.draft)
+        if self._trace_is_new and trace.pacing is not None and self.view is self.tail:
+            self.call_later(self.action_show, "Sweep")
+        self._trace_is_new = False
+
     def _update_form_soon(self, checked: Checked | None) -> None:
         """Textual repaints all that lies between two changes, so the chart goes first."""
 
         def update() -> None:
             self._form_timer = None
-            self.form.gauge.utilization = None if checked is None else checked.utilization
+            rated = checked is not None and self.draft.pacing != "closed"
+            self.form.gauge.utilization = checked.utilization if checked and rated else None
             self.form.gauge.limits = None if checked is None else checked.utilization_limits
             if checked is not None:
                 self.form.show_defaults(checked.defaults)
@@ -208,10 +226,10 @@ class MainScreen(Screen[None]):
             self.view.display = False
             self.view = self.views[title]
             self.view.display = True
+            self.view.follow(self.draft)
             self._label_bars()
             self._place_form()
         self._focus_view()
-        self.view.follow(self.draft)
 
     async def action_next_view(self) -> None:
         titles = list(VIEWS)

@@ -12,6 +12,7 @@ from fjtui.tui.draft import Draft
 
 EXAMPLE_SERVERS = 8
 _EXAMPLE_SYSTEM = "forkjoin"
+_SPARK = "sq-forkjoin"
 _EXAMPLE_LOAD = 0.5
 
 
@@ -61,7 +62,7 @@ def start_from_file(path: Path) -> Document:
 
 def _completed(system: str | None, options: Mapping[str, Any]) -> Draft:
     """The draft, with an example's servers and load where they are missing."""
-    declared = system_named(system or _EXAMPLE_SYSTEM)
+    declared = system_named(system or (_SPARK if options.get("trace") else _EXAMPLE_SYSTEM))
     draft = Draft(declared.name, {name: raw for name, raw in options.items() if raw is not None})
     draft = draft.with_defaults(eps=SIMULATION_EPS)
     if draft.gives("trace"):

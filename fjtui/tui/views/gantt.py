@@ -98,6 +98,10 @@ class Gantt(Drawing, ScrollView, can_focus=True):
             came, left = schedule.arrivals[job], schedule.departures[job]
             times = (duration(t, schedule.timeline.in_seconds) for t in (came, left, left - came))
             description = "Job {}: in at {}, out at {}, sojourn {}".format(job, *times)
+            if (stages := schedule.timeline.spark_stages) is not None:
+                ready, done, took = (duration(t, True) for t in (came, left, left - came))
+                stage, its_job = stages[job]
+                description = f"Stage {stage} of job {its_job}: from {ready} to {done}, {took}"
         self.post_message(self.Marked(description))
 
     def _edges(self) -> Floats:
@@ -143,7 +147,7 @@ class Gantt(Drawing, ScrollView, can_focus=True):
         at = {int(t / self._step + 1e-9) - self.scroll_offset.x: job for job, t in times.items()}
         columns = sorted(column for column in at if 0 <= column < plot.columns)
         for column, following in zip(columns, [*columns[1:], plot.columns], strict=False):
-            number = str(at[column])
+            number = self._number(at[column])
             fits = following - column > len(number)
             plot.label(column, y, sign + number * fits, self._colour(at[column]))
 
@@ -154,17 +158,21 @@ class Gantt(Drawing, ScrollView, can_focus=True):
             return (("." if self.ascii_only else "·") if named else " ") * length, FAINT, ""
         if state == "blocked":
             return ("x" if self.ascii_only else "╳") * length, self._colour(job), ""
-        number = str(job) if named and len(str(job)) <= length else ""
+        number = self._number(job) if named and len(self._number(job)) <= length else ""
         if self.ascii_only:
             return number.ljust(length, "="), self._colour(job), ""
         return number.ljust(length), "#ffffff", self._colour(job)
+
+    def _number(self, job: int) -> str:
+        return "" if self.schedule is None else self.schedule.number(job)
 
     def _colour(self, job: int) -> str:
         return COLOURS[(job - 1) % len(COLOURS)] if self.marked in (0, job) else FAINT
 
     def _legend(self, schedule: Schedule, unit: str) -> list[Text]:
         job = self.marked or 1
-        samples = {"job's task": Stretch("task", job, 3), "idle": Stretch("idle", 0, 2)}
+        owner = "job" if schedule.timeline.spark_stages is None else "stage"
+        samples = {f"{owner}'s task": Stretch("task", job, 3), "idle": Stretch("idle", 0, 2)}
         if schedule.timeline.blocking:
             samples["blocked"] = Stretch("blocked", job, 2)
         keys = [(Text("time"), f"({unit})" if unit else " ")]

@@ -3,13 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
+from textual.widget import Widget
+
 from fjtui.engine.catalogue import QUESTION_PARAMETERS
 from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.studies.plan import PlanOptions
+from fjtui.engine.studies.replay_plan import DEADLINE
 from fjtui.tui.draft import Draft
 from fjtui.tui.form.editors import TextEditor
 from fjtui.tui.form.fields import Field
 from fjtui.tui.views.study import StudyView
+from fjtui.tui.work.application import replay_plan_job
 from fjtui.tui.work.studies import plan_job
 
 _DECLARED = parameters_of(PlanOptions)
@@ -20,7 +24,11 @@ class PlanView(StudyView):
     """Finds the rate, speed or servers that meet the target."""
 
     title = "Plan"
-    parameters = {**_DECLARED, "solve": _DECLARED["solve"]._replace(default=_USUAL)}  # noqa: RUF012
+    parameters = {  # noqa: RUF012
+        **_DECLARED,
+        "solve": _DECLARED["solve"]._replace(default=_USUAL),
+        "deadline": DEADLINE,
+    }
     advice = "slo is the target, here and in the form."
 
     def make_controls(self, stored: Mapping[str, Any]) -> list[Field]:
@@ -28,6 +36,7 @@ class PlanView(StudyView):
         slo = QUESTION_PARAMETERS["slo"]
         self.slo = TextEditor(slo.kind, None)
         solve, *others = super().make_controls(stored)
+        others[-1].add_class("long-name")
         return [solve, Field(slo, self.slo), *others]
 
     @property
@@ -41,10 +50,20 @@ class PlanView(StudyView):
 
     def follow(self, draft: Draft) -> None:
         self.slo.show(draft.options.get("slo"))
+        replayed = draft.pacing == "closed"  # Then there is only k to solve for, and by replay.
+        self.controls["solve"].display = self.controls["by"].display = not replayed
+        self.controls["deadline"].display = replayed
         super().follow(draft)
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
-        return plan_job, draft, {"solve": _USUAL, **self.options}
+        options = self.options
+        deadline = {"deadline": options.pop("deadline")} if "deadline" in options else {}
+        if draft.pacing == "closed":
+            return replay_plan_job, draft, {"solve": "k", **deadline}
+        return plan_job, draft, {"solve": _USUAL, **options}
+
+    def first_control(self) -> Widget | None:
+        return self.controls["solve" if self.controls["solve"].display else "deadline"].editor
 
     def to_store(self) -> dict[str, Any]:
         return {name: self.options.get(name) for name in self.parameters}

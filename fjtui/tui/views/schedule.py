@@ -40,6 +40,11 @@ class Schedule:
             if timeline.blocking:
                 self._blocking[stage].setdefault(r.job, r)
 
+    def number(self, job: int) -> str:
+        """What a job, or the Spark stage that stands in for one, is called on the chart."""
+        stages = self.timeline.spark_stages
+        return str(job if stages is None else stages.get(job, [job])[0])
+
     def label(self, row: int) -> str:
         """Name a row: `s3` is server 3, and `s2.3` is server 3 of stage 2."""
         stage, server = divmod(row, self.timeline.servers)

@@ -12,6 +12,7 @@ from fjtui.tui.draft import Draft
 from fjtui.tui.form.editors import TextEditor
 from fjtui.tui.form.fields import Field, field_for
 from fjtui.tui.views.study import StudyView
+from fjtui.tui.work.application import curve_job
 from fjtui.tui.work.studies import sweep_job
 
 _USUAL = "utilization=0.1:0.9:0.1"
@@ -74,7 +75,14 @@ class SweepView(StudyView):
             *(f"{name}=1,2,4" for name in counts),
             "eps=1e-2,1e-4,1e-6",
         )
-        return sweep_job, draft, self.options
+        options, self.needs_width = self.options, draft.pacing is not None
+        self._ranges[0].hint(_USUAL if draft.pacing is None else "k")
+        if draft.pacing is None:
+            return sweep_job, draft, options
+        self._ranges[0].examples = "k=1:64:x2", "k=8:1024:x2", "task-time=0.1s:10s:x2"
+        if options.get("sim"):
+            return sweep_job, draft, options
+        return curve_job, draft, [self._ranges[0].raw or "", *options["over"][1:]]
 
     def to_store(self) -> dict[str, Any]:
         over = self.options["over"]

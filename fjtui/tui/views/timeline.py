@@ -8,6 +8,7 @@ from textual.widget import Widget
 from fjtui.tui.draft import Draft
 from fjtui.tui.views.gantt import Gantt
 from fjtui.tui.views.study import StudyView
+from fjtui.tui.work.application import stages_job
 from fjtui.tui.work.page import Page, Timeline
 from fjtui.tui.work.studies import JOBS_DRAWN, timeline_job
 from fjtui.tui.work.worker import Worker
@@ -28,7 +29,7 @@ class TimelineView(StudyView):
         return self.gantt
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
-        return timeline_job, draft, self.options
+        return timeline_job if draft.pacing is None else stages_job, draft, self.options
 
     def show(self, page: Page) -> None:
         super().show(page)

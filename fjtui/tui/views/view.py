@@ -28,7 +28,7 @@ class View(Widget):
     """One tab of the explorer. It shows an answer for the form's model."""
 
     title: ClassVar[str]
-    needs_width: ClassVar[bool] = False
+    needs_width = False
     """Whether the form gives way to it in a narrow terminal."""
     uses_form: ClassVar[bool] = True
 

@@ -19,6 +19,8 @@ class Timeline(NamedTuple):
     """Stages that have servers of their own."""
     blocking: bool
     in_seconds: bool
+    spark_stages: Mapping[int, tuple[int, int]] | None = None
+    """Where each record's `job` stands for a Spark stage, that stage's ID and its job's."""
 
 
 class Page(NamedTuple):

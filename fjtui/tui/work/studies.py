@@ -25,13 +25,15 @@ from fjtui.tui.draft import Draft
 from fjtui.tui.work.channel import Channel
 from fjtui.tui.work.messages import Status
 from fjtui.tui.work.page import Page, Timeline, exports_of
+from fjtui.tui.work.tail import open_stream_remark
 
-_MOST_ROWS = 300
-_MOST_TASKS = 50_000
+MOST_ROWS = 300
+MOST_TASKS = 50_000
 JOBS_DRAWN = Parameter("path", Count(1, 10**4), "How many of the first jobs to draw.", 30)
 
 
-def _page(result: Result, shown: Presentation, line: str, **changes: Any) -> Page:
+def page_of(result: Result, shown: Presentation, line: str, **changes: Any) -> Page:
+    """What a view shows, exports and copies of a command's result."""
     data = result.to_dict()
     parts = {
         "picture": shown.chart and shown.chart(),
@@ -47,6 +49,8 @@ def sweep_job(channel: Channel, draft: Draft, options: Mapping[str, Any], remark
     request = channel.request(sweep.COMMAND, draft, options)
     unused = () if request.options["sim"] else EFFORT
     line = command_line("sweep", request.scenario, options, without=unused)
+    rated = any(text.startswith(("lam", "utilization")) for text in options["over"])
+    caution = remark if rated else open_stream_remark(request.scenario) or remark
 
     def page(result: SweepResult) -> Page | Status:
         if _lacks_a_bound(result) and not any(point.answered for point in result.points):
@@ -56,10 +60,10 @@ def sweep_job(channel: Channel, draft: Draft, options: Mapping[str, Any], remark
         if not result.simulated:
             channel.send(Status("bounding", done / math.prod(len(a.values) for a in result.axes)))
         stopped = result.partial and channel.stop.is_set()
-        listed = replace(result, points=result.points[:_MOST_ROWS], partial=stopped)
+        listed = replace(result, points=result.points[:MOST_ROWS], partial=stopped)
         shown = sweep.present(request, result)._replace(table=sweep.present(request, listed).table)
-        abridged = f"The table has the first {_MOST_ROWS} of {count(done)} rows."
-        return _page(result, shown, line, remark=abridged if done > _MOST_ROWS else remark)
+        abridged = f"The table has the first {MOST_ROWS} of {count(done)} rows."
+        return page_of(result, shown, line, remark=abridged if done > MOST_ROWS else caution)
 
     channel.preview = page
     result = sweep.run(request)
@@ -83,7 +87,8 @@ def compare_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> N
 
     def page(result: CompareResult) -> Page:
         table = compare.present(request, replace(result, partial=channel.stop.is_set())).table
-        return _page(result, compare.present(request, result)._replace(table=table), line)
+        shown = compare.present(request, result)._replace(table=table)
+        return page_of(result, shown, line, remark=open_stream_remark(request.scenario))
 
     channel.preview = page
     if (result := compare.run(request)).rows:
@@ -98,8 +103,9 @@ def plan_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> None
         remark = f"The target {given['slo']} is an example; type your own in slo."
     request = channel.request(plan.COMMAND, draft, given)
     result = plan.run(request)
+    remark = open_stream_remark(request.scenario) or remark
     line = command_line("plan", freed(request.scenario, result.solve), options)
-    channel.send(_page(result, plan.present(request, result), line, remark=remark))
+    channel.send(page_of(result, plan.present(request, result), line, remark=remark))
 
 
 def _example_target(scenario: Scenario) -> str:
@@ -119,18 +125,18 @@ def timeline_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> 
     jobs = JOBS_DRAWN.parse(options.get("path", JOBS_DRAWN.default))
     model = channel.request(sim.COMMAND, draft, {}).model
     channel.send(Status("starting the simulator", patient=True))
-    most = _MOST_TASKS // (draws_per_stage(model) * model.stations.tiers)
+    most = MOST_TASKS // (draws_per_stage(model) * model.stations.tiers)
     if not most:
-        raise InputError(f"a job has over {count(_MOST_TASKS)} tasks, too many to draw", "tasks")
+        raise InputError(f"a job has over {count(MOST_TASKS)} tasks, too many to draw", "tasks")
     request = channel.request(sim.COMMAND, draft, given := {"path": min(jobs, most)})
     result, seconds = sim.run(request), request.scenario.in_seconds
     assert isinstance(result, PathResult)
-    table = sim.present(request, replace(result, path=result.path[:_MOST_ROWS])).table
+    table = sim.present(request, replace(result, path=result.path[:MOST_ROWS])).table
     shown = sim.present(request, result)._replace(table=table)
     picture = Timeline(result.path, model.k, model.stations.tiers, model.join.blocking, seconds)
     line = command_line("sim", request.scenario, given, without=sim.NOT_FOR_PATH)
     remark = f"Only {count(most)} jobs of this size are drawn." * (most < jobs)
-    channel.send(_page(result, shown, line, picture=picture, remark=remark))
+    channel.send(page_of(result, shown, line, picture=picture, remark=remark))
 
 
 def figure_job(
@@ -139,6 +145,8 @@ def figure_job(
     """Send a figure of the paper, its bounds first."""
     request = Request(figure.COMMAND, name, {**effort, **options}, channel)
     line = command_line("figure", replace(request.scenario, system=name), options)
-    channel.preview = lambda ahead: _page(ahead, figure.present(request, ahead), line, partial=True)
+    channel.preview = lambda ahead: page_of(
+        ahead, figure.present(request, ahead), line, partial=True
+    )
     result = figure.run(request)
-    channel.send(_page(result, figure.present(request, result), line))
+    channel.send(page_of(result, figure.present(request, result), line))

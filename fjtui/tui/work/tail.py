@@ -13,6 +13,7 @@ from fjtui.engine.options.groups import SIMULATION_EPS, Question
 from fjtui.engine.results import DelayBound, Figures, SimResult
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.sizing import default_jobs
+from fjtui.engine.studies.replayer import NOT_REPLAYED
 from fjtui.render.chart import Chart
 from fjtui.render.command import command_line
 from fjtui.render.quantities import duration, number, percentile, rate
@@ -21,7 +22,7 @@ from fjtui.render.tail_chart import tail_chart
 from fjtui.tui.draft import Draft
 from fjtui.tui.work.channel import Channel
 from fjtui.tui.work.messages import Status
-from fjtui.tui.work.tail_results import Bounds, Checked, Simulated, Sketch
+from fjtui.tui.work.tail_results import Bounds, Checked, Simulated, Sketch, TraceRead
 
 
 def examine(channel: Channel, draft: Draft, delay: Delay) -> None:
@@ -29,7 +30,10 @@ def examine(channel: Channel, draft: Draft, delay: Delay) -> None:
     # The form is checked whole, as a simulation takes it, and the bound then ignores the effort.
     request = channel.request(sim.COMMAND, draft, {})
     scenario = request.scenario
+    if "trace" in scenario.values:
+        channel.send(TraceRead(_replay_pacing(scenario), scenario.warnings))
     model, question = request.model, scenario.question(SIMULATION_EPS)
+    caution = [("Warning", remark)] if (remark := open_stream_remark(scenario)) else []
     defaults = {name: text.replace(",", "") for name, text in _defaults(scenario, model, question)}
     channel.send(
         Checked(model.utilization, model.uncertain_utilization, defaults, scenario.warnings)
@@ -58,7 +62,7 @@ def examine(channel: Channel, draft: Draft, delay: Delay) -> None:
         result = bound.run(request, SIMULATION_EPS)
         chart = _chart(scenario, known, None, delay)
     except NoBoundError as reason:
-        channel.send(unbounded._replace(remarks=(("No bound", f"{reason.reason}."),)))
+        channel.send(unbounded._replace(remarks=(*caution, ("No bound", f"{reason.reason}."))))
         return
     theorem: DelayBound = getattr(result, delay)
     columns = {"Theorem": theorem, "Refined": theorem.refined, "Exact": theorem.exact}
@@ -67,10 +71,25 @@ def examine(channel: Channel, draft: Draft, delay: Delay) -> None:
         unbounded._replace(
             chart=chart,
             figures=figures,
-            remarks=(*_grounds(figures), *(("Note", note) for note in result.notes)),
+            remarks=(*caution, *_grounds(figures), *(("Note", note) for note in result.notes)),
             data=result.to_dict(),
         )
     )
+
+
+def _replay_pacing(scenario: Scenario) -> str | None:
+    """The pacing of a Spark log or of jobs that wait, unless an option asks for an open stream."""
+    jobs = scenario.values["trace"].jobs
+    if jobs is None or scenario.values.keys() & {"lam", "utilization", *NOT_REPLAYED}:
+        return None
+    return jobs.pacing.name if jobs.application or scenario.waiting_jobs else None
+
+
+def open_stream_remark(scenario: Scenario) -> str:
+    """A warning for a view that draws from a trace whose jobs waited for each other."""
+    if scenario.waiting_jobs is None:
+        return ""
+    return "These jobs waited for each other, but count as an open stream here. F3 replays them."
 
 
 def _grounds(figures: Mapping[str, Figures]) -> Iterator[tuple[str, str]]:

@@ -7,6 +7,14 @@ from fjtui.engine.results import DelayEstimate, Figures
 from fjtui.render.chart import Chart
 
 
+class TraceRead(NamedTuple):
+    """The draft's trace could be read."""
+
+    pacing: str | None
+    """As in `Draft`."""
+    warnings: tuple[str, ...]
+
+
 class Checked(NamedTuple):
     """The draft is a valid model, though perhaps not a stable one."""
 

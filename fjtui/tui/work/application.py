@@ -1,0 +1,83 @@
+"""The jobs of the views for a trace that is replayed, and not drawn from: a Spark application."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from fjtui.commands import plan, replay
+from fjtui.commands.usage import EFFORT
+from fjtui.engine.results import PathResult
+from fjtui.engine.simulation.sizing import round_number
+from fjtui.engine.studies.replay_path import replay_path
+from fjtui.engine.studies.replay_sweep import sizes_around
+from fjtui.engine.studies.replayer import Replayer
+from fjtui.render.command import command_line
+from fjtui.render.quantities import count, duration
+from fjtui.tui.draft import Draft
+from fjtui.tui.work import studies
+from fjtui.tui.work.channel import Channel
+from fjtui.tui.work.messages import Status
+from fjtui.tui.work.page import Timeline
+
+
+def curve_job(channel: Channel, draft: Draft, over: list[str]) -> None:
+    """Send run time and cost over these values, or else over sizes around the recorded one."""
+    scenario = channel.request(replay.COMMAND, draft, {}).scenario
+    channel.send(Status("starting the replay", patient=True))
+    given = {"over": [over[0] or sizes_around(scenario), *over[1:]]}
+    request = channel.request(replay.COMMAND, draft, given)
+    result = replay.run(request)
+    line = command_line("replay", scenario, given)
+    remark = "Replayed. F5 plans; F6 shows the stages."
+    channel.send(studies.page_of(result, replay.present(request, result), line, remark=remark))
+
+
+def replay_plan_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> None:
+    """Send the fewest slots, for a deadline near the present run time if there is no target."""
+    given, remark = dict(options), ""
+    if draft.gives("slo") and "deadline" in given:
+        given["slo"] = draft.options["slo"]
+    if not draft.gives("slo") and "deadline" not in given:
+        makespan = Replayer(channel.request(replay.COMMAND, draft, {}).scenario).run().makespan
+        scale = 1e9 / 10 ** math.floor(math.log10(makespan))
+        target = duration(round_number(makespan * scale, up=True) / scale, True)
+        given["deadline"] = target.replace(" ", "").replace(",", "")
+        remark = f"The deadline {given['deadline']} is an example; type your own, or an slo."
+    request = channel.request(plan.COMMAND, draft, given)
+    result = plan.run(request)
+    own = {name: raw for name, raw in given.items() if name != "slo"}
+    line = command_line("plan", request.scenario, own, without={"k", *EFFORT - {"seed"}})
+    channel.send(studies.page_of(result, plan.present(request, result), line, remark=remark))
+
+
+def stages_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> None:
+    """Send the application's own tasks, by stage. A trace that is no Spark log is drawn from."""
+    given = {"path": studies.JOBS_DRAWN.parse(options.get("path", studies.JOBS_DRAWN.default))}
+    request = channel.request(replay.COMMAND, draft, given)
+    replayer = Replayer(request.scenario)
+    if replayer.application is None:
+        studies.timeline_job(channel, draft, options)
+        return
+    channel.send(Status("starting the replay", patient=True))
+    result = replay_path(replayer, given["path"], studies.MOST_TASKS)
+    table = replay.present(request, replace(result, path=result.path[: studies.MOST_ROWS])).table
+    shown = replay.present(request, result)._replace(table=table)
+    line = command_line("replay", request.scenario, given, without={"eps", "percentile", "tau"})
+    cut = len(result.path) == studies.MOST_TASKS
+    remark = f"Only the first {count(studies.MOST_TASKS)} tasks are drawn." * cut
+    picture = _by_stage(result)
+    channel.send(studies.page_of(result, shown, line, picture=picture, remark=remark, partial=cut))
+
+
+def _by_stage(result: PathResult) -> Timeline:
+    """Each run of a stage takes the place of a job, and so has a colour of its own."""
+    numbers: dict[tuple[int, int, float], int] = {}
+    records = tuple(
+        replace(
+            task, job=numbers.setdefault((task.stage, task.job, task.arrival), len(numbers) + 1)
+        )
+        for task in result.path
+    )
+    stage_names = {number: key[:2] for key, number in numbers.items()}
+    return Timeline(records, result.model.k, 1, False, True, stage_names)
