@@ -81,8 +81,8 @@ def _gaps_and_rests(jobs: Submissions) -> tuple[Floats, Floats]:
 def _on_a_clock(jobs: Submissions) -> bool:
     """Whether the gaps are steady, and not because the queries and their pauses are."""
     gaps, rests = _gaps_and_rests(jobs)
-    usual = float(np.median(gaps))
-    if len(gaps) < 4 or usual < gaps.mean() / 2 or _spread(gaps) >= 0.1 * usual:
+    usual = float(np.median(gaps)) if len(gaps) >= 4 else 0.0
+    if not usual or usual < gaps.mean() / 2 or _spread(gaps) >= 0.1 * usual:
         return False
     idle = float(np.median(jobs.pauses) / usual)
     if _spread(gaps) < _spread(rests) / 2:

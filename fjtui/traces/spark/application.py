@@ -5,7 +5,7 @@ graph has no circle. Times are Spark's, in milliseconds, until they are handed o
 """
 
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -123,23 +123,24 @@ def _priorities(
 def _parents(attempt: Attempt, job: JobRun, placed: Mapping[Attempt, _Placed]) -> Iterator[Attempt]:
     """The attempts of a job's ancestor stages that had ended, and the failures that led to it."""
     launch = attempt.first_launch
-    earlier = [
-        each
-        for each in job.attempts
-        if each in placed and placed[each].done <= launch and _may_await(job, placed[each])
-    ]
-    ran = {each.stage for each in earlier}
-    awaited, unseen = {attempt.stage}, list(job.parents.get(attempt.stage) or ())
-    while unseen and earlier:
-        if (stage := unseen.pop()) not in awaited:
-            awaited.add(stage)
-            if stage not in ran:  # A skipped stage passes on its parents.
+
+    def ended(attempts: Iterable[Attempt], by: int = launch) -> list[Attempt]:
+        found = (each for each in attempts if each in placed and placed[each].done <= by)
+        return [each for each in found if _may_await(job, placed[each])]
+
+    if (parents := job.parents.get(attempt.stage)) is None:
+        yield from ended(job.attempts)
+        return
+    yield from ended(job.failures, min(attempt.submitted or launch, launch))
+    yield from ended(job.by_stage[attempt.stage])
+    seen, unseen = {attempt.stage}, list(parents)
+    while unseen:
+        if (stage := unseen.pop()) not in seen:
+            seen.add(stage)
+            ran = ended(job.by_stage.get(stage, ()))
+            yield from ran
+            if not ran:  # A skipped stage passes on its parents.
                 unseen += job.parents.get(stage) or ()
-    unknown = job.parents.get(attempt.stage) is None
-    for each in earlier:
-        failed_before = each.failed and placed[each].done <= (attempt.submitted or launch)
-        if unknown or each.stage in awaited or failed_before:
-            yield each
 
 
 def _may_await(job: JobRun, attempt: _Placed) -> bool:

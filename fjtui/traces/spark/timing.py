@@ -3,12 +3,13 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from fjtui.traces.spark.events import JobProperties
 from fjtui.traces.spark.history import Attempt, History, stage_parents
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(eq=False)
 class JobRun:
     """A job whose start is in the log. Its tasks' times stand in for those that the log lacks."""
 
@@ -21,6 +22,19 @@ class JobRun:
     """The stages that it lists, with their parents where the log has them."""
     attempts: list[Attempt] = field(default_factory=list)
     """Those that it ran or shared, by their first launch."""
+
+    @cached_property
+    def by_stage(self) -> dict[int, list[Attempt]]:
+        """The attempts of each stage."""
+        found = defaultdict(list)
+        for attempt in self.attempts:
+            found[attempt.stage].append(attempt)
+        return found
+
+    @cached_property
+    def failures(self) -> list[Attempt]:
+        """The attempts that failed."""
+        return [attempt for attempt in self.attempts if attempt.failed]
 
 
 def job_runs(history: History) -> tuple[list[JobRun], dict[Attempt, list[JobRun]]]:
