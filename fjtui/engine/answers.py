@@ -22,8 +22,9 @@ Delay = Literal["sojourn", "waiting"]
 class Tails:
     """The bounds on one delay. Making it raises `NoBoundError` if there are none."""
 
-    def __init__(self, model: System, analysis: Analysis) -> None:
-        self._setting, self._model = analysis, model
+    def __init__(self, model: System, analysis: Analysis, is_true_model: bool = True) -> None:
+        """Without `is_true_model`, the model stands in for one whose delays are no longer."""
+        self._setting, self._model, self._is_true_model = analysis, model, is_true_model
         self._theorem = self._model.theorem(analysis)
         self.theorem = Tail([self._theorem], self._model.mu)
         """The paper's bound, or the plainest new one where the paper has none."""
@@ -36,7 +37,7 @@ class Tails:
 
     @cached_property
     def exact(self) -> Tail | None:
-        bound = self._model.exact(self._setting)
+        bound = self._model.exact(self._setting) if self._is_true_model else None
         return None if bound is None else Tail([bound], self._model.mu)
 
     @property
@@ -46,7 +47,7 @@ class Tails:
     def answer(self, question: Question) -> DelayBound:
         theorem = self.theorem.figures(question)
         exact = None if self.exact is None else self.exact.figures(question)
-        if (mean := self._model.exact_mean(self._setting)) is not None:
+        if self._is_true_model and (mean := self._model.exact_mean(self._setting)) is not None:
             source, mean = "Nelson and Tantawi's two-server mean", mean / self._model.mu
             exact = Figures(quantile=None, mean=mean, tail=None, source=source, assumes=MARKOVIAN)
         return DelayBound(
@@ -61,18 +62,19 @@ def tails(model: System, general: bool = False, delay: Delay = "sojourn") -> Tai
     """Return the bounds on one delay as curves. Raises `UnstableError` or `NoBoundError`."""
     if delay not in ("sojourn", "waiting"):
         raise InputError(f"delay must be 'sojourn' or 'waiting', not {delay!r}")
-    _require_bounded_load(model)
-    return Tails(
-        model, Analysis(Network(model, recorded_holding_times), delay == "waiting", general)
-    )
+    proven = _model_to_bound(model)
+    analysis = Analysis(Network(proven, recorded_holding_times), delay == "waiting", general)
+    return Tails(proven, analysis, proven is model)
 
 
 def bound(model: System, question: Question) -> BoundResult:
     """Bound the sojourn and the waiting time. Raises `UnstableError` or `NoBoundError`."""
-    _require_bounded_load(model)
-    network = Network(model, recorded_holding_times)
+    proven = _model_to_bound(model)
+    network = Network(proven, recorded_holding_times)
     sojourn, waiting = (
-        Tails(model, Analysis(network, is_waiting, question.general)).answer(question)
+        Tails(proven, Analysis(network, is_waiting, question.general), proven is model).answer(
+            question
+        )
         for is_waiting in (False, True)
     )
     return BoundResult(
@@ -110,9 +112,10 @@ def simulate(
     return run_simulation(model, question, effort, watch or Watch(), prove)
 
 
-def _require_bounded_load(model: System) -> None:
-    """Raise unless the load that the bounds reckon with leaves the system stable."""
+def _model_to_bound(model: System) -> System:
+    """The model that the bounds reckon with. Raises an error unless that one is stable."""
     model.require_stable()
+    model = model.dominating
     if model.utilization >= 1:
         lower, upper = model.utilization_limits
         raise NoBoundError(
@@ -121,6 +124,7 @@ def _require_bounded_load(model: System) -> None:
             "lam",
             mend="lower --lam, or use {simulate}",
         )
+    return model
 
 
 def _notes(model: System, eps: float) -> tuple[str, ...]:

@@ -160,6 +160,14 @@ class SimResult(_Answer):
     sojourn: DelayEstimate
     waiting: DelayEstimate
     bound: BoundResult | None
+    extra_copies: float | None = None
+    """The copies that hedging sent, for each task. It is None for a system without hedging."""
+    wasted_work: float | None = None
+    """The share of all work that went into copies which were cancelled or answered too late."""
+    hedge_delay: float | None = None
+    """The time after which a task is copied, also where it was given as a percentile."""
+    may_collapse: bool = False
+    """Whether hedging can keep a backlog from ever ending, so that no target counts as met."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -177,6 +185,11 @@ class TaskRecord(Result):
     start: float
     finish: float
     departure: float
+    copy: int = 1
+    """Which of its task's copies this is, under hedging."""
+    outcome: str = "used"
+    """It is "used" if its answer counted, "unused" if it came too late,
+    and "cancelled" if it never came."""
 
 
 @dataclass(frozen=True, kw_only=True)

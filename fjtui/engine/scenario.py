@@ -129,21 +129,27 @@ class Scenario:
             given.setdefault("k", system.default_k)
         if "trace" in given:
             _take_from_trace(given)
+        given = system.defaults(given) | given
         if "k" not in given:
             raise InputError("--k is missing; give the number of servers, such as --k 8", "k")
         given.setdefault("tasks", system.default_tasks(given) or given["k"])
         given.setdefault("mu", self._default_mu(given))
         if "utilization" in self.values:
             probe = system(**given, lam=1.0)
+            if not probe.load.time_per_job:
+                raise InputError(
+                    "--utilization has no meaning with unlimited threads; drop it", "utilization"
+                )
             return replace(probe, lam=self.values["utilization"] / probe.load.time_per_job)
         if "lam" not in given:
             gap = given.get("arrival", Model.arrival).own_mean
-            if gap is None:
+            rate = system.idle_rate(given) if gap is None else 1 / gap
+            if rate is None:
                 raise InputError(
                     "--lam is missing; give the arrival rate, such as --lam 0.5, or --utilization",
                     "lam",
                 )
-            given["lam"] = 1 / gap
+            given["lam"] = rate
         return system(**given)
 
     def _declared_by(self, owner: type) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The pieces from which the commands' tables are put together."""
 
+import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -75,7 +76,8 @@ class SystemHeading:
 def heading(model: Model, in_seconds: bool) -> SystemHeading:
     """Return the first line of a model's table."""
     words = settings(model, in_seconds)
-    return SystemHeading(model.name, words, model.utilization, model.uncertain_utilization)
+    utilization = None if model.stations.threads == math.inf else model.utilization
+    return SystemHeading(model.name, words, utilization, model.uncertain_utilization)
 
 
 def number_table(first: str, *others: str) -> Table:

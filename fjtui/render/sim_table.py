@@ -14,6 +14,7 @@ from fjtui.render.quantities import (
     interval,
     number,
     odds,
+    percent,
     quantile_name,
     time_unit,
 )
@@ -29,12 +30,15 @@ def sim_table(result: SimResult, in_seconds: bool) -> Group:
     reason = "the run could not resolve the quantile"
     if ci is not None:
         reason = f"the interval's upper end is {duration(ci[1], in_seconds, 6)}"
+    if result.may_collapse:
+        reason = "the hedging can collapse"
     title = heading(result.model, in_seconds)
-    title = replace(title, utilization=result.utilization, limits=result.utilization_limits)
+    if title.utilization is not None:
+        title = replace(title, utilization=result.utilization, limits=result.utilization_limits)
     return page(
         Group(title, _answer(result, in_seconds)),
         _figures(result, in_seconds),
-        remarks([*_sources(result), *(("Note", note) for note in result.notes)]),
+        remarks([*_sources(result, in_seconds), *(("Note", note) for note in result.notes)]),
         verdict(result.slo, result.slo_met, judged_at(result) + reason, in_seconds),
     )
 
@@ -79,14 +83,27 @@ def _figures(result: SimResult, in_seconds: bool) -> Table:
     return table
 
 
-def _sources(result: SimResult) -> list[tuple[str, str]]:
+def _sources(result: SimResult, in_seconds: bool) -> list[tuple[str, str]]:
     effort = [f"{count(result.runs)} rare-event runs"] if result.runs else []
     effort += [f"{count(result.jobs)} jobs"] if result.jobs or not result.runs else []
     entries = [("Run", f"{' and '.join(effort)}; method {result.method}, seed {result.seed}.")]
+    if cost := cost_text(result, in_seconds):
+        entries.append(("Cost", cost))
     if result.bound is not None:
         best = _proven(result.bound.sojourn)
         entries.append(("Bound", f"{best.source}. Assumes {best.assumes.rstrip('.')}."))
     return entries
+
+
+def cost_text(result: SimResult, in_seconds: bool) -> str:
+    """Say what hedging or a partial join costs; nothing where there is neither."""
+    parts = []
+    if result.hedge_delay is not None and result.extra_copies is not None:
+        after = duration(result.hedge_delay, in_seconds, _DIGITS)
+        parts.append(f"Hedging after {after} sends {percent(result.extra_copies)} extra copies.")
+    if result.wasted_work:
+        parts.append(f"Of all work, {percent(result.wasted_work)} is wasted.")
+    return " ".join(parts)
 
 
 def path_table(result: PathResult, in_seconds: bool) -> Group:
@@ -96,9 +113,11 @@ def path_table(result: PathResult, in_seconds: bool) -> Group:
     # Times share their decimals, so that they line up and can be compared.
     decimals = max(0, 4 - int(f"{1 / result.model.mu / length:e}".partition("e")[2]) - 1)
     names = [field.name for field in fields(TaskRecord)]
+    if all((record.copy, record.outcome) == (1, "used") for record in result.path):
+        names = [name for name in names if name not in ("copy", "outcome")]
     rows = [names] + [
         [
-            str(value) if isinstance(value, int) else f"{value / length:.{decimals}f}"
+            f"{value / length:.{decimals}f}" if isinstance(value, float) else str(value)
             for value in (getattr(record, name) for name in names)
         ]
         for record in result.path

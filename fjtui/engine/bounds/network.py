@@ -71,6 +71,12 @@ class Network:
         network.routing = routing
         return network
 
+    def thinned(self, share: float) -> Network:
+        """Return the network that sees each of the model's jobs with this chance."""
+        network = self.routed(self.routing)
+        network.arrivals = [jobs.thinned(share) for jobs in self.arrivals]
+        return network
+
     def _holding(self) -> list[Envelope]:
         if self.model.recorded_jobs is None:
             return holding_of(self.model)
@@ -118,9 +124,10 @@ class Network:
         places = 1 if model.recorded_jobs is None else min(routing.width, model.tasks)
         return max(places, len(set(model.speeds or ())), len(set(routing.shares or ())))
 
-    def _server(
+    def server(
         self, number: int, services: list[Envelope], every: int, share: float
     ) -> ServerClass:
+        """Return so many servers that each get one job in `every`, or a random `share`."""
         queues = self.stable_queues(services, every, share)
         if not queues:
             raise self.no_bound()
@@ -131,19 +138,19 @@ class Network:
         """The servers of a system in which each has its own queue, or that acts as one server."""
         model, routing = self.model, self.routing
         if model.join.blocking:
-            return [GroupClass(1, 1.0, [self._server(1, self._holding(), 1, 1)])]
+            return [GroupClass(1, 1.0, [self.server(1, self._holding(), 1, 1)])]
         if model.speeds is None and routing.shares is None:
             return [self._group(routing.groups, 1 / routing.groups, None)]
         width = routing.width
-        shares = self._coarse(routing.chances, math.ceil)
-        speeds = None if model.speeds is None else self._coarse(model.speeds, math.floor)
+        shares = self.coarse(routing.chances, math.ceil)
+        speeds = None if model.speeds is None else self.coarse(model.speeds, math.floor)
         kinds = Counter(
             (share, speeds and speeds[n * width : (n + 1) * width])
             for n, share in enumerate(shares)
         )
         return [self._group(number, share, own) for (share, own), number in kinds.items()]
 
-    def _coarse(
+    def coarse(
         self, values: tuple[float, ...], rounded: Callable[[float], int]
     ) -> tuple[float, ...]:
         """Round many distinct values to a few, by so little that the model stays stable."""
@@ -167,7 +174,7 @@ class Network:
                 for (tasks, speed), count in kinds.items()
                 if count and tasks
             ]
-        return GroupClass(number, share, [self._server(n, s, every, chance) for n, s in services])
+        return GroupClass(number, share, [self.server(n, s, every, chance) for n, s in services])
 
     def _recorded(self, speeds: tuple[float, ...] | None) -> list[tuple[int, list[Envelope]]]:
         """The law of each server's share of a recorded job."""

@@ -24,7 +24,7 @@ _SPLITS = (0.1, 0.2, 0.35, 0.6)
 """The shares of the slack between mean service time and mean gap that go to the servers."""
 
 
-class _BinomialTail(Survival):
+class BinomialTail(Survival):
     """The binomial tail: at least `late` of `count` independent delays exceed τ."""
 
     def __init__(self, late: int, count: int, each: Survival) -> None:
@@ -50,7 +50,7 @@ def several_late(analysis: Analysis, late: int) -> list[Bound]:
     (number, each, method), gap = tails[0], analysis.network.arrivals[0].time
     if gap is not None and gap.support[0] == gap.support[1]:
         return [
-            Bound(_BinomialTail(late, number, each), f"{method}, with the binomial tail", assumes)
+            Bound(BinomialTail(late, number, each), f"{method}, with the binomial tail", assumes)
         ]
     splits = [
         bound
@@ -77,7 +77,7 @@ def _split(queue: GG1Queue, pace: float, late: int, count: int) -> Survival | No
     )
     if not (own.theta_max > 0 and lead.theta_max > 0):
         return None
-    order = _BinomialTail(late, count, own.refined(False, thorough=False)[0])
+    order = BinomialTail(late, count, own.refined(False, thorough=False)[0])
     return convolved(lead.log_least_alpha, lead.theta_max, _TimeWithTail(order))
 
 

@@ -9,11 +9,12 @@ from fjtui.engine.distributions.exponential_family import (
     Gamma,
     Hyperexponential,
 )
-from fjtui.engine.distributions.law import Law
+from fjtui.engine.distributions.law import Law, Parametric
+from fjtui.engine.distributions.percentiles import law_at_percentiles, percentile_parts
 from fjtui.engine.distributions.skewed import Lognormal, Pareto, Weibull
 from fjtui.engine.distributions.symmetric import Constant, Normal, Uniform
 from fjtui.engine.errors import InputError, suggest
-from fjtui.engine.options.kinds import Kind
+from fjtui.engine.options.kinds import Duration, Kind
 from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.options.records import join_parts, parse_parts, split_parts
 
@@ -56,12 +57,18 @@ class LawKind(Kind):
             raise InputError(f"must be a law such as exp or erlang:shape=3, not {raw!r}")
         law, parts = split_law(raw)
         try:
+            if issubclass(law, Parametric) and percentile_parts(parts):
+                return law_at_percentiles(law, parts)
             return law(**parse_parts(law, parts))
         except InputError as error:
             raise InputError(f"{law.name} {error}") from None
 
     def plain(self, value: Law) -> str:
         return str(value)
+
+    def has_unit(self, raw: object) -> bool:
+        parts = split_law(raw)[1] if isinstance(raw, str) else {}
+        return any(map(Duration().has_unit, percentile_parts(parts).values()))
 
     def with_paths(self, raw: object, move: Callable[[str], str]) -> object:
         try:

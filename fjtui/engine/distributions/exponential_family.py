@@ -9,13 +9,13 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.distributions.basic_times import GammaTime
-from fjtui.engine.distributions.law import Continuous, Law, Recipe
+from fjtui.engine.distributions.law import Continuous, Parametric, Recipe
 from fjtui.engine.distributions.random_time import Hazard, Phases
 from fjtui.engine.options.kinds import Count, Number
 from fjtui.engine.options.parameter import option
 
 
-class GammaShaped(Law):
+class GammaShaped(Parametric):
     """A gamma distribution with shape `order`."""
 
     @property

@@ -1,6 +1,6 @@
 """The base classes of the laws of gaps and task times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -43,6 +43,11 @@ class Law:
         """One draw, as the bounds see it."""
         raise NotImplementedError
 
+    @property
+    def time_is_exact(self) -> bool:
+        """Whether `time` is the law that is simulated, and not merely no shorter than it."""
+        return True
+
     def longest(self, rarity: float) -> float:
         """Roughly the time that one draw in e^rarity exceeds. It sizes the warm-up."""
         return 1 + rarity * max(self.variance, float(np.sqrt(self.variance)))
@@ -70,7 +75,18 @@ class Law:
         return hash(str(self))
 
 
-class Continuous(Law, Integrated):
+@dataclass(frozen=True, eq=False)
+class Parametric(Law):
+    """A law given by a formula. If it was given by percentiles, they have also set its mean."""
+
+    given_mean: float | None = field(default=None, kw_only=True, repr=False)
+
+    @property
+    def own_mean(self) -> float | None:
+        return self.given_mean
+
+
+class Continuous(Parametric, Integrated):
     """A law that gives its own `log_survival`, and its `log_mgf` if that has a closed form."""
 
     @property

@@ -128,6 +128,13 @@ class Model:
         return Join()
 
     @property
+    def is_classical(self) -> bool:
+        """Whether tasks meet the paper's servers: no replicas, threads, cancelling or barriers."""
+        routing, join = self.routing, self.join
+        fixed = routing.replicas == 1 and not routing.sampled and self.stations.threads == 1
+        return fixed and not join.cancels and join.barrier is None
+
+    @property
     def first_tier(self) -> Model:
         """The servers that a job meets first, as a system by themselves."""
         return self
@@ -145,7 +152,8 @@ class Model:
     @property
     def utilization(self) -> float:
         """The share of time that the bottleneck is busy. It is nominal if the load has limits."""
-        return self.lam * self.load.time_per_job
+        lower, upper = self.load.limits
+        return self.lam * min(max(self.load.time_per_job, lower), upper)
 
     @property
     def utilization_limits(self) -> tuple[float, float]:
@@ -161,7 +169,9 @@ class Model:
     @property
     def max_lam(self) -> float:
         """The arrival rate at which `utilization` is 1, or jobs pile up before the servers."""
-        return min(1 / self.load.time_per_job, self.source.max_rate)
+        return min(
+            self.lam / self.utilization if self.utilization else math.inf, self.source.max_rate
+        )
 
     @property
     def unstable_from(self) -> float:
@@ -174,6 +184,11 @@ class Model:
         """Whether even the upper limit on the load leaves the system stable."""
         return self.utilization_limits[1] < 1 and self.lam < self.source.max_rate
 
+    @property
+    def more_capacity(self) -> str:
+        """The end of a sentence on instability, which names servers that would be enough."""
+        return ""
+
     def require_stable(self) -> None:
         """Raise `UnstableError` if the lower limit on the load proves the system unstable."""
         lower = self.utilization_limits[0]
@@ -182,7 +197,7 @@ class Model:
             shown = f"{lower:.4g} or more" if self.load.is_range else f"{self.utilization:.4g}"
             raise UnstableError(
                 f"{self.name} is unstable at utilization {shown}: its queue grows"
-                f" without end; --lam must be below {self.unstable_from:.6g}",
+                f" without end; --lam must be below {self.unstable_from:.6g}{self.more_capacity}",
                 "lam",
             )
         if self.lam >= self.source.max_rate:

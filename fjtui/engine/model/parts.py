@@ -47,6 +47,11 @@ class Job:
     """Whether a task takes the same time at every tier, and in every copy."""
 
     @property
+    def widest_stage(self) -> int:
+        """The most tasks that one stage has."""
+        return self.tasks if self.recorded is None else int(np.diff(self.recorded.first_task).max())
+
+    @property
     def recorded_scale(self) -> float:
         """The factor that gives recorded task times the mean `mean_time`."""
         return self.mean_time / (self.law.own_mean or 1)
@@ -96,11 +101,14 @@ class Stations:
 class Hedging:
     """A task that has no answer after `delay` is sent to another replica too, and so on."""
 
-    delay: float
+    delay: float | None
+    """It is None where it is a percentile that only a simulation can tell."""
     copies: int
     """The most copies of one task, the first included."""
     budget: float | None = None
     """The most extra copies, as a share of all tasks."""
+    share: float | None = None
+    """If the delay was given as a percentile, the share of tasks that would be answered by then."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +125,8 @@ class Routing:
     """The chance of each group under random routing, or None for round robin."""
     replicated: bool = False
     """Whether every server of the group runs its own copy of the whole job."""
+    sharded: bool = False
+    """Whether this is a service's routing, which sends a recorded task to the shard it went to."""
     replicas: int = 1
     route: str = "random"
     """How a task's replica is chosen: one of `ROUTES`."""
@@ -133,6 +143,11 @@ class Routing:
     def copies(self) -> int:
         """The most copies that are sent of one task."""
         return 1 if self.hedging is None else self.hedging.copies
+
+    @property
+    def load_aware(self) -> bool:
+        """Whether a task's replica depends on how busy the replicas are."""
+        return self.route in ("least", "two")
 
     @property
     def at_random(self) -> bool:
@@ -179,6 +194,11 @@ class Join:
     def partial(self) -> bool:
         """Whether a job can be done before all of its tasks are."""
         return self.needed is not None
+
+    @property
+    def cancels(self) -> bool:
+        """Whether tasks are dropped because their job is done without them."""
+        return self.partial and self.cancel != "none"
 
     def done_after(self, tasks: int) -> int:
         """How many of a job's `tasks` tasks it waits for."""

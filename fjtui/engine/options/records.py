@@ -10,7 +10,7 @@ from fjtui.engine.options.nesting import check_shape
 from fjtui.engine.options.parameter import parameters_of, plain_values
 
 # A comma starts a new part only before `key=`, so that a path may hold commas.
-_NEXT_PART = re.compile(r",(?=\s*[A-Za-z_-]+\s*=)")
+_NEXT_PART = re.compile(r",(?=\s*(?:[A-Za-z_-]+|[pP][\d.]+)\s*=)")
 
 
 def split_parts(raw: object) -> dict[str, object]:

@@ -52,7 +52,7 @@ def settled_warmup(model: Model, run: Runner) -> int:
         tally = _pilot(model, length, length, streams, run, "checking stability")
         if tally is None:
             return usual
-        delays = np.array([[delay.exceeded_by(share) for share in shares] for delay in tally])
+        delays = np.array([[delay.exceeded_by(share) for share in shares] for delay in tally[:2]])
         if earlier is not None:
             if np.all(delays <= _LEVEL * earlier + _SLIGHT):
                 return max(usual, length)
@@ -62,7 +62,7 @@ def settled_warmup(model: Model, run: Runner) -> int:
         if enough is None and linear_steps == 2:
             raise UnstableError(
                 f"{model.name} is unstable: in simulation its queue grew steadily for"
-                f" {2 * length:,} jobs; lower --lam",
+                f" {2 * length:,} jobs; lower --lam{model.more_capacity}",
                 "lam",
             )
         earlier, length = delays, _STEP * length

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fjtui.engine.arrays import Floats, Ints
+from fjtui.engine.simulation.usage import Usage
 
 SHIFT = 42
 FIRST_BIN = (1023 - 64) << 10
@@ -98,6 +99,9 @@ class Tally(NamedTuple):
 
     sojourn: Histogram
     waiting: Histogram
+    usage: Usage | None = None
+    """What the servers did. Only the event loop counts that."""
 
     def merged(self, other: Tally) -> Tally:
-        return Tally(self.sojourn + other.sojourn, self.waiting + other.waiting)
+        usage = self.usage and other.usage and self.usage.merged(other.usage)
+        return Tally(self.sojourn + other.sojourn, self.waiting + other.waiting, usage)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 from fjtui.engine.errors import NoAnswerError
@@ -14,6 +15,7 @@ from fjtui.engine.simulation.estimates import FEWEST_BATCHES, Batches
 from fjtui.engine.simulation.execution import Unit
 from fjtui.engine.simulation.histogram import Tally
 from fjtui.engine.simulation.units import PlainUnit
+from fjtui.engine.simulation.usage import Usage
 
 Runner = Callable[[str, Iterable[Unit[Any]], int], Iterator[Any]]
 """Runs a phase's units, whose number it is told, and yields their results in order."""
@@ -45,6 +47,12 @@ class PlainRun:
         """The number of jobs counted so far."""
         return sum(batch.sojourn.jobs for batch in self._batches.values())
 
+    @property
+    def usage(self) -> Usage | None:
+        """What the servers have done so far, where the event loop has counted it."""
+        counted = [batch.usage for batch in self._batches.values() if batch.usage is not None]
+        return reduce(Usage.merged, counted) if counted else None
+
     def extend(self, jobs: int, run: Runner, phase: str = "simulating") -> None:
         """Count `jobs` more jobs in new streams, unless their warm-up is out of all proportion."""
         division = sizing.divide(self._model, jobs, self.warmup)
@@ -74,7 +82,7 @@ class PlainRun:
         unit, question = sizing.time_unit(self._model), self._question
         sojourn, waiting = (
             Batches(parts, unit).estimate(eps or question.eps, question.tau is not None)
-            for parts in zip(*self._batches.values(), strict=True)
+            for parts in zip(*(batch[:2] for batch in self._batches.values()), strict=True)
         )
         return self._with_sound_mean(sojourn), self._with_sound_mean(waiting)
 
@@ -107,6 +115,7 @@ def mean_is_infinite(model: Model) -> bool:
     Systems that can pass a long task by may need less, and are not judged here.
     """
     passes_by = model.stations.shared and model.routing.width > 1 and not model.join.blocking
+    passes_by |= model.stations.threads > 1 or model.routing.load_aware or model.routing.copies > 1
     return tail_index(model) <= 2 and not (passes_by or model.join.partial)
 
 

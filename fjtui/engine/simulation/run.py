@@ -8,12 +8,12 @@ from functools import cached_property
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from fjtui.engine.errors import InputError, NoAnswerError, NoBoundError
+from fjtui.engine.errors import InputError, NoAnswerError, NoBoundError, UnstableError
 from fjtui.engine.model import Model
 from fjtui.engine.model.load import favours_fast_servers
 from fjtui.engine.options.groups import Effort, Question, fresh_seed
 from fjtui.engine.results import BoundResult, DelayEstimate, SimResult, about_waiting
-from fjtui.engine.simulation import drift, notes
+from fjtui.engine.simulation import costs, drift, notes
 from fjtui.engine.simulation.execution import Backend, Meter, Threads, Unit, in_order
 from fjtui.engine.simulation.plain import PlainRun
 from fjtui.engine.simulation.sizing import BATCHES, default_jobs, job_cost, needs_pilot
@@ -39,7 +39,17 @@ def run_simulation(
     """Estimate the model's long-run delays. `prove` gives the bound to show beside them."""
     model.require_stable()
     with closing(_backend(effort)) as backend:
-        return _Simulation(model, question, effort, watch, backend, prove).run()
+        try:
+            return _Simulation(model, question, effort, watch, backend, prove).run()
+        except UnstableError:
+            if not costs.may_collapse(model):
+                raise
+            raise UnstableError(
+                f"{model.name} is unstable: its hedging collapsed in simulation, as a backlog"
+                " made it copy so many tasks that the servers never caught up; set --hedge-budget"
+                f" or lower --lam{model.more_capacity}",
+                "hedge",
+            ) from None
 
 
 def _backend(effort: Effort) -> Backend:
@@ -134,6 +144,9 @@ class _Simulation:
         from fjtui.engine.simulation.rare.run import RareRun
         from fjtui.engine.simulation.rare.walks import NotApplicableError
 
+        if not self.model.is_classical:
+            self.obstacle = "it covers no replicas, threads, cancelling or barriers"
+            return
         try:
             allowance = self.planned * job_cost(self.model)
             self.rare = RareRun(self.model, self.question, self.seed, allowance)
@@ -207,18 +220,22 @@ class _Simulation:
         (sojourn, waiting), question = self._estimates(), self.question
         runs = 0 if self.rare is None else self.rare.runs
         met = None if sojourn.ci is None or question.slo is None else sojourn.ci[1] <= question.slo
+        usage, collapses = self.plain.usage, costs.may_collapse(self.model)
+        measured = self.measured_utilization or costs.measured_utilization(self.model, usage)
+        about: tuple[str, ...] = (costs.COLLAPSE,) if collapses else ()
+        if not collapses and measured in (None, self.measured_utilization):
+            about = tuple(notes.about_load(self.model, measured is not None, piloted=not partial))
         return SimResult(
             system=self.model.name,
             model=self.model,
-            utilization=self.measured_utilization or self.model.utilization,
-            utilization_limits=None
-            if self.measured_utilization
-            else self.model.uncertain_utilization,
+            utilization=measured or self.model.utilization,
+            utilization_limits=None if measured else self.model.uncertain_utilization,
             eps=question.eps,
             tau=question.tau,
             slo=question.slo,
-            slo_met=met,
-            notes=tuple(self._notes(sojourn, partial))
+            slo_met=False if collapses and question.slo is not None else met,
+            notes=about
+            + tuple(self._notes(sojourn, partial))
             + about_waiting(self.model, sojourn, waiting),
             jobs=self.plain.jobs,
             runs=runs,
@@ -228,11 +245,11 @@ class _Simulation:
             sojourn=sojourn,
             waiting=waiting,
             bound=self._bound if isinstance(self._bound, BoundResult) else None,
+            may_collapse=collapses,
+            **costs.costs_of(self.model, usage),
         )
 
     def _notes(self, sojourn: DelayEstimate, partial: bool) -> Iterator[str]:
-        measured = self.measured_utilization is not None
-        yield from notes.about_load(self.model, measured, piloted=not partial)
         yield from notes.about_model(self.model, self.question.eps)
         if isinstance(self._bound, NoBoundError):
             yield f"There is no bound beside it: {self._bound.reason}."

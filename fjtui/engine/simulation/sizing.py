@@ -45,6 +45,11 @@ def uses_tournament(model: Model) -> bool:
     return model.stations.shared and (not model.stations.alike or model.k > _MOST_SORTED)
 
 
+def needs_event_loop(model: Model) -> bool:
+    """Whether the model is beyond what the recursions support."""
+    return model.recorded_jobs is not None or not model.is_classical
+
+
 def _draw_cost(law: Law) -> float:
     recipe = law.recipe()
     exponential = recipe.sampler == "gamma" and recipe.parameters[0] == 1
@@ -53,11 +58,14 @@ def _draw_cost(law: Law) -> float:
 
 def job_cost(model: Model) -> float:
     """The work of simulating one job, in rough nanoseconds."""
-    jobs = model.recorded_jobs
-    if jobs is not None:
-        per_task = 12 + 3 * math.log2(model.routing.width) * model.stations.shared
-        per_task *= model.routing.job_copies
-        return 100 + model.stations.tiers * per_task * float(jobs.sizes.mean())
+    if needs_event_loop(model):
+        jobs, routing = model.recorded_jobs, model.routing
+        tasks = model.tasks if jobs is None else float(jobs.sizes.mean())
+        per_copy = 45 + 5 * math.log2(model.k) + routing.replicas * (routing.route == "least")
+        at_once = routing.hedging is not None and routing.hedging.delay == 0
+        copies = routing.job_copies * (routing.copies if at_once else 1)
+        spells = 6 * model.k * (model.slowdowns is not None)
+        return 60 + spells + model.stations.tiers * tasks * copies * per_copy
     per_task = _draw_cost(model.service)
     if model.stations.shared and not (model.join.blocking and model.tasks <= model.k):
         per_task += 1 + math.log2(model.k) if uses_tournament(model) else model.k / 4
@@ -138,6 +146,11 @@ def warmup_jobs(model: Model, utilization: float | None = None) -> int:
             share for share in model.routing.shares if share > 1e-3 / model.routing.groups
         )
         visit_variance = 1 + gap_variance / model.routing.groups
+    if model.routing.sharded:
+        # Replicas that balance their load fill and drain as one queue.
+        queues = model.routing.shards if model.routing.load_aware else model.k
+        jobs_a_visit = max(queues / model.tasks, 1.0)
+        visit_variance = 1 + (gap_variance - 1) / jobs_a_visit
     folds = _RARITY + math.log(model.k) + model.stations.tiers
     visits = 2 + 1.5 * folds * (visit_variance + load**2 * share_variance) / (1 - load) ** 2
     slowest = min(model.speeds or (1,))
@@ -175,7 +188,7 @@ class Division(NamedTuple):
 
 def fewest_streams(model: Model) -> int:
     """The least number of streams that a unit can run: the event loop runs one at a time."""
-    return 1 if model.recorded_jobs is not None else PACK
+    return 1 if needs_event_loop(model) else PACK
 
 
 def divide(model: Model, jobs: int, warmup: int) -> Division:

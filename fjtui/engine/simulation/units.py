@@ -33,11 +33,11 @@ class PlainUnit:
         seed = np.random.SeedSequence(self.seed, spawn_key=(0, self.index))
         tau = math.inf if self.tau is None else self.tau
         counter = Counter(tau / sizing.time_unit(self.model))
-        if self.model.recorded_jobs is not None:
-            from fjtui.engine.simulation.events.resampling import count_resampled
+        if sizing.needs_event_loop(self.model):
+            from fjtui.engine.simulation.events.long_run import count_jobs
 
-            count_resampled(self.model, seed, self.warmup, self.jobs, counter, meter)
-            return counter.tally()
+            usage = count_jobs(self.model, seed, self.warmup, self.jobs, counter, meter)
+            return counter.tally()._replace(usage=usage)
 
         from fjtui.engine.simulation.recursions.streams import Streams
 

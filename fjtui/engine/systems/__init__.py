@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from fjtui.engine.errors import InputError, suggest
+from fjtui.engine.systems.fanout import Fanout
 from fjtui.engine.systems.forkjoin import ForkJoin
 from fjtui.engine.systems.hybrid import Hybrid
 from fjtui.engine.systems.multistage import Multistage
@@ -26,6 +27,7 @@ SYSTEMS: Mapping[str, type[System]] = {
         Hybrid,
         SingleQueueMultiserver,
         SingleQueueForkJoin,
+        Fanout,
     )
 }
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fjtui.engine.errors import InputError
+from fjtui.engine.errors import InputError, NoBoundError
 from fjtui.engine.model import MAX_SIZE
-from fjtui.engine.model.parts import Job, Join, Stations
-from fjtui.engine.options.kinds import Count
+from fjtui.engine.model.parts import CANCELS, Job, Join, Stations
+from fjtui.engine.options.kinds import Choice, Count
 from fjtui.engine.options.parameter import option
 from fjtui.engine.systems.system import System
 
@@ -41,8 +41,13 @@ class PartialJoin(System):
 
     l: int | None = option(
         Count(1, MAX_SIZE),
-        "A job is done after this many tasks; the rest still run (default: all).",
+        "A job is done after this many tasks (default: all).",
         None,
+    )
+    cancel: str = option(
+        Choice(*CANCELS),
+        "Which tasks or copies are dropped once they are not needed: those still queued, or all.",
+        "none",
     )
 
     def check(self) -> None:
@@ -57,4 +62,18 @@ class PartialJoin(System):
 
     @property
     def join(self) -> Join:
-        return Join(needed=None if self.l == self.tasks else self.l)
+        return Join(needed=None if self.l == self.tasks else self.l, cancel=self.cancel)
+
+    @property
+    def dominating(self) -> System:
+        """Cancelling only takes work out of first-in, first-out queues, so it delays no task."""
+        if not self.join.cancels:
+            return self
+        uncancelled = replace(self, cancel="none")
+        if uncancelled.lam * uncancelled.load.limits[1] >= 1 - 1e-14:
+            raise NoBoundError(
+                "the bounds count cancelled tasks in full, and that is unstable at this load",
+                "cancel",
+                mend="lower --lam, or use {simulate}",
+            )
+        return uncancelled

@@ -1,17 +1,52 @@
 """Fork-join with one queue of tasks, as in Spark (Th. 4)."""
 
+from dataclasses import dataclass, replace
+
 from fjtui.engine.bounds.batch_chain import batch_chain
 from fjtui.engine.bounds.exact import MARKOVIAN, mmk
 from fjtui.engine.bounds.network import Analysis, Bound
 from fjtui.engine.bounds.printed import printed_theorem
 from fjtui.engine.bounds.single_queue import ServerPool, beyond_the_paper
+from fjtui.engine.errors import InputError, NoBoundError
+from fjtui.engine.model.parts import Join
+from fjtui.engine.options.kinds import Choice
+from fjtui.engine.options.parameter import option
 from fjtui.engine.systems.shared import PartialJoin, SharedQueue
+from fjtui.engine.systems.system import System
 
 
+@dataclass(frozen=True, kw_only=True)
 class SingleQueueForkJoin(PartialJoin, SharedQueue):
     name = "sq-forkjoin"
     summary = "Tasks wait in one queue for the next free server, as in Spark."
     diagram = "            +-(1)-+\nfork [][][]-+-(2)-+-> join\n            +-(k)-+"
+
+    barrier: str | None = option(
+        Choice("start", "both"),
+        "A job's tasks start at once; with both, they also keep their servers until all end.",
+        None,
+    )
+
+    def check(self) -> None:
+        super().check()
+        if self.barrier is not None and (widest := self.job.widest_stage) > self.k:
+            raise InputError(
+                f"--barrier starts {widest:,} tasks at once, and --k is {self.k:,}; raise --k",
+                "barrier",
+            )
+
+    @property
+    def join(self) -> Join:
+        return replace(super().join, barrier=self.barrier)
+
+    @property
+    def dominating(self) -> System:
+        """On unequal servers, a task that starts sooner may land on a slower one."""
+        if self.barrier is not None or (self.join.cancels and not self.stations.alike):
+            cause = "barriers" if self.barrier else "cancelling on unequal servers with one queue"
+            option = "barrier" if self.barrier else "cancel"
+            raise NoBoundError(f"fj has no proof for {cause}", option, mend="use {simulate}")
+        return super().dominating
 
     def _pool(self, analysis: Analysis) -> ServerPool:
         return ServerPool(analysis, self.tasks if self.trace is None else 1, 1)

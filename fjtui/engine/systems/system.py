@@ -8,6 +8,7 @@ from fjtui.engine.bounds.multi_queue import exact_queues, refined_servers
 from fjtui.engine.bounds.network import Analysis, Bound
 from fjtui.engine.model import Model
 from fjtui.engine.model.load import Load
+from fjtui.engine.model.policy_load import load_under_join
 from fjtui.engine.simulation.events.holding import mean_holding_time
 
 
@@ -26,6 +27,16 @@ class System(Model):
         return None
 
     @classmethod
+    def defaults(cls, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The options that follow from the given ones, where they differ from the usual rules."""
+        return {}
+
+    @classmethod
+    def idle_rate(cls, options: Mapping[str, Any]) -> float | None:
+        """A rate to assume where the delays do not depend on it, or None where they do."""
+        return None
+
+    @classmethod
     def k_step(cls, options: Mapping[str, Any]) -> int:
         """The number that k must be a multiple of."""
         return 1
@@ -38,7 +49,17 @@ class System(Model):
     @cached_property
     def load(self) -> Load:
         """The load. That of a blocking system may take the event loop to work out."""
-        return mean_holding_time(self) if self.join.blocking else super().load
+        if self.join.blocking:
+            return mean_holding_time(self)
+        return load_under_join(super().load, self.job, self.stations, self.routing, self.join)
+
+    @property
+    def dominating(self) -> "System":
+        """The model whose bounds are reported: this one, or one whose delays are never shorter.
+
+        Raises `NoBoundError` where there is none.
+        """
+        return self
 
     def theorem(self, analysis: Analysis) -> Bound:
         """The paper's bound, or the plainest new one where it has none. Raises `NoBoundError`."""

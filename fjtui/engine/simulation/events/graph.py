@@ -78,7 +78,7 @@ def graph_of(model: Model, jobs: Jobs, scale: float, unit: float = 1, ends: bool
     stages, several = graph.stages, jobs.staged or model.stations.tiers > 1
     stages["delay"] /= unit
     stages["waits"] = 0 if model.join.blocking else stages["tasks"]
-    if not model.stations.shared:
+    if not (model.stations.shared or model.routing.sharded):
         stages["waits"] = np.minimum(stages["waits"], model.routing.width)
     if ends or several or model.join.blocking or jobs.wrap_up is not None:
         graph = _through_tiers(model, graph)
@@ -96,7 +96,10 @@ def _spread(model: Model, jobs: Jobs) -> Graph:
     stages["barrier"] = model.join.barrier is not None
     stages["delay"] = 0.0 if jobs.delays is None else jobs.delays
     children = np.repeat(np.arange(len(stages)), np.diff(jobs.first_parent))
-    return Graph(jobs.first_stage, stages, np.stack((jobs.parents, children), 1), jobs.durations)
+    graph = Graph(jobs.first_stage, stages, np.stack((jobs.parents, children), 1), jobs.durations)
+    if jobs.shards is None or not model.routing.sharded:
+        return graph
+    return graph._replace(shards=jobs.shards.astype(np.int64))
 
 
 def _whole(model: Model, jobs: Jobs) -> Graph:

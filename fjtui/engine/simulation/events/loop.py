@@ -11,6 +11,7 @@ from fjtui.engine.model import Model
 from fjtui.engine.model.parts import CANCELS, ROUTES
 from fjtui.engine.simulation.compiled import generators
 from fjtui.engine.simulation.compiled.inputs import Inputs
+from fjtui.engine.simulation.compiled.vectors import aligned
 from fjtui.engine.simulation.events import kernel
 from fjtui.engine.simulation.events.agenda import NEVER, agenda_of
 from fjtui.engine.simulation.events.graph import Graph, Table, offsets
@@ -26,6 +27,7 @@ from fjtui.engine.simulation.events.state import (
     Rules,
     State,
 )
+from fjtui.engine.simulation.usage import Usage
 
 _MOST_BYTES = 1 << 30
 """The most memory that one table of a long run may take for its backlog."""
@@ -43,7 +45,8 @@ class EventLoop:
     """A model's stations, which start empty, and the kinds of job that may come to them.
 
     Times are in multiples of `unit`. With `keep`, `stages` holds every stage of every job so far.
-    With `record`, `take_records` lists each copy of a task that has ended.
+    With `record`, `take_records` lists each copy of a task that has ended. `hedge` is the
+    delay of a model that gives it as a percentile.
     """
 
     def __init__(
@@ -53,12 +56,14 @@ class EventLoop:
         seed: np.random.SeedSequence,
         unit: float = 1.0,
         *,
+        hedge: float | None = None,
         keep: bool = False,
         record: bool = False,
     ) -> None:
         self._model, self._kinds = model, _kinds_of(graph, model)
-        self._rules = rules = _rules_of(model, graph, unit, keep)
+        self._rules = rules = _rules_of(model, graph, unit, hedge, keep)
         self._records: list[Table] = []
+        self._jobs = 0
         for_routes, for_spare = seed.spawn(2)
         fresh = rules.copies > 1 and not rules.same_times and model.recorded_jobs is None
         self._spare = None
@@ -67,8 +72,8 @@ class EventLoop:
             self._spare = Inputs(replace(model, slowdowns=None), for_spare, jobs, 1)
         count = model.stations.queues
         stations, copies = np.zeros(count, STATION), np.zeros(count, COPY)
-        stations["threads"] = min(model.stations.threads_per_queue, 2**62)
-        stations["server"], stations["holder"] = np.arange(count) % model.k, -1
+        stations["threads"] = min(model.stations.threads_per_queue, 2**31 - 1)
+        stations["server"] = np.arange(count) % model.k
         copies["previous"] = copies["next"] = np.arange(count)
         self._state = State(
             counters=np.zeros(1, COUNTERS),
@@ -81,6 +86,7 @@ class EventLoop:
             agenda=np.zeros(0, np.int64),
             due=np.zeros(16, np.int64),
             stations=stations,
+            holders=np.full(model.stations.tiers, -1),
             slowness=model.stations.slowness,
             touched=np.zeros(count + 1, np.int64),
             idle=np.tile(np.arange(model.k), (count * rules.shared, 1)),
@@ -101,9 +107,14 @@ class EventLoop:
         return self._state.stages[: self.counters["stages"]]
 
     @property
-    def busy(self) -> Floats:
-        """How long each station's threads have worked in all, on the copies that have ended."""
-        return self._state.stations["busy"].copy()
+    def usage(self) -> Usage:
+        """The jobs and tasks that have come so far, and the work on the copies that have ended."""
+        tasks, extra, wasted = self.counters[["tasks_sent", "extra_copies", "wasted"]].item()
+        return Usage(self._jobs, tasks, extra, wasted, self._state.stations["busy"].copy())
+
+    def stop_hedging(self) -> None:
+        """Send no more copies and cancel nothing, from now on."""
+        self._rules = self._rules._replace(copies=1, cancel=0)
 
     def take_records(self) -> Table:
         """The copies that have ended since the last call, in the order in which they did."""
@@ -118,7 +129,7 @@ class EventLoop:
         the last call. They come in order of arrival, so one slow job holds back the later ones.
         Raises `UnstableError` if the backlog outgrows the memory.
         """
-        counters = self.counters
+        counters, self._jobs = self.counters, self._jobs + len(batch.gaps)
         backlog = counters["stages"] - counters["retired"]
         self._state = self._state._replace(delays=np.empty((2, backlog + len(batch.gaps))))
         counters["next_arrival"] = counters["departed"] = 0
@@ -146,7 +157,8 @@ class EventLoop:
             free[: new - old] = len(state.stations) + np.arange(new - 1, old - 1, -1)
             free[new - old :][: counters["free"]] = state.free[: counters["free"]]
             counters["free"] += new - old
-            copies = np.append(state.copies, np.zeros(new - old, COPY))
+            copies = aligned((len(state.stations) + new) * COPY.itemsize // 8).view(COPY)
+            copies[: len(state.copies)] = state.copies
             self._state = state._replace(copies=copies, free=free)
             self._renew_agenda()
 
@@ -227,9 +239,11 @@ def _kinds_of(graph: Graph, model: Model) -> Kinds:
     )
 
 
-def _rules_of(model: Model, graph: Graph, unit: float, keep: bool) -> Rules:
+def _rules_of(model: Model, graph: Graph, unit: float, hedge: float | None, keep: bool) -> Rules:
     routing, join, shared = model.routing, model.join, model.stations.shared
     hedging, tasks = routing.hedging, int(graph.stages["tasks"].max())
+    delay = 0.0 if hedging is None else hedge if hedging.delay is None else hedging.delay
+    assert delay is not None
     budget = math.inf if hedging is None or hedging.budget is None else hedging.budget
     return Rules(
         servers=model.k,
@@ -239,7 +253,7 @@ def _rules_of(model: Model, graph: Graph, unit: float, keep: bool) -> Rules:
         sampled=routing.sampled,
         route=ROUTES.index(routing.route),
         copies=routing.copies,
-        hedge=0.0 if hedging is None else hedging.delay / unit,
+        hedge=delay / unit,
         budget=float(budget),
         most_credit=max(budget * tasks * _BUDGET_JOBS, 10.0),
         same_times=model.job.same_times,

@@ -16,14 +16,15 @@ from fjtui.engine.simulation.events.graph import offsets
 from fjtui.engine.simulation.sizing import draws_per_stage, time_unit
 
 MAX_RECORDS = 10**6
+OUTCOMES = ("used", "unused", "cancelled")
 
 
 def task_path(model: Model, jobs: int, seed: int | None = None) -> PathResult:
     """Follow `jobs` jobs into an empty system. It need not be stable.
 
-    A replica's task that is purged ends when its job does; one that never started has no record.
+    A copy that is cancelled ends at that moment, and one that never started has no record.
     """
-    per_job = draws_per_stage(model) * model.stations.tiers
+    per_job = draws_per_stage(model) * model.stations.tiers * model.routing.copies
     if jobs * per_job > MAX_RECORDS:
         raise InputError(
             f"--path {jobs} would list up to {jobs * per_job:,} tasks, past the limit of"
@@ -31,17 +32,22 @@ def task_path(model: Model, jobs: int, seed: int | None = None) -> PathResult:
             "path",
         )
     seed = fresh_seed() if seed is None else seed
-    records = sorted(_follow(model, jobs, seed), key=lambda r: (r.job, r.stage, r.task, r.server))
+    records = sorted(
+        _follow(model, jobs, seed), key=lambda r: (r.job, r.stage, r.task, r.copy, r.server)
+    )
     return PathResult(system=model.name, model=model, seed=seed, path=tuple(records))
 
 
 def _follow(model: Model, count: int, seed: int) -> Iterator[TaskRecord]:
+    from fjtui.engine.simulation.events.hedging import hedge_delay
     from fjtui.engine.simulation.events.loop import EventLoop
     from fjtui.engine.simulation.events.sampling import RandomJobs
 
     unit, seeds, recorded = time_unit(model), np.random.SeedSequence(seed), model.recorded_jobs
     source = RandomJobs(model, seeds, count, ends=True)
-    loop = EventLoop(model, source.graph, seeds, unit, keep=True, record=True)
+    loop = EventLoop(
+        model, source.graph, seeds, unit, hedge=hedge_delay(model), keep=True, record=True
+    )
     batch = source.next_batch()
     batch.gaps[0] = 0.0
     loop.run(batch, drain=True)
@@ -77,6 +83,8 @@ def _follow(model: Model, count: int, seed: int) -> Iterator[TaskRecord]:
                 start=unit * float(start),
                 finish=unit * float(finish),
                 departure=unit * float(departures[visit]),
+                copy=int(copy["round"]) + 1,
+                outcome=OUTCOMES[copy["outcome"]],
             )
 
 

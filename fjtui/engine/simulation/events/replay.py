@@ -10,6 +10,7 @@ from fjtui.engine.model import Model
 from fjtui.engine.model.application import Application
 from fjtui.engine.model.clients import Waits
 from fjtui.engine.simulation.events.graph import Graph, Table, graph_of, new_stages, offsets
+from fjtui.engine.simulation.events.hedging import replayed_hedge_delay
 from fjtui.engine.simulation.events.loop import EventLoop, batch_of
 
 
@@ -72,9 +73,11 @@ def _of_application(model: Model, application: Application) -> TraceGraph:
 def run_application(model: Model, graph: Graph, seed: int, record: bool = False) -> EventLoop:
     """Run all stages of a graph as one job that arrives at time 0, until nothing more happens."""
     graph = graph._replace(first_stage=np.array([0, len(graph.stages)]))
-    loop = EventLoop(model, graph, np.random.SeedSequence(seed), keep=True, record=record)
-    first = np.zeros(1, np.int64)
-    loop.run(batch_of(first, np.zeros(1), first, graph), drain=True)
+    first, seeds = np.zeros(1, np.int64), np.random.SeedSequence(seed)
+    batch = batch_of(first, np.zeros(1), first, graph)
+    hedge = replayed_hedge_delay(model, graph, batch, seed)
+    loop = EventLoop(model, graph, seeds, hedge=hedge, keep=True, record=record)
+    loop.run(batch, drain=True)
     return loop
 
 

@@ -1,4 +1,4 @@
-"""A long run of random jobs through the event loop.
+"""Random jobs for the event loop.
 
 A trace's jobs are drawn whole and with replacement, so their sizes and stages stay together.
 """
@@ -9,12 +9,11 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.model import Model
-from fjtui.engine.simulation.compiled.counting import Counter
 from fjtui.engine.simulation.compiled.inputs import Arrivals, Inputs
+from fjtui.engine.simulation.compiled.program import Program
 from fjtui.engine.simulation.events.graph import drawn_graph, graph_of
-from fjtui.engine.simulation.events.loop import EventLoop, batch_of
+from fjtui.engine.simulation.events.loop import batch_of
 from fjtui.engine.simulation.events.state import Batch
-from fjtui.engine.simulation.execution import Meter
 from fjtui.engine.simulation.sizing import time_unit
 
 _BATCH_TASKS = 1 << 16
@@ -26,10 +25,15 @@ class RandomJobs:
     def __init__(
         self, model: Model, seed: np.random.SeedSequence, jobs: int, ends: bool = False
     ) -> None:
-        self._model, recorded = model, model.recorded_jobs
+        self._model, self.size, recorded = model, jobs, model.recorded_jobs
         self.inputs = (Inputs if recorded is None else Arrivals)(model, seed, jobs, 1)
         self.times: list[Floats] = []
         """For each tier, [job, task, replica]: the last batch's task times, if they are drawn."""
+        block, tiers = self.inputs.block, range(model.stations.tiers)
+        self._arrive = Program(block, [(step, 0) for step in self.inputs.arrivals])
+        if isinstance(self.inputs, Inputs):
+            draws = self.inputs.draws
+            self._draw = [Program(block, [(step, tier) for step in draws]) for tier in tiers]
         if recorded is None:
             self.graph = drawn_graph(model, ends)
         else:
@@ -38,7 +42,7 @@ class RandomJobs:
     def next_batch(self) -> Batch:
         """Draw the next jobs. The batch before is overwritten."""
         inputs, model = self.inputs, self._model
-        inputs.perform(inputs.arrivals)
+        self._arrive.run()
         gaps, groups = inputs.block.gaps.ravel(), inputs.block.routes.ravel().astype(np.int64)
         kinds = inputs.rng.integers(len(self.graph.first_stage) - 1, size=len(gaps))
         batch = batch_of(kinds, gaps, groups, self.graph)
@@ -47,7 +51,7 @@ class RandomJobs:
         self.times, factors = [], []
         for tier in range(model.stations.tiers):
             if tier == 0 or not model.job.same_times:
-                inputs.perform(inputs.draws, tier)
+                self._draw[tier].run()
                 self.times.append(inputs.times.reshape(len(gaps), model.tasks, -1).copy())
             factors.append(inputs.block.pace[:, :, 0].copy())
         return with_times(batch, model, self.times, np.stack(factors, axis=1))
@@ -62,35 +66,10 @@ def with_times(batch: Batch, model: Model, times: list[Floats], slowdowns: Float
     )
 
 
-def long_run(
-    model: Model, seed: np.random.SeedSequence, jobs: int, record: bool = False
-) -> tuple[RandomJobs, EventLoop]:
-    """A source of jobs in batches that suit a run of about this length, and a loop for them."""
+def random_jobs(model: Model, seed: np.random.SeedSequence, jobs: int) -> RandomJobs:
+    """A source of jobs whose batches suit a run of about this length."""
     recorded = model.recorded_jobs
     tasks = model.tasks if recorded is None else recorded.sizes.mean()
     values = max(tasks * model.routing.job_copies, model.k * (model.slowdowns is not None), 4)
-    size = min(math.ceil(_BATCH_TASKS / values / model.stations.tiers), jobs // 8 + 16)
-    source = RandomJobs(model, seed, size)
-    return source, EventLoop(model, source.graph, seed, time_unit(model), record=record)
-
-
-def count_jobs(
-    model: Model,
-    seed: np.random.SeedSequence,
-    warmup: int,
-    jobs: int,
-    counter: Counter,
-    meter: Meter,
-) -> None:
-    """Discard the delays of the first `warmup` jobs, and count those of the next `jobs`."""
-    source, loop = long_run(model, seed, warmup + jobs)
-    counter.expect(jobs)
-    left = 0
-    while left < warmup + jobs:
-        delays = loop.run(source.next_batch())
-        sojourn, waiting = delays[:, max(warmup - left, 0) :, None]
-        counter.count(source.inputs.block._replace(sojourn=sojourn, waiting=waiting))
-        left += delays.shape[1]
-        meter.done = min(left / (warmup + jobs), 1)
-        if meter.stopped():
-            return
+    size = min(math.ceil(_BATCH_TASKS / values / model.stations.tiers), jobs // 16 + 16)
+    return RandomJobs(model, seed, size)

@@ -82,10 +82,10 @@ def _send(state: State, rules: Rules, kinds: Kinds, number: int) -> None:
             elif rules.sampled:
                 task.shard = random_shard(state, rules, place)
             index = choose_station(state, rules, task, stage.station + task.shard * rules.replicas)
-            copy.stage, copy.task, copy.round = number, stage.first_task + place, stage.rounds
+            copy.stage, copy.task, copy.round = number, place, stage.rounds
             copy.sibling, task.last_copy = task.last_copy, row
             stage.live_copies += 1
-            stations.enqueue(state, row, index, before if rules.shared else index)
+            stations.submit(state, rules, row, index, before if rules.shared else index)
         place = (place + 1) * (place + 1 < tasks)
     stage.phase, stage.rounds = RUNNING, stage.rounds + 1
     if stage.rounds < rules.copies:
@@ -112,20 +112,22 @@ def _pass_through(state: State, kinds: Kinds, number: int) -> None:
         station.threads = given.resize
         stations.touch(state, stage.station)
     if given.holds:
-        holder = in_ring(state.stages, station.holder)
-        if station.holder >= counters.retired and holder.phase != DONE:
+        holder = in_ring(state.stages, state.holders[given.tier])
+        if state.holders[given.tier] >= counters.retired and holder.phase != DONE:
             holder.next_holder, stage.due_at = number, math.inf
-        station.holder = number + given.holds
+        state.holders[given.tier] = number + given.holds
 
 
 @inline
 def answer(state: State, rules: Rules, kinds: Kinds, row: int) -> None:
     """A copy has run to its end."""
     copy, now = at(state.copies, row), state.counters[0].now
-    stage, task = in_ring(state.stages, copy.stage), in_ring(state.tasks, copy.task)
+    stage = in_ring(state.stages, copy.stage)
+    task = in_ring(state.tasks, stage.first_task + copy.task)
     counts = task.is_open & (stage.phase == RUNNING)
     stations.account(state, copy, UNUSED * (1 - counts))
     stage.answered += task.is_open
+    state.counters[0].answers += counts
     task.is_open = 0
     if rules.cancel and (task.last_copy != row or copy.sibling):
         stations.cancel_copies(state, rules, task, row)
@@ -136,7 +138,7 @@ def answer(state: State, rules: Rules, kinds: Kinds, row: int) -> None:
     else:
         stations.release(state, rules, row)
     if len(kinds.lags) and counts:
-        place = at(kinds.stages, stage.row).first_task + copy.task - stage.first_task
+        place = at(kinds.stages, stage.row).first_task + copy.task
         stage.done_at = max(stage.done_at, now + kinds.lags[place])
     if counts & (stage.answered == stage.needed):
         stage.phase, stage.due_at = ENDING, max(stage.done_at, now)

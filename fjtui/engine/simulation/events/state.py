@@ -22,24 +22,27 @@ USED, UNUSED, CANCELLED = range(3)
 """How a copy ended: with an answer that counted, with one that came too late, or without one."""
 
 
-def _table(whole: str, real: str) -> np.dtype[Any]:
-    fields = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
-    return np.dtype(fields, align=True)
+def _table(real: str, wide: str = "", narrow: str = "", flags: str = "") -> np.dtype[Any]:
+    """A row of floats and of integers of three sizes. Small rows keep many servers in cache."""
+    kinds = zip((real, wide, narrow, flags), ("f8", "i8", "i4", "i1"), strict=True)
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
 STAGE = _table(
-    "row first_task tasks needed overheads answered station priority parents phase live_copies"
-    " rounds unstarted timer is_due last_held next_holder is_last",
     "arrival ready_at due_at done_at started_at",
+    "row first_task priority next_holder",
+    "tasks needed overheads answered station parents live_copies rounds unstarted timer last_held",
+    "phase is_due is_last",
 )
-TASK = _table("shard last_copy is_open is_waiting", "duration")
-COPY = _table("kind stage task round station server previous next sibling", "duration start end")
-STATION = _table("threads running load server is_touched first_idle holder", "busy")
-RECORD = _table("stage task round server started outcome", "duration ready_at start finish")
+TASK = _table("duration", "", "shard last_copy", "is_open is_waiting")
+COPY = _table("duration start end", "stage", "kind task round station server previous next sibling")
+"""`stage` is a stage's number, and `task` a place in it. `sibling` is the task's copy before."""
+STATION = _table("busy", "", "threads running load server first_idle", "is_touched")
+RECORD = _table("duration ready_at start finish", "stage", "task round server", "started outcome")
 COUNTERS = _table(
-    "next_arrival stages tasks retired departed free due touched spare records tasks_sent"
-    " extra_copies",
     "now last_arrival last_departure waited credit wasted",
+    "next_arrival stages tasks retired departed free due touched spare records tasks_sent"
+    " extra_copies answers",
 )
 
 
@@ -114,6 +117,8 @@ class State(NamedTuple):
     due: Ints
     """A heap of the stages that must be attended to at this instant."""
     stations: Table
+    holders: Ints
+    """For each tier, the last stage of the latest job that has asked for all of it."""
     slowness: Floats
     touched: Ints
     """The stations that may be able to start a task at this instant."""

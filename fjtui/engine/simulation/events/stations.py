@@ -32,11 +32,12 @@ def return_row(state: State, row: int) -> None:
 
 @inline
 def touch(state: State, index: int) -> None:
-    """Have a station look for work once everything else at this instant has happened."""
+    """Have a station with a queue look at it once everything else at this instant has happened."""
     station, counters = at(state.stations, index), state.counters[0]
     state.touched[unsigned(counters.touched)] = index
-    counters.touched += 1 - station.is_touched
-    station.is_touched = 1
+    news = (station.load > station.running) & (station.is_touched == 0)
+    counters.touched += news
+    station.is_touched += news
 
 
 @inline
@@ -51,24 +52,47 @@ def place_in_line(state: State, index: int, priority: int) -> int:
 
 
 @inline
-def enqueue(state: State, row: int, index: int, before: int) -> None:
-    """Put a copy into a station's queue, before another row or, before the head, at its end."""
-    copy, behind = at(state.copies, row), at(state.copies, before)
-    copy.kind, copy.station, copy.previous, copy.next = QUEUED, index, behind.previous, before
+def submit(state: State, rules: Rules, row: int, index: int, before: int) -> None:
+    """Start a copy at a station that has a thread for it, or else queue it before another row."""
+    copy, station = at(state.copies, row), at(state.stations, index)
+    copy.station, copy.server = index, station.server
+    station.load += 1
+    if station.load <= station.threads and not rules.shared:
+        _start(state, rules, row)
+        return
+    behind = at(state.copies, before)
+    copy.kind, copy.previous, copy.next = QUEUED, behind.previous, before
     at(state.copies, behind.previous).next = row
     behind.previous = row
-    at(state.stations, index).load += 1
-    touch(state, index)
+    if rules.shared:  # A more urgent stage may still come at this instant.
+        touch(state, index)
 
 
 @inline
-def _dequeue(state: State, copy: Any, stage: Any) -> None:
+def _dequeue(state: State, copy: Any) -> None:
     at(state.copies, copy.previous).next = copy.next
     at(state.copies, copy.next).previous = copy.previous
-    task = in_ring(state.tasks, copy.task)
+
+
+@inline
+def _stop_waiting(state: State, copy: Any) -> None:
+    stage = in_ring(state.stages, copy.stage)
+    task = in_ring(state.tasks, stage.first_task + copy.task)
     copy.start = state.counters[0].now
     stage.started_at = copy.start if task.is_waiting else stage.started_at
     task.is_waiting = 0
+
+
+@inline
+def _start(state: State, rules: Rules, row: int) -> None:
+    copy = at(state.copies, row)
+    _stop_waiting(state, copy)
+    at(state.stations, copy.station).running += 1
+    time = copy.duration * state.slowness[unsigned(copy.server)]
+    if len(state.slowdowns):
+        time *= state.slowdowns[copy.stage & (len(state.stages) - 1), copy.server]
+    time += in_ring(state.stages, copy.stage).overheads * rules.overhead
+    schedule(state, row, STARTED, copy.start + time)
 
 
 @inline
@@ -76,22 +100,17 @@ def serve(state: State, rules: Rules, index: int) -> None:
     """Start the first copies of a station's queue on its free threads."""
     station, head = at(state.stations, index), at(state.copies, index)
     station.is_touched = 0
-    while (station.running < station.threads) & (head.next != index):
+    while station.running < min(station.threads, station.load):
         row = head.next
         copy = at(state.copies, row)
-        stage = in_ring(state.stages, copy.stage)
-        if stage.unstarted > station.threads - station.running:
-            return  # A barrier stage waits for room for all its tasks.
-        stage.unstarted, copy.server = 0, station.server
-        _dequeue(state, copy, stage)
-        station.running += 1
         if rules.shared:
-            copy.server = state.idle[index, station.first_idle]
+            stage = in_ring(state.stages, copy.stage)
+            if stage.unstarted > station.threads - station.running:
+                return  # A barrier stage waits for room for all its tasks.
+            stage.unstarted, copy.server = 0, state.idle[index, station.first_idle]
             station.first_idle = (station.first_idle + 1) * (station.first_idle + 1 < rules.servers)
-        time = copy.duration * state.slowness[unsigned(copy.server)]
-        if len(state.slowdowns):
-            time *= state.slowdowns[copy.stage & (len(state.stages) - 1), copy.server]
-        schedule(state, row, STARTED, copy.start + (time + stage.overheads * rules.overhead))
+        _dequeue(state, copy)
+        _start(state, rules, row)
 
 
 @inline
@@ -103,11 +122,7 @@ def account(state: State, copy: Any, outcome: int) -> None:
     if len(state.records):
         record = state.records[counters.records]
         counters.records += 1
-        record.stage, record.task, record.round = (
-            copy.stage,
-            copy.task - stage.first_task,
-            copy.round,
-        )
+        record.stage, record.task, record.round = copy.stage, copy.task, copy.round
         record.server, record.started = copy.server, copy.kind == STARTED
         record.outcome, record.duration = outcome, copy.duration
         record.ready_at, record.start, record.finish = stage.ready_at, copy.start, counters.now
@@ -137,8 +152,8 @@ def cancel_copies(state: State, rules: Rules, task: Any, but: int) -> None:
         copy = at(state.copies, row)
         if row != but and copy.kind < rules.cancel:
             if copy.kind == QUEUED:
-                copy.server = at(state.stations, copy.station).server
-                _dequeue(state, copy, in_ring(state.stages, copy.stage))
+                _dequeue(state, copy)
+                _stop_waiting(state, copy)
             else:
                 unschedule(state, row)
             account(state, copy, CANCELLED)

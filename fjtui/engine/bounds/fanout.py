@@ -1,0 +1,146 @@
+"""The delay of a fan-out service: exact where nothing queues, and bounded without hedging."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from fjtui.engine.bounds.combine import union
+from fjtui.engine.bounds.inputs import service_of
+from fjtui.engine.bounds.multi_queue import refined_server
+from fjtui.engine.bounds.network import Analysis, Bound, ServerClass
+from fjtui.engine.bounds.partial_join import BinomialTail
+from fjtui.engine.bounds.survival import ExponentialTail, Survival, TailOf
+from fjtui.engine.distributions.compound_times import longest, mixed, shortest
+from fjtui.engine.distributions.custom import Process
+from fjtui.engine.distributions.percentiles import quantile_of
+from fjtui.engine.distributions.random_time import RandomTime
+from fjtui.engine.errors import NoBoundError
+from fjtui.engine.model import Model
+
+_MOST_SPEEDS = 16
+
+
+def _refuse(cause: str, option: str) -> NoBoundError:
+    return NoBoundError(f"fj has no proof for {cause}", option, mend="use {simulate}")
+
+
+def _copy_time(model: Model, speeds: tuple[float, ...], start: float = 0.0) -> RandomTime:
+    """When a copy ends that starts at `start` on one of these servers, in mean task times."""
+    chain, shift = model.slowdowns, start + model.overhead * model.mu
+    spells = (
+        [(1.0, 1.0)] if chain is None else list(zip(chain.stationary, chain.factors, strict=True))
+    )
+    return mixed(
+        [
+            (float(chance) * count / len(speeds), model.service.time.scaled(factor / speed, shift))
+            for speed, count in Counter(speeds).items()
+            for chance, factor in spells
+        ]
+    )
+
+
+def task_quantile(model: Model, share: float) -> float:
+    """The time within which this share of tasks ends if none waits and none is copied."""
+    return quantile_of(_copy_time(model, model.speeds or (1.0,)), share) / model.mu
+
+
+def without_queues(analysis: Analysis) -> tuple[Bound, bool]:
+    """A bound on the delay with unlimited threads, and whether it is the exact law."""
+    model = analysis.network.model
+    routing, hedging = model.routing, model.routing.hedging
+    if model.recorded_jobs is not None:
+        raise _refuse("the recorded jobs of a fan-out service", "trace")
+    if isinstance(model.service, Process) or analysis.general:
+        raise _refuse("unlimited threads without independent task times", "threads")
+    if hedging is not None and (hedging.budget is not None or hedging.delay is None):
+        option = "hedge" if hedging.budget is None else "hedge_budget"
+        raise _refuse("a hedge whose delay or budget only a simulation shows", option)
+    if routing.load_aware and model.slowdowns is not None:
+        raise _refuse("routes that react to slow spells", "route")
+    assumes = "independent task times, and no queue"
+    if analysis.waiting:
+        return Bound(ExponentialTail(-math.inf, 1.0), "zero, as no task waits", assumes), True
+    starts = [0.0]
+    if hedging is not None and hedging.delay is not None and not model.job.same_times:
+        starts = [hedging.delay * model.mu * n for n in range(hedging.copies)]
+    shards, exact = _shard_classes(model)
+    exact &= model.service.time_is_exact and (len(starts) == routing.copies or model.stations.alike)
+    tasks = [
+        (count, shortest([(1, _copy_time(model, speeds, start)) for start in starts]))
+        for speeds, count in shards.items()
+    ]
+    tail: Survival = TailOf(longest(tasks))
+    source = "the slowest of independent tasks"
+    if (needed := model.join.needed) is not None:
+        tail = BinomialTail(model.tasks - needed + 1, model.tasks, TailOf(tasks[0][1]))
+        source = "the binomial tail of independent tasks"
+    source += ", each at its quickest copy" * (len(starts) > 1)
+    source += ", on the slowest servers" * (not exact and model.speeds is not None)
+    return Bound(tail, f"{source} (beyond the paper)", assumes), exact
+
+
+def _shard_classes(model: Model) -> tuple[Counter[tuple[float, ...]], bool]:
+    """How many tasks meet each set of speeds, and whether those are the true speeds.
+
+    Where a task's server depends on those of other tasks, the slowest one stands for all.
+    """
+    routing, speeds = model.routing, model.speeds or (1.0,)
+    if len(set(speeds)) == 1:
+        return Counter({speeds[:1]: model.tasks}), True
+    shards = np.sort(np.reshape(speeds, (routing.shards, routing.replicas)))
+    slowest = (min(speeds),)
+    if routing.sampled or model.join.partial:
+        return Counter({slowest: model.tasks}), False
+    drawn_freely = routing.route == "random" and routing.hedging is None
+    exact = drawn_freely or bool(np.all(shards[:, 0] == shards[:, -1]))
+    classes = Counter(tuple(row if exact else row[:1]) for row in shards.tolist())
+    return (classes, exact) if len(classes) <= 100 else (Counter({slowest: model.tasks}), False)
+
+
+def thinned_queues(analysis: Analysis, refined: bool) -> Bound:
+    """The union bound over a job's tasks, each at a queue that sees a share of all jobs.
+
+    Cancelling only takes work out of these queues, so the bound holds with it too.
+    """
+    model, waiting = analysis.network.model, analysis.waiting
+    servers, general = _servers(analysis), analysis.general or model.slowdowns is not None
+    late = 1 if waiting else model.tasks - model.join.done_after(model.tasks) + 1
+    if refined:
+        tails, methods = zip(*(refined_server(server, waiting) for server in servers), strict=True)
+        source, plain = f"{methods[0]}, with the union bound", True
+    else:
+        tails = tuple(s.best(lambda queue: queue.theorem(waiting, general)) for s in servers)
+        plain = not general and all(queue.renewal for s in servers for queue in s.queues)
+        source = f"Corollaries 1 and 2 for each shard, {'GI|GI' if plain else 'G|G'}"
+    weights = [server.number * model.tasks / model.k / late for server in servers]
+    tail = union(list(zip(weights, tails, strict=True)))
+    return Bound(tail, source + ", over t − l + 1" * (late > 1), analysis.assumptions(plain))
+
+
+def require_thinned_queues(model: Model) -> None:
+    """Raise `NoBoundError` unless each server sees arrivals that ignore its own state."""
+    routing = model.routing
+    twice_thinned = routing.route == "roundrobin" and routing.sampled
+    for applies, cause, option in (
+        (routing.hedging is not None, "hedging where tasks queue", "hedge"),
+        (routing.load_aware, "routes that react to the load", "route"),
+        (model.stations.threads > 1, "servers with several threads", "threads"),
+        (model.recorded_jobs is not None, "the recorded jobs of a fan-out service", "trace"),
+        (twice_thinned and model.slowdowns is not None, "slow spells on this route", "slowdowns"),
+    ):
+        if applies:
+            raise _refuse(cause, option)
+
+
+def _servers(analysis: Analysis) -> list[ServerClass]:
+    model = analysis.network.model
+    routing, asked = model.routing, model.tasks / model.routing.shards
+    in_turn = routing.route == "roundrobin"
+    every, share = (routing.replicas, 1.0) if in_turn else (1, asked / routing.replicas)
+    network = analysis.network.thinned(asked if in_turn else 1.0)
+    speeds = Counter(network.coarse(model.speeds or (1.0,) * model.k, math.floor))
+    return [
+        network.server(count, service_of(model, 1, speed, every, share), every, share)
+        for speed, count in speeds.items()
+    ]

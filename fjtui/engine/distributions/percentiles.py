@@ -1,0 +1,91 @@
+"""A law given by percentiles, as in `lognormal:p50=10ms,p99=100ms`, which also set its mean."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from fjtui.engine.distributions.law import Parametric
+from fjtui.engine.distributions.random_time import RandomTime
+from fjtui.engine.errors import InputError
+from fjtui.engine.options.kinds import Count, Duration, Number, Percentile
+from fjtui.engine.options.parameter import parameters_of
+from fjtui.engine.options.records import parse_parts
+
+_KEY = re.compile(r"p\d+(\.\d+)?")
+_DIGITS = 7
+"""A fitted parameter is rounded to so many digits, since results print it."""
+
+
+def percentile_parts(parts: Mapping[str, object]) -> dict[str, object]:
+    """Those parts of a law, as written, that are percentiles."""
+    return {key: raw for key, raw in parts.items() if _KEY.fullmatch(key)}
+
+
+def law_at_percentiles(law: type[Parametric], parts: Mapping[str, object]) -> Parametric:
+    """The law through two percentiles, or through one where its shape is given or fixed."""
+    written = percentile_parts(parts)
+    others = {key: raw for key, raw in parts.items() if key not in written}
+    points = sorted(_point(key, raw) for key, raw in written.items())
+    free = [name for name in parameters_of(law) if name not in others]
+    if len(points) != 1 + len(free):
+        if free:
+            raise InputError("needs exactly two percentiles, such as p50=10ms,p99=100ms")
+        cause = f"with {', '.join(others)} given" if others else "having one shape"
+        raise InputError(f"takes one percentile, {cause}; drop the others, or use lognormal")
+    shape = law(**parse_parts(law, others))
+    if free:
+        (low, early), (high, late) = points
+        if not (low < high and early < late):
+            raise InputError("needs the higher percentile to be the longer time; check both")
+        shape = _shape_with_ratio(law, low, high, late / early)  # type: ignore[arg-type]
+    share, time = points[0]
+    return replace(shape, given_mean=time / quantile_of(shape.time, share))
+
+
+def _point(key: str, raw: object) -> tuple[float, float]:
+    if re.fullmatch(r"p99\d+", key):
+        raise InputError(f"has {key}; write it with a point, as p99.{key[3:]}")
+    try:
+        return Percentile().parse(key) / 100, Duration().parse(raw)
+    except InputError as error:
+        raise InputError(f"{key} {error}") from None
+
+
+def quantile_of(time: RandomTime, share: float) -> float:
+    """The least value that this share of all draws does not exceed, to about 12 digits."""
+    low, high = math.log(time.mean) - 600, math.log(time.mean) + 60
+    for _ in range(8):
+        logs = np.linspace(low, high, 65)
+        with np.errstate(all="ignore"):
+            below = np.count_nonzero(time.log_survival(np.exp(logs[1:-1])) > math.log1p(-share))
+        low, high = logs[below], logs[below + 1]
+    return math.exp(high)
+
+
+@lru_cache(maxsize=64)
+def _shape_with_ratio(law: type[Parametric], low: float, high: float, ratio: float) -> Parametric:
+    """The law of mean 1 whose quantile at the share `high` is `ratio` times that at `low`."""
+    ((name, parameter),) = parameters_of(law).items()
+    if isinstance(parameter.kind, Count) or not isinstance(parameter.kind, Number):
+        raise InputError("has too few shapes to meet two percentiles; use gamma or lognormal")
+
+    def excess(value: float) -> float:
+        time = law(**{name: value}).time
+        return math.log(quantile_of(time, high) / quantile_of(time, low) / ratio)
+
+    # The ratio need not be monotone in the shape, so the first crossing counts.
+    start, *values = np.geomspace(parameter.kind.low * (1 + 1e-9), parameter.kind.high, 12).tolist()
+    above = excess(start) > 0
+    for end in values:
+        if (excess(end) > 0) != above:
+            while end > start * (1 + 10.0**-_DIGITS):
+                middle = math.sqrt(start * end)
+                start, end = (middle, end) if (excess(middle) > 0) == above else (start, middle)
+            return law(**{name: float(f"{start:.{_DIGITS}g}")})
+        start = end
+    mend = "check both" if law.name == "lognormal" else "try lognormal"
+    raise InputError(f"cannot have p{100 * high:g} at {ratio:.4g} times p{100 * low:g}; {mend}")

@@ -1,0 +1,224 @@
+"""A fan-out service: shards of replicas with threads, routing, hedged requests and cancelling."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fjtui.engine.bounds import fanout as theorems
+from fjtui.engine.bounds.network import Analysis, Bound
+from fjtui.engine.errors import InputError
+from fjtui.engine.model import MAX_SIZE
+from fjtui.engine.model.jobs import Jobs
+from fjtui.engine.model.load import Load
+from fjtui.engine.model.parts import ROUTES, Hedging, Job, Routing, Stations
+from fjtui.engine.model.policy_load import hedged_load, load_under_join, sharded_load
+from fjtui.engine.options.fanout_kinds import Threads, TimeOrPercentile
+from fjtui.engine.options.kinds import Choice, Count, Flag, Share
+from fjtui.engine.options.parameter import option, parameters_of
+from fjtui.engine.systems.forkjoin import ForkJoin
+from fjtui.engine.systems.shared import PartialJoin
+from fjtui.engine.systems.system import System
+
+_SPARSE = 1e-3
+"""Where nothing queues and no rate is given, so many jobs come in a mean task time."""
+
+
+def _shards_asked(jobs: Jobs) -> int:
+    """The shards that recorded jobs need: one for each callee, or each task of the widest stage."""
+    return int(np.diff(jobs.first_task).max() if jobs.shards is None else jobs.shards.max() + 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fanout(PartialJoin):
+    name = "fanout"
+    summary = "A request asks some shards, each at one of its replicas, and may hedge."
+    diagram = "     +-> route [][] (r) -+\nfork +                   +->\n     +-> route [][] (r) -+"
+
+    tasks: int = option(Count(1, MAX_SIZE), "Shards that a job asks, at random (default: all).")
+    replicas: int = option(Count(1, MAX_SIZE), "Servers in each shard; it must divide k.", 1)
+    threads: float = option(
+        Threads(1, MAX_SIZE), "Tasks that a server runs at once. With unlimited, none queues.", 1
+    )
+    route: str = option(
+        Choice(*ROUTES),
+        "A task's replica: at random, in turn, the least loaded, or the better of two.",
+        "random",
+    )
+    hedge: float | str | None = option(
+        TimeOrPercentile(),
+        "Send a task to another replica too if it has no answer after this time, or after this"
+        " percentile of a task's delay without hedging (default: never).",
+        None,
+    )
+    copies: int = option(Count(1, 1000), "With --hedge, the most copies of a task.", 2)
+    hedge_budget: float | None = option(
+        Share(0, 1000), "The most extra copies, as a share of the tasks, such as 5%.", None
+    )
+    same_times: bool = option(Flag(), "A copy takes as long as the original task.", False)
+
+    def check(self) -> None:
+        if self.k % self.replicas:
+            below = self.k - self.k % self.replicas
+            nearest = " or ".join(str(k) for k in (below, below + self.replicas) if k)
+            raise InputError(
+                f"--k {self.k} is not a multiple of --replicas {self.replicas}; try --k {nearest}",
+                "replicas",
+            )
+        self._check_shards()
+        if self.hedge is not None and self.replicas == 1:
+            raise InputError("--hedge needs another replica to send to; add --replicas 2", "hedge")
+        if self.hedge is not None and self.copies > self.replicas:
+            raise InputError(
+                f"--copies {self.copies} is more than the {self.replicas} replicas; lower it",
+                "copies",
+            )
+        if self.service_bucket is not None:
+            raise InputError("--service-bucket does not apply to fanout; drop it", "service_bucket")
+        if self.l is not None and self.l > self.tasks:
+            raise InputError(f"--l {self.l} is more than a job's {self.tasks} tasks; lower it", "l")
+
+    def _check_shards(self) -> None:
+        jobs, shards = self.recorded_jobs, self.k // self.replicas
+        needed = self.tasks if jobs is None else _shards_asked(jobs)
+        if needed > shards:
+            asker = f"--tasks {needed} is" if jobs is None else f"--trace asks {needed} shards,"
+            raise InputError(
+                f"{asker} more than the {shards} shards of --k {self.k} with --replicas"
+                f" {self.replicas}; {'lower it, or ' * (jobs is None)}raise --k to"
+                f" {needed * self.replicas}",
+                "tasks" if jobs is None else "k",
+            )
+
+    @classmethod
+    def defaults(cls, options: Mapping[str, Any]) -> dict[str, Any]:
+        replicas = options.get("replicas", cls.replicas)
+        if "trace" in options:
+            return {"k": _shards_asked(options["trace"].jobs) * replicas}
+        return {"tasks": max(options["k"] // replicas, 1)} if "k" in options else {}
+
+    @classmethod
+    def idle_rate(cls, options: Mapping[str, Any]) -> float | None:
+        steered = options.get("route") in ("least", "two") and options.keys() & {
+            "speeds",
+            "slowdowns",
+        }
+        queues = options.get("threads") != math.inf
+        return None if queues or steered else _SPARSE * options["mu"]
+
+    @classmethod
+    def k_step(cls, options: Mapping[str, Any]) -> int:
+        return int(options.get("replicas", cls.replicas))
+
+    @classmethod
+    def variants(cls, k: int) -> list[dict[str, Any]]:
+        """None: as it stands it is forkjoin, and its remedies are compared among themselves."""
+        return []
+
+    @property
+    def job(self) -> Job:
+        return replace(super().job, whole=False, same_times=self.same_times)
+
+    @property
+    def stations(self) -> Stations:
+        return replace(super().stations, threads=self.threads)
+
+    @cached_property
+    def routing(self) -> Routing:
+        jobs = self.recorded_jobs
+        sampled = self.tasks * self.replicas < self.k if jobs is None else jobs.shards is None
+        route = self.route if self.replicas > 1 else ROUTES[0]
+        return Routing(
+            self.k,
+            sharded=True,
+            replicas=self.replicas,
+            route=route,
+            sampled=sampled,
+            hedging=self._hedging,
+        )
+
+    @property
+    def _hedging(self) -> Hedging | None:
+        if self.hedge is None or self.copies == 1 or self.hedge_budget == 0:
+            return None
+        if not isinstance(self.hedge, str):
+            return Hedging(self.hedge, self.copies, self.hedge_budget)
+        share = float(self.hedge[1:]) / 100
+        known = self.threads == math.inf and self.trace is None and self.service.time_is_exact
+        delay = theorems.task_quantile(self, share) if known else None
+        return Hedging(delay, self.copies, self.hedge_budget, share)
+
+    @cached_property
+    def load(self) -> Load:
+        job, stations, routing, join = self.job, self.stations, self.routing, self.join
+        load = sharded_load(job, stations, routing)
+        if self.threads == math.inf:
+            return load
+        if routing.hedging is not None:
+            load = hedged_load(load, job, stations, routing, join)
+        return load_under_join(load, job, stations, routing, join)
+
+    @property
+    def more_capacity(self) -> str:
+        """The threads, or the replicas of the same shards, with which stability is proven."""
+        load = self.lam * self.load.limits[1] * (1 + 1e-12)
+        threads = f"--threads {math.floor(self.threads * load) + 1}"
+        if self.speeds is not None:
+            return f", or it needs {threads}"
+        replicas = math.floor(self.replicas * load) + 1
+        k = self.k // self.replicas * replicas
+        return f", or it needs --replicas {replicas} (--k {k}) or {threads}"
+
+    @property
+    def dominating(self) -> System:
+        """Without queues, cancelling changes no delay; with them, bounds cover some routes only."""
+        if self.threads == math.inf:
+            return self
+        theorems.require_thinned_queues(self)
+        return super().dominating
+
+    @cached_property
+    def _as_forkjoin(self) -> ForkJoin | None:
+        """The same model as the paper's system, where it is one."""
+        if self.replicas > 1 or self.threads > 1 or self.tasks < self.k or self.trace is not None:
+            return None
+        return ForkJoin(**{name: getattr(self, name) for name in parameters_of(ForkJoin)})
+
+    def theorem(self, analysis: Analysis) -> Bound:
+        """With unlimited threads, P[T > τ] = 1 − (1 − S(τ)·S(τ − d))^t for a hedge after d.
+
+        Otherwise each server is a queue with thinned arrivals (Cor. 2), and the union bound joins
+        the job's tasks. That needs routes that ignore the load, and no hedging.
+        """
+        if self._as_forkjoin is not None:
+            return self._as_forkjoin.theorem(analysis)
+        if self.threads == math.inf:
+            return theorems.without_queues(analysis)[0]
+        return theorems.thinned_queues(analysis, refined=False)
+
+    def refinements(self, analysis: Analysis) -> list[Bound]:
+        if self._as_forkjoin is not None:
+            return self._as_forkjoin.refinements(analysis)
+        if self.threads == math.inf or analysis.general:
+            return []
+        return [theorems.thinned_queues(analysis, refined=True)]
+
+    def exact(self, analysis: Analysis) -> Bound | None:
+        if self._as_forkjoin is not None:
+            return self._as_forkjoin.exact(analysis)
+        if self.threads < math.inf:
+            return None
+        bound, is_exact = theorems.without_queues(analysis)
+        return bound if is_exact else None
+
+    def exact_mean(self, analysis: Analysis) -> float | None:
+        return None if self._as_forkjoin is None else self._as_forkjoin.exact_mean(analysis)
+
+    def to_dict(self) -> dict[str, Any]:
+        values = super().to_dict()
+        if self.threads == math.inf and self.lam == _SPARSE * self.mu:
+            values["lam"] = None
+        return values

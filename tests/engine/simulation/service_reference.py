@@ -1,0 +1,151 @@
+"""A slow, obvious simulator of hedging, cancelling and barriers. It shares no code with fj.
+
+Random choices cannot be made twice, so it is told each copy's server and time, and checks that the
+route was allowed to choose that server.
+"""
+
+import heapq
+import math
+from dataclasses import dataclass, field
+from itertools import count
+
+
+@dataclass(eq=False)
+class Job:
+    number: int
+    arrival: float
+    pace: list
+    answered: set = field(default_factory=set)
+    copies: list = field(default_factory=list)
+    waited: dict = field(default_factory=dict)
+    departure: float | None = None
+
+
+@dataclass(eq=False)
+class Copy:
+    job: Job
+    task: int
+    server: int
+    time: float
+    start: float | None = None
+
+
+class Service:
+    def __init__(self, model, given):
+        """`given[job, task, round]` is a copy's server and drawn time."""
+        self.model, self.given, self.now = model, given, 0.0
+        self.agenda, self.order = [], count()
+        self.replicas, self.threads = getattr(model, "replicas", 1), getattr(model, "threads", 1)
+        self.queued, self.running = [], []
+        self.turns = [0] * model.k
+        self.extra = self.credit = self.wasted = self.busy = 0
+
+    def at(self, time, action, *arguments):
+        heapq.heappush(self.agenda, (time, next(self.order), action, arguments))
+
+    def run(self, jobs):
+        for job in jobs:
+            self.at(job.arrival, self.send, job, 0)
+        while self.agenda:
+            self.now, _, action, arguments = heapq.heappop(self.agenda)
+            action(*arguments)
+            if not self.agenda or self.agenda[0][0] > self.now:
+                self.fill_servers()
+        return [
+            [job.departure - job.arrival for job in jobs],
+            [max(job.waited.values()) - job.arrival for job in jobs],
+        ]
+
+    def send(self, job, round):
+        model, budget = self.model, getattr(self.model, "hedge_budget", None) or math.inf
+        if job.departure is not None:
+            return
+        tasks = [task for task in range(model.tasks) if task not in job.answered]
+        if round == 0:
+            self.credit = min(self.credit + budget * len(tasks), max(100 * budget * len(tasks), 10))
+        else:
+            allowed = len(tasks) if self.credit >= len(tasks) else math.floor(self.credit)
+            tasks = [task for task in tasks if (job.number, task, round) in self.given]
+            assert len(tasks) == allowed
+            self.extra, self.credit = self.extra + allowed, self.credit - allowed
+        for task in tasks:
+            copy = Copy(job, task, *self.given[job.number, task, round])
+            self.check_route(copy)
+            job.copies.append(copy)
+            self.queued.append(copy)
+        if getattr(model, "hedge", None) is not None and round + 1 < model.copies:
+            self.at(job.arrival + (round + 1) * model.hedge, self.send, job, round + 1)
+
+    def check_route(self, copy):
+        if self.model.name != "fanout":
+            return
+        shard = copy.server // self.replicas
+        for other in copy.job.copies:
+            assert (other.server // self.replicas == shard) == (other.task == copy.task)
+        taken = {other.server for other in copy.job.copies}
+        ring = [
+            shard * self.replicas + (self.turns[shard] + n) % self.replicas
+            for n in range(self.replicas)
+        ]
+        free = [server for server in ring if server not in taken]
+        loads = {s: sum(c.server == s for c in self.queued + self.running) for s in free}
+        rivals = [load for server, load in loads.items() if server != copy.server] or [math.inf]
+        assert copy.server in free
+        if self.model.route == "roundrobin":
+            assert copy.server == free[0]
+        if self.model.route in ("least", "two"):
+            assert loads[copy.server] <= (min if self.model.route == "least" else max)(rivals)
+        self.turns[shard] = copy.server + 1
+
+    def fill_servers(self):
+        for copy in list(self.queued):
+            if sum(other.server == copy.server for other in self.running) < self.threads:
+                self.start(copy)
+
+    def start(self, copy):
+        self.queued.remove(copy)
+        self.running.append(copy)
+        copy.start = self.now
+        copy.job.waited.setdefault(copy.task, self.now)
+        speed = self.model.speeds[copy.server] if self.model.speeds else 1
+        time = copy.time * copy.job.pace[copy.server] / speed + self.model.overhead
+        self.at(self.now + time, self.finish, copy)
+
+    def stop(self, copy, useful):
+        self.running.remove(copy)
+        self.busy += self.now - copy.start
+        self.wasted += (self.now - copy.start) * (not useful)
+
+    def finish(self, copy):
+        job = copy.job
+        if copy not in self.running:
+            return
+        self.stop(copy, job.departure is None and copy.task not in job.answered)
+        job.answered.add(copy.task)
+        if job.departure is None and len(job.answered) == (self.model.l or self.model.tasks):
+            job.departure = self.now
+        for other in job.copies:
+            if other.task == copy.task or job.departure is not None:
+                if other in self.queued and self.model.cancel != "none":
+                    self.queued.remove(other)
+                    job.waited.setdefault(other.task, self.now)
+                elif other in self.running and self.model.cancel == "all":
+                    self.stop(other, False)
+
+
+class Pool(Service):
+    """Equal servers with one queue, and maybe a barrier."""
+
+    def fill_servers(self):
+        barrier = self.model.barrier
+        while self.queued:
+            together = [c for c in self.queued if c.job is self.queued[0].job][
+                : None if barrier else 1
+            ]
+            held = len(self.running)
+            if barrier == "both":
+                held = self.model.tasks * len({copy.job for copy in self.running})
+            if held + len(together) > self.model.k:
+                return
+            for copy in together:
+                self.start(copy)
