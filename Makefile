@@ -27,13 +27,13 @@ lint: $(VENV)/.has-lint
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/run.py
 
-# With these extras installed, `make test` also runs the Dask and Spark tests.
+# With these extras installed, `make test` also runs the Dask, Spark and Parquet tests.
 everything: $(VENV)/.has-everything
 
 EXTRAS_test := [test]
 EXTRAS_lint := [lint,plot]
 EXTRAS_bench := [bench]
-EXTRAS_everything := [test,lint,plot,cluster,spark]
+EXTRAS_everything := [test,lint,plot,cluster,spark,parquet]
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "fj needs Python 3.11 or later; set PYTHON=/path/to/python"; exit 1; }

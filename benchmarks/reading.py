@@ -2,13 +2,14 @@
 
     python benchmarks/reading.py [LOG ...] [--tasks N]
 
-Without a LOG, a generated one stands in.
+Without a LOG, a generated one stands in. Distributed traces are always generated.
 """
 
 import argparse
 import gzip
 import json
 import tempfile
+import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -55,6 +56,93 @@ def table_lines(tasks: int) -> Iterator[str]:
         yield f"{job},{job / 2},{(1 + task % 397) / 1000}"
 
 
+def trace_lines(kind: str, spans: int) -> Iterator[str]:
+    """One line for each trace, of a root and its children, with tags as real spans have them."""
+    tags = {"http.method": "GET", "http.route": "/items/{id}", "http.status_code": "200"}
+    for trace in range(1, spans // (TASKS_A_JOB + 1) + 1):
+        found = []
+        for at in range(TASKS_A_JOB + 1):
+            start = 1_700_000_000_000_000 + 50_000 * trace + 20 * at
+            duration = 1000 + (trace * at) % 9000 if at else 11_000
+            ids = f"{trace:032x}", f"{100 * trace + at:016x}", f"{100 * trace:016x}" if at else ""
+            found.append(SPAN_WRITERS[kind](ids, f"service-{at}", start, duration, tags))
+        if kind == "Jaeger":
+            processes = {span["processID"]: {"serviceName": span["processID"]} for span in found}
+            whole = {"data": [{"spans": found, "processes": processes}]}
+        else:
+            whole = {"resourceSpans": found} if kind == "OTLP" else found
+        yield json.dumps(whole, separators=(",", ":"))
+
+
+def jaeger_span(ids, service, start, duration, tags):
+    references = [{"refType": "CHILD_OF", "traceID": ids[0], "spanID": ids[2]}] if ids[2] else []
+    return {
+        "traceID": ids[0],
+        "spanID": ids[1],
+        "operationName": service,
+        "references": references,
+        "startTime": start,
+        "duration": duration,
+        "tags": [{"key": key, "type": "string", "value": text} for key, text in tags.items()],
+        "logs": [],
+        "processID": service,
+    }
+
+
+def otlp_span(ids, service, start, duration, tags):
+    def attributes(labels):
+        return [{"key": key, "value": {"stringValue": text}} for key, text in labels.items()]
+
+    span = dict(zip(("traceId", "spanId", "parentSpanId"), ids, strict=True)) | {
+        "name": service,
+        "kind": 2,
+        "startTimeUnixNano": f"{start}000",
+        "endTimeUnixNano": f"{start + duration}000",
+        "attributes": attributes(tags),
+        "status": {},
+    }
+    resource = {"attributes": attributes({"service.name": service})}
+    return {"resource": resource, "scopeSpans": [{"scope": {"name": "http"}, "spans": [span]}]}
+
+
+def zipkin_span(ids, service, start, duration, tags):
+    return {key: id for key, id in zip(("traceId", "id", "parentId"), ids, strict=True) if id} | {
+        "name": service,
+        "kind": "SERVER",
+        "timestamp": start,
+        "duration": duration,
+        "localEndpoint": {"serviceName": service, "ipv4": "10.0.0.1"},
+        "tags": tags,
+    }
+
+
+SPAN_WRITERS = {"Jaeger": jaeger_span, "OTLP": otlp_span, "Zipkin": zipkin_span}
+
+
+def trace_rows(kind: str, spans: int, folder: Path) -> Iterator[tuple[str, str, str]]:
+    """Both sides read the same plain file and keep what they have read."""
+    files = [folder / f"{kind}-{count}.json" for count in (spans, 10 * spans)]
+    for file, count in zip(files, (spans, 10 * spans), strict=True):
+        file.write_text("\n".join(trace_lines(kind, count)))
+    ratio, seconds = in_turn(
+        partial(read_workload, str(files[1])),
+        lambda: [json.loads(line) for line in files[1].read_bytes().splitlines()],
+        rounds=3,
+    )
+    yield (
+        f"{kind}, {10 * spans:,} spans",
+        f"{ratio:.2f} of `json.loads` ({seconds:.2f} s)",
+        "at most 1.5",
+    )
+    if kind == "OTLP":
+        yield ten_times_longer(f"{kind} of {spans:,} spans", list(map(str, files)))
+        tracemalloc.start()
+        read_workload(str(files[1]))
+        peak = tracemalloc.get_traced_memory()[1] / (10 * spans)
+        tracemalloc.stop()
+        yield f"{kind}, memory", f"{peak:.0f} bytes a span", "follows the spans"
+
+
 def written(file: Path, lines: Iterator[str]) -> str:
     with gzip.open(file, "wt", compresslevel=1) as out:
         out.writelines(f"{line}\n" for line in lines)
@@ -98,6 +186,8 @@ def rows(logs: list[str], tasks: int, folder: Path) -> Iterator[tuple[str, str, 
     yield from map(against_json, logs or spark[:1])
     yield ten_times_longer(f"Spark log of {tasks:,} tasks", spark)
     yield ten_times_longer(f"Table of {tasks:,} tasks", table)
+    for kind in SPAN_WRITERS:
+        yield from trace_rows(kind, tasks // 2, folder)
 
 
 def main() -> None:

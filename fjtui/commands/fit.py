@@ -17,7 +17,9 @@ def run(request: Request) -> FitResult:
     """Describe a file, and fit laws to it."""
     path = request.options["file"]
     if path is None:
-        raise InputError("fj fit needs a file: a table of tasks, or a Spark event log", "file")
+        raise InputError(
+            "fj fit needs a file, such as a table of tasks or a Spark event log", "file"
+        )
     table = {name: TABLE_PARAMETERS[name].parse(raw) for name, raw in request.shared.items()}
     return fit(request.frontend.read(path, TableFormat(**table)), request.options["k"])
 
@@ -25,16 +27,20 @@ def run(request: Request) -> FitResult:
 def present(request: Request, result: FitResult) -> Presentation:
     """The summary, and the chart of the task times beside the fitted laws."""
     return Presentation(
-        lambda: fit_table(result), lambda: fit_chart(result), lambda: [_row(result)]
+        lambda: fit_table(result, request.shared), lambda: fit_chart(result), lambda: [_row(result)]
     )
 
 
 def _row(result: FitResult) -> dict[str, object]:
-    """The JSON with each list as one cell: the best law, and the cautions' names."""
+    """The JSON with each list as one cell: the best law, and the others' names."""
     row = result.to_dict()
     for times in filter(None, (row["task_times"], row["gaps"])):
         times["law"] = next((candidate["law"] for candidate in times.pop("laws")), None)
-    return row | {"cautions": [caution.check for caution in result.cautions]}
+    return row | {
+        "cautions": [caution.check for caution in result.cautions],
+        "fan_outs": [each.span for each in result.fan_outs],
+        "callees": [each.name for each in result.callees],
+    }
 
 
 def _fitted_scenario(request: Request, result: FitResult) -> ScenarioFile:
@@ -45,11 +51,14 @@ def _fitted_scenario(request: Request, result: FitResult) -> ScenarioFile:
             " in a file and fit that",
             "save_config",
         )
-    if lacking := ["--k"] * (result.slots is None) + ["--lam"] * (result.arrival_rate is None):
+    lacking = ["--k"] * (result.slots is None and not result.callees)
+    lacking += ["--lam"] * (result.arrival_rate is None and not result.includes_queueing)
+    if lacking:
         needed = " and ".join(lacking)
         request.frontend.say(f"the scenario needs {needed}, which the data lacks", "note")
     options |= request.shared if "trace" in options else {}
-    return ScenarioFile(SingleQueueForkJoin.name, options, request.merged.command_options)
+    system = "fanout" if result.includes_queueing else SingleQueueForkJoin.name
+    return ScenarioFile(system, options, request.merged.command_options)
 
 
 COMMAND = Command(
@@ -61,6 +70,10 @@ COMMAND = Command(
         ranks the laws of --service by their distance from the task times, and warns where the
         data breaks an assumption of the bounds.
 
+        It reads tables, Spark event logs, histograms (Prometheus, HdrHistogram, wrk2), load tests
+        (JMeter, k6, Locust), sacct, and distributed traces (Jaeger, OTLP, Zipkin). For traces it
+        lists the spans that fan out; with --span, which callee finishes last.
+
         --save-config writes a scenario for the other commands. It holds the fitted laws where they
         are close and no check found a fault, and otherwise names the file as --trace.
     """,
@@ -71,7 +84,7 @@ COMMAND = Command(
     ),
     system="none",
     argument=Parameter(
-        "file", File(), "A table of tasks, or a Spark event log; - is standard input."
+        "file", File(), "A file, folder or archive with measured times; - is standard input."
     ),
     takes=TABLE,
     options=(SLOTS,),

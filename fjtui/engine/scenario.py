@@ -190,7 +190,7 @@ def _read_files(values: dict[str, Any], read: Reader | None) -> tuple[Workload, 
     table = {key: values[key] for key in TABLE_PARAMETERS if key in values}
     workloads: dict[str, Workload] = {}
     for key, value in values.items():
-        unread_law = isinstance(value, Empirical) and not value.data.size
+        unread_law = isinstance(value, Empirical) and not value.is_read
         if not (unread_law or key == "trace"):
             continue
         path = value.file if unread_law else value
@@ -200,7 +200,7 @@ def _read_files(values: dict[str, Any], read: Reader | None) -> tuple[Workload, 
             if path not in workloads:
                 workloads[path] = read(path, TableFormat(**table))
             workload = workloads[path]
-            values[key] = value.holding(_times_for(key, workload)) if unread_law else workload
+            values[key] = _law_for(key, workload) if unread_law else workload
         except InputError as error:
             raise InputError(str(error), error.option or key) from None
     if table and not workloads:
@@ -212,12 +212,18 @@ def _read_files(values: dict[str, Any], read: Reader | None) -> tuple[Workload, 
     return tuple(workloads.values())
 
 
-def _times_for(key: str, workload: Workload) -> Any:
+def _law_for(key: str, workload: Workload) -> Empirical:
     """A file's gaps between jobs for an arrival law, where it has them; else its durations."""
-    jobs = workload.jobs
+    jobs, buckets = workload.jobs, workload.buckets
     if key == "arrival" and jobs is not None and jobs.arrivals is not None:
-        return np.diff(jobs.arrivals)
-    return workload.durations
+        return Empirical(workload.path).holding(np.diff(jobs.arrivals))
+    # The bounds round a bucket's times up, which is safe for tasks but not for gaps.
+    if key == "arrival" and buckets is not None and (buckets.overflow or not buckets.is_exact):
+        raise InputError(
+            f"{workload.path} has only buckets or percentiles, which can stand for task times but"
+            " not for gaps; give the gaps themselves, or a law such as hyperexp:cv=2"
+        )
+    return workload.duration_law
 
 
 def _take_from_trace(given: dict[str, Any]) -> None:

@@ -27,10 +27,16 @@ def command_line(
         if name not in without:
             value = scenario.values[name]
             words += _words(name, value if isinstance(value, bool) else raw)
-    for name, raw in (own or {}).items():
+    return shlex.join(words + option_words(own or {}))
+
+
+def option_words(options: Mapping[str, Any]) -> list[str]:
+    """Return the flags and values of these options, in which a list repeats its flag."""
+    words = []
+    for name, raw in options.items():
         for each in raw if isinstance(raw, (list, tuple)) else [raw]:
             words += _words(name, each)
-    return shlex.join(words)
+    return words
 
 
 def _words(name: str, raw: object) -> list[str]:

@@ -1,6 +1,8 @@
 """A workload for people: its figures, the fitted laws beside the data, and the cautions."""
 
-from collections.abc import Iterator
+import shlex
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from rich.console import Group
@@ -10,8 +12,10 @@ from rich.text import Text
 from fjtui.engine.errors import NoAnswerError
 from fjtui.engine.options.parameter import flag_of
 from fjtui.render.chart import Axis, Chart, Series
+from fjtui.render.command import option_words
 from fjtui.render.quantities import count, duration, number, percent, rate
 from fjtui.render.report import number_table, page, remarks
+from fjtui.render.spans_view import callee_table, fan_out_table
 from fjtui.render.terminal_text import printable
 from fjtui.traces.fitting.summary import FitResult, Times
 from fjtui.traces.fitting.survival import survival
@@ -19,31 +23,36 @@ from fjtui.traces.parts import display_name
 from fjtui.traces.wording import counted
 
 _LAWS_LISTED, _LAWS_DRAWN = 5, 2
+_COMMAND_COLUMNS = 76
 _DISTANCE = (
     "How far the times must move to follow the law, over their mean. Where chance could"
     " explain a difference, the simpler law ranks first."
 )
+_LOST = "How much longer the slowest of the children that overlap takes than their average."
+_LAST = "The share of jobs in whose longest stage this callee finishes last."
 
 
-def fit_table(result: FitResult) -> Group:
-    """Lay out what `fj fit` prints."""
+def fit_table(result: FitResult, reading: Mapping[str, Any] | None = None) -> Group:
+    """Lay out what `fj fit` prints. `reading` has the options with which the file was read."""
     name = printable(display_name(result.file), "bold")
     cautions = [("Warning", caution.message) for caution in result.cautions]
     return page(
         Group(
             Text.assemble(name, "  ", printable(result.description)), remarks(_facts(result)) or ""
         ),
-        _laws(result.task_times),
+        fan_out_table(result.fan_outs) or callee_table(result.callees) or _laws(result.task_times),
         remarks([*_advice(result), *(cautions or [("Checks", "None of them found a fault.")])]),
+        _next_command(result, reading or {}),
     )
 
 
 def _time(seconds: float | None) -> str:
-    return duration(seconds, True)
+    return "unknown" if seconds is None else duration(seconds, True)
 
 
 def _facts(result: FitResult) -> Iterator[tuple[str, str]]:
-    read = counted(result.tasks_succeeded, "task")
+    tasks = result.tasks_succeeded
+    read = "a distribution without a count" if tasks is None else counted(tasks, "task")
     if result.jobs_succeeded is not None:
         read = f"{counted(result.jobs_succeeded, 'job')}, {read}"
     if result.tasks_other:
@@ -51,8 +60,10 @@ def _facts(result: FitResult) -> Iterator[tuple[str, str]]:
     if result.warnings:
         read += f"; see the {counted(len(result.warnings), 'warning')} above"
     yield "Read", read if result.tasks_other or result.warnings else f"{read}; nothing skipped"
+    if result.traces is not None:
+        yield "Traces", f"{count(result.traces)}, with mean {_time(result.mean_trace_seconds)}"
     if result.gaps is not None:
-        spread = f", gaps with CV {number(result.gaps.cv, 3)}" * (result.gaps.count > 1)
+        spread = f", gaps with CV {number(result.gaps.cv, 3)}" * (result.gaps.count != 1)
         yield "Arrivals", rate(result.arrival_rate, True) + spread
     if (sizes := result.tasks_per_job) is not None:
         spread = f" on average, from {count(sizes.fewest)} to {count(sizes.most)}"
@@ -60,7 +71,7 @@ def _facts(result: FitResult) -> Iterator[tuple[str, str]]:
     if result.slots is not None:
         busy = f", utilization {percent(result.utilization)}" * (result.utilization is not None)
         yield "Slots", count(result.slots) + busy
-    elif result.gaps is not None:
+    elif result.gaps is not None and not result.includes_queueing:
         yield "Slots", "unknown; --k gives the utilization"
     if result.mean_job_seconds is not None:
         yield "Job time", f"mean {_time(result.mean_job_seconds)}"
@@ -84,9 +95,17 @@ def _laws(times: Times) -> Table:
 
 
 def _advice(result: FitResult) -> Iterator[tuple[str, str]]:
-    if result.task_times.laws:
+    if result.fan_outs:
+        yield "Lost", _LOST
+    elif result.callees:
+        yield "Last", _LAST
+    elif result.task_times.laws:
         yield "Distance", _DISTANCE
     options = result.scenario_options()
+    if result.traces is not None and not (result.fan_outs or result.callees):
+        yield "Fan-out", "No span has children that overlap."
+    if result.includes_queueing:
+        return
     if "trace" in options:
         yield "Use", "--trace with this file: laws alone would not stand for it."
     else:
@@ -94,17 +113,53 @@ def _advice(result: FitResult) -> Iterator[tuple[str, str]]:
         yield "Use", " ".join(flags)
 
 
+def _next_command(result: FitResult, reading: Mapping[str, Any]) -> Text | None:
+    """The command that goes on from measured latencies, in lines that a shell joins again."""
+    if not result.includes_queueing:
+        return None
+    words = ["fanout", "--trace", result.file, *option_words(reading), "--threads", "unlimited"]
+    if result.fan_outs:
+        first = result.fan_outs[0]
+        title, words = "Look into the first", ["fit", result.file, *option_words(reading)]
+        words += [
+            "--span",
+            first.span,
+            *["--where", f"service={first.service}"] * first.shares_name,
+        ]
+    elif result.callees:
+        title, words = "Replay it, and then try --speeds, --hedge or --l", ["replay", *words]
+    else:
+        title, words = "Ask ten such servers at once", ["sim", *words, "--k", "10", "--eps", "0.05"]
+    lines = ["fj"]
+    for part in _flags_with_values(words):
+        if len(lines[-1]) + len(part) > _COMMAND_COLUMNS:
+            lines[-1:] = [f"{lines[-1]} \\", " "]
+        lines[-1] += f" {part}"
+    return Text("\n").join([Text(f"{title}:", "dim"), *map(printable, lines)])
+
+
+def _flags_with_values(words: list[str]) -> list[str]:
+    parts: list[str] = []
+    for word in map(shlex.quote, words):
+        if parts and not word.startswith("--"):
+            parts[-1] += f" {word}"
+        else:
+            parts.append(word)
+    return parts
+
+
 def fit_chart(result: FitResult) -> Chart:
     """Chart the tail of the task times, with the best laws and the exponential one."""
     times = result.task_times
-    if not times.laws:
-        raise NoAnswerError(f"{counted(times.count, 'task')} cannot be fitted or plotted")
+    if not times.laws and times.longest is not None:
+        raise NoAnswerError(f"{counted(times.count or 0, 'task')} cannot be fitted or plotted")
     # A tail that spans orders of magnitude would crowd the data into the first column.
-    wide = times.longest > 30 * times.mean
+    longest = times.longest or float(times.curve.tau[-1])
+    wide = longest > 30 * times.mean
     low = times.mean / 30 if wide else 0.0
-    x = (np.geomspace if wide else np.linspace)(low, 1.05 * times.longest, 200)
+    x = (np.geomspace if wide else np.linspace)(low, 1.05 * longest, 200)
     series = [
-        Series(law.law, x, survival(law.shape, x / times.mean))
+        Series(law.law, x, survival(law.shape, x / law.mean))
         for index, law in enumerate(times.laws)
         if index < _LAWS_DRAWN or law.law == "exp"
     ]
@@ -112,6 +167,6 @@ def fit_chart(result: FitResult) -> Chart:
     return Chart(
         "Task times and fitted laws",
         Axis("task time t", log=wide, low=low, seconds=True),
-        Axis("P[task time > t]", log=True, low=0.5 / times.count, high=1.0),
+        Axis("P[task time > t]", log=True, low=0.5 * times.curve.probability[-1], high=1.0),
         series,
     )

@@ -1,1 +1,1 @@
-"""Files in, workloads out: tables and Spark event logs."""
+"""Read files into workloads: tables, histograms, distributed traces and Spark event logs."""

@@ -1,21 +1,21 @@
-"""From a path to the streams behind it: one file, or the parts of a log in a directory or zip."""
+"""From a path to the streams behind it: one file, or the files in a directory or a zip."""
 
 import re
 import shutil
 import sys
 import tempfile
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 from fjtui.engine.errors import InputError
 from fjtui.traces.compression import rejoined
 from fjtui.traces.wording import listed, printable
 
 _ROLLING = re.compile(r"(?:events|EVENT_LOG)_(\d{1,9})(?:_|$)")
-# Hidden checksums, and the empty markers of rolling logs and of Spark before 1.3.
+# Hidden checksums, and the empty marker files that Spark writes.
 _NOT_CONTENT = (
     ".",
     "__MACOSX",
@@ -23,13 +23,36 @@ _NOT_CONTENT = (
     "SPARK_VERSION_",
     "COMPRESSION_CODEC_",
     "APPLICATION_COMPLETE",
+    "_SUCCESS",
 )
 _DATABRICKS = re.compile(r"eventlog(-\d{4}-\d\d-\d\d.*|\.\w+)?")
 _DEEPEST_FOLDER = 8
 
 Entry = Path | zipfile.Path
-Part = tuple[str, IO[bytes]]
-"""A name for messages, and the open stream."""
+
+
+class Part(NamedTuple):
+    """One file of the input, as it is stored."""
+
+    name: str
+    """What messages call it."""
+    stream: IO[bytes]
+    one_of_several: str | None = None
+    """Set where the files are not the parts of one log: the refusal, if a format needs one file."""
+
+
+def is_content(name: str) -> bool:
+    """Whether a file or folder of this name may hold data."""
+    return not name.startswith(_NOT_CONTENT)
+
+
+def several_files(folder: str, names: list[str], count: int | None = None) -> str:
+    """The message for a folder or an archive in which there is more than one thing to read."""
+    entries = "several entries" if count is None else f"{count:,} entries"
+    return (
+        f"{folder} holds {entries} that are not distributed traces or the parts of one Spark log"
+        f" ({printable(listed(names, 3))}); name one of them (unpack an archive first)"
+    )
 
 
 def display_name(path: str) -> str:
@@ -52,7 +75,7 @@ def open_parts(path: str, warnings: list[str]) -> Iterator[Part]:
             stream = stack.enter_context(file.open("rb"))
         head = stream.read(4)
         if head not in (b"PK\3\4", b"PK\5\6"):
-            yield name, rejoined(head, stream)
+            yield Part(name, rejoined(head, stream))
             return
         if not stream.seekable():
             # A zip's table of contents is at its end.
@@ -67,38 +90,36 @@ def open_parts(path: str, warnings: list[str]) -> Iterator[Part]:
         yield from _folder_parts(zipfile.Path(archive), name, warnings)
 
 
-def _folder_parts(folder: Entry, name: str, warnings: list[str], depth: int = 0) -> Iterator[Part]:
-    entries: dict[str, Entry] = {
-        entry.name: entry for entry in folder.iterdir() if not entry.name.startswith(_NOT_CONTENT)
-    }
-    for part in _in_order(entries, name, warnings):
+def _folder_parts(
+    folder: Entry, name: str, warnings: list[str], depth: int = 0, several: str | None = None
+) -> Iterator[Part]:
+    entries: dict[str, Entry] = {e.name: e for e in folder.iterdir() if is_content(e.name)}
+    names = sorted(entries)
+    if not names and several is None:
+        raise InputError(f"{name} holds no files; name a file with task times")
+    log = [] if several else _parts_of_log(names, name, warnings)
+    if not log and len(names) > 1:
+        several = several or several_files(name, names, len(names))
+    for part in log or names:
         entry, part_name = entries[part], f"{name.rstrip('/')}/{printable(part)}"
         if entry.is_dir() and depth < _DEEPEST_FOLDER:
-            yield from _folder_parts(entry, part_name, warnings, depth + 1)
+            yield from _folder_parts(entry, part_name, warnings, depth + 1, several)
         else:
             with entry.open("rb") as stream:
-                yield part_name, stream
+                yield Part(part_name, stream, several)
 
 
-def _in_order(entries: Iterable[str], folder: str, warnings: list[str]) -> list[str]:
-    """The names that make up the one log in a folder."""
-    names = sorted(entries)
+def _parts_of_log(names: list[str], folder: str, warnings: list[str]) -> list[str]:
+    """The names that make up one Spark log, in order; none if the folder holds no such log."""
     if rolling := [(int(match[1]), name) for name in names if (match := _ROLLING.match(name))]:
         parts = _rolling_order(sorted(rolling), folder, warnings)
     else:
         # Databricks dates each finished part; the undated one is the newest.
         parts = sorted(filter(_DATABRICKS.fullmatch, names), key=lambda name: "-" not in name)
-    if not parts and len(names) > 1:
-        raise InputError(
-            f"{folder} holds {len(names):,} entries that are not the parts of one Spark log"
-            f" ({printable(listed(names, 3))}); name one of them (unpack a zip first)"
-        )
-    if not names:
-        raise InputError(f"{folder} holds no files; name a table or a Spark event log")
     _refuse_copies(parts, folder)
     if parts and (others := sorted(set(names) - set(parts))):
         warnings.append(f"did not read {printable(listed(others))} in {folder}")
-    return parts or names
+    return parts
 
 
 def _rolling_order(parts: list[tuple[int, str]], folder: str, warnings: list[str]) -> list[str]:

@@ -43,3 +43,9 @@ class Skipped:
         if not self.count:
             return []
         return [f"skipped {counted(self.count, noun)} ({listed(self.places)})"]
+
+
+def failed_requests(failed: int, total: int, mend: str | None = None) -> str:
+    """The warning that failed requests are among the times."""
+    fact = f"{failed:,} of {counted(total, 'request')} failed, and their times are included"
+    return f"{fact}; {mend} leaves them out" if mend else fact

@@ -1,6 +1,6 @@
 import pytest
 
-from fjtui.engine.options.table_format import TableFormat
+from fjtui.engine.options.table_format import Conditions, TableFormat
 from fjtui.traces.reader import read_workload
 
 
@@ -11,6 +11,8 @@ def read(tmp_path_factory):
 
     def read(content, **options):
         file.write_bytes(content.encode() if isinstance(content, str) else content)
+        if "where" in options:
+            options["where"] = Conditions().parse(options["where"])
         return read_workload(str(file), TableFormat(**options))
 
     return read

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,17 +17,32 @@ from fjtui.engine.options.parameter import option
 
 @dataclass(frozen=True, eq=False)
 class Empirical(Law):
+    """Each of the times in a file has the same chance."""
+
     name = "empirical"
     summary = "the times in a file, drawn with replacement"
 
-    file: str = option(File(), "a table of durations, or a Spark event log")
+    file: str = option(File(), "a table of durations, a histogram, a log or traces")
     data: Floats = field(default_factory=lambda: np.zeros(0), repr=False)
     """The times as measured; empty until `Scenario.parse` has had the file read."""
+    includes_queueing: bool = False
+    """Whether the times are latencies as a caller saw them, and not the times of service alone."""
+
+    @property
+    def is_read(self) -> bool:
+        """Whether the law has the content of its file, and not only the name."""
+        return self.data.size > 0
+
+    @property
+    def count(self) -> int | None:
+        """How many times were measured, or None where the file does not say."""
+        return len(self.data)
 
     def holding(self, data: Floats) -> Empirical:
+        """The law of these times, under the same file's name."""
         if not data.any():
             raise InputError(f"{self.file} has no time above zero; check its columns and units")
-        return Empirical(self.file, data)
+        return replace(self, data=data)
 
     @cached_property
     def own_mean(self) -> float:
@@ -56,6 +71,6 @@ class Empirical(Law):
         return Recipe("table", 1.0, self.values)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Empirical) and other.data is self.data
+        return type(other) is Empirical and other.data is self.data
 
     __hash__ = Law.__hash__

@@ -7,24 +7,33 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.distributions.empirical import Empirical
+from fjtui.engine.distributions.weighted import BucketCounts, Weighted
 from fjtui.engine.model.jobs import Jobs
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Workload:
-    """What one table or event log holds."""
+    """What one input holds: single tasks, which may form jobs, or a histogram of them."""
 
     path: str
     description: str
     """What was read, in words: the format, its version or columns, and the unit of time."""
     durations: Floats
-    """Every task that succeeded, whether or not its job did."""
+    """Every task that succeeded, whether or not its job did; empty for a histogram."""
+    buckets: BucketCounts | None = None
+    """The task times of a file that has only their distribution."""
     jobs: Jobs | None = None
     """The jobs that can be replayed; None for a bare column of durations."""
     jobs_succeeded: int | None = None
     mean_job_seconds: float | None = None
     tasks_other: int = 0
-    """Tasks that failed, were killed or were repeated."""
+    """Tasks that failed, were killed or were repeated, and are left out."""
+    tasks_failed: int | None = None
+    """Requests that failed and are among the task times, where the file tells."""
+    includes_queueing: bool = False
+    """Whether the times are latencies as a caller saw them, and not the times of service alone."""
+    callees: tuple[str, ...] = ()
+    """What each shard of `jobs.shards` stands for."""
     slots: int | None = None
     """How many tasks could run at once, where the file says so."""
     has_unit: bool = True
@@ -32,11 +41,30 @@ class Workload:
     warnings: tuple[str, ...] = ()
     """Everything that was skipped, cut or assumed."""
 
+    @property
+    def mean_task_seconds(self) -> float:
+        """The mean of all task times; for a histogram, as they are simulated."""
+        if self.buckets is not None:
+            return self.buckets.mean
+        return float(self.durations.sum()) / max(len(self.durations), 1)
+
+    @cached_property
+    def duration_law(self) -> Empirical:
+        """All task times as a law."""
+        if self.buckets is not None:
+            return Weighted(
+                self.path, includes_queueing=self.includes_queueing, buckets=self.buckets
+            )
+        return Empirical(self.path, includes_queueing=self.includes_queueing).holding(
+            self.durations
+        )
+
     @cached_property
     def task_law(self) -> Empirical:
-        """The task times of the replayable jobs, or of the bare column, as a law."""
-        times = self.durations if self.jobs is None else self.jobs.durations
-        return Empirical(self.path).holding(times)
+        """The task times of the replayable jobs as a law; all task times if there are no jobs."""
+        if self.jobs is None:
+            return self.duration_law
+        return self.duration_law.holding(self.jobs.durations)
 
     @cached_property
     def gap_law(self) -> Empirical | None:

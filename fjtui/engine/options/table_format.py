@@ -1,9 +1,57 @@
 """The options that say how to read a file."""
 
+import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from fjtui.engine.options.kinds import Choice, Flag, Text, TimeUnit
+from fjtui.engine.errors import InputError
+from fjtui.engine.options.kinds import Choice, Flag, Kind, Text, TimeUnit
 from fjtui.engine.options.parameter import option
+
+# A comma starts a new condition only before `name=`, so that a value may hold commas.
+_NEXT_CONDITION = re.compile(r",(?=\s*[A-Za-z_][\w.-]*!?=)")
+
+
+class Condition(NamedTuple):
+    """`NAME=VALUE`, or `NAME!=VALUE` if it is negated."""
+
+    name: str
+    value: str
+    negated: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.name}{'!=' if self.negated else '='}{self.value}"
+
+
+class Conditions(Kind):
+    """Conditions on labels, as a list or with commas between them."""
+
+    metavar = "NAME=VALUE"
+    repeated = True
+
+    def parse(self, raw: object) -> tuple[Condition, ...]:
+        if isinstance(raw, dict):
+            return tuple(Condition(str(name), str(value)) for name, value in raw.items())
+        if isinstance(raw, Condition):
+            return (raw,)
+        if isinstance(raw, (list, tuple)):
+            if any(not isinstance(item, (str, Condition)) for item in raw):
+                raise InputError("must be a list of texts such as status=200")
+            return tuple(condition for item in raw for condition in self.parse(item))
+        return tuple(map(_condition, _NEXT_CONDITION.split(Text().parse(raw))))
+
+    def plain(self, value: tuple[Condition, ...]) -> list[str]:
+        return [str(condition) for condition in value]
+
+
+def _condition(text: str) -> Condition:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not name.rstrip("! ") or value.startswith(("=", "~")) or name[-1] in "<>":
+        raise InputError(f"must be NAME=VALUE or NAME!=VALUE, such as status=200, not {text!r}")
+    # Prometheus's users write the value in quotes.
+    if len(value) > 1 and value[0] == value[-1] == '"':
+        value = value[1:-1]
+    return Condition(name.rstrip("! "), value, name.endswith("!"))
 
 
 def _column(content: str) -> str | None:
@@ -13,13 +61,29 @@ def _column(content: str) -> str | None:
 
 @dataclass(frozen=True, kw_only=True)
 class TableFormat:
-    """What settles the reading of a table where the file itself is ambiguous."""
+    """Which part of a file to read, and how to read it where the file itself is ambiguous."""
 
     duration_column: str | None = _column("each task's duration")
     job_column: str | None = _column("the job that a task belongs to")
     arrival_column: str | None = _column("the job's time of arrival")
     start_column: str | None = _column("each task's start")
     finish_column: str | None = _column("each task's finish")
+    count_column: str | None = _column("how often each duration occurred (or: none)")
+    series: str | None = option(
+        Text("NAME"), "Which metric to read from a file that has several.", None, advanced=True
+    )
+    where: tuple[Condition, ...] | None = option(
+        Conditions(),
+        "Keep the rows, series or spans with this label; != drops them. May be repeated.",
+        None,
+        advanced=True,
+    )
+    span: str | None = option(
+        Text("NAME"),
+        "In distributed traces: each span of this name is a job, and its children are its tasks.",
+        None,
+        advanced=True,
+    )
     time_unit: str | None = option(
         TimeUnit(), "The unit of numbers that name none (default: s).", None, advanced=True
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.model import Model
+from fjtui.engine.model.data_limits import about_data
 from fjtui.engine.simulation.plain import PlainRun, mean_has_interval, mean_is_infinite, tail_index
 
 
@@ -33,11 +34,12 @@ def about_model(model: Model, eps: float) -> Iterator[str]:
         )
         if model.join.blocking and not model.stations.shared:
             yield "Every replica takes the recorded time, so replication gains nothing here."
-    elif isinstance(model.service, Empirical) and eps * len(model.service.data) < 1:
+    elif isinstance(model.service, Empirical) and 0 < eps * (model.service.count or 0) < 1:
         yield (
-            f"The data has {len(model.service.data):,} task times, and says nothing of slower"
+            f"The data has {model.service.count:,} task times, and says nothing of slower"
             " tasks, which may well matter at this eps."
         )
+    yield from about_data(model, eps)
 
 
 def about_load(model: Model, measured: bool, piloted: bool) -> Iterator[str]:

@@ -7,10 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fjtui.engine.arrays import Floats
+from fjtui.engine.distributions.weighted import BucketCounts
+from fjtui.engine.model.data_limits import about_coarseness
 from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.results import Result
 from fjtui.traces.fitting import statistics
+from fjtui.traces.spans.workload import TracedWorkload
 from fjtui.traces.wording import counted
 
 _ENOUGH_TASKS, _ENOUGH_JOBS = 1000, 100
@@ -18,14 +21,29 @@ _ENOUGH_TASKS, _ENOUGH_JOBS = 1000, 100
 
 @dataclass(frozen=True)
 class Caution(Result):
+    """One assumption that the data breaks, or one thing that it cannot show."""
+
     check: str
     """A fixed name, for scripts."""
     message: str
 
 
+_QUEUEING = Caution(
+    "includes_queueing",
+    "Measured latency already includes queueing. As the service time of a queue it counts the wait"
+    " twice; use fanout with --threads unlimited, or data from a light load.",
+)
+
+
 def cautions_for(workload: Workload, utilization: float | None) -> tuple[Caution, ...]:
+    """Everything that a user should know before trusting an answer from this workload."""
+    found = [_QUEUEING] if workload.includes_queueing else []
+    if workload.buckets is not None:
+        return (*found, *_buckets(workload.buckets))
+    if isinstance(workload, TracedWorkload):
+        found.append(_sampling(workload.sampling_rate))
     jobs, times = workload.jobs, workload.durations
-    found = [*_size(times, jobs), *_tail(times)]
+    found += [*_size(times, jobs), *_tail(times)]
     if jobs is not None:
         found += _structure(jobs)
     if jobs is not None and jobs.arrivals is not None and jobs.arrival_rate is not None:
@@ -38,6 +56,35 @@ def cautions_for(workload: Workload, utilization: float | None) -> tuple[Caution
         )
         found.append(Caution("overloaded", message))
     return tuple(found)
+
+
+def _sampling(rate: float | None) -> Caution:
+    if rate is None:
+        fact = "Traces are usually sampled, and then understate the arrival rate; give the true one"
+    else:
+        fact = (
+            f"These traces are a sample of {100 * rate:g}%, so requests came {1 / rate:.3g} times"
+        )
+        fact += " as fast; give the true rate"
+    return Caution("sampled_traces", f"{fact} as --lam wherever tasks queue.")
+
+
+def _buckets(buckets: BucketCounts) -> Iterator[Caution]:
+    if buckets.count is not None and buckets.count < _ENOUGH_TASKS:
+        yield Caution(
+            "few_samples",
+            f"Too few samples: {counted(buckets.count, 'task')} cannot show a p99.9. Record for"
+            " longer.",
+        )
+    if buckets.overflow:
+        yield Caution(
+            "unknown_tail",
+            f"{100 * buckets.overflow:.3g}% of the times are beyond {buckets.last_edge:.4g} s, and"
+            f" the file does not say how far. No ε below {buckets.overflow:.3g} can be answered, or"
+            " n times that for a job of n tasks.",
+        )
+    if message := about_coarseness(buckets, 0.01):
+        yield Caution("coarse_buckets", message)
 
 
 def _size(times: Floats, jobs: Jobs | None) -> Iterator[Caution]:
@@ -110,7 +157,7 @@ def _arrivals(gaps: Floats) -> Iterator[Caution]:
 
 
 def _over_time(times: Floats) -> Iterator[Caution]:
-    """`times` is the mean task time of each job, or a bare column in the order of its file."""
+    """Drift and runs in each job's mean task time, or in a bare column in the file's order."""
     if extremes := statistics.drift(times):
         yield Caution(
             "drifting_task_times",

@@ -35,13 +35,15 @@ class Candidate(Result):
     p999: float
     close: bool
     """Whether the distance is small, and the furthest tail that the data shows within 20%."""
+    mean: float = field(default=1.0, repr=False, metadata=NOT_IN_JSON)
     shape: Law = field(repr=False, metadata=NOT_IN_JSON)
 
 
 class _Sample:
     """Times at mean 1, summed over cells so that a distance costs the same for any number."""
 
-    def __init__(self, times: Floats) -> None:
+    def __init__(self, times: Floats, count: int) -> None:
+        self._count = count
         self.values = values = np.sort(times) / times.mean()
         filler = np.geomspace(1e-4, values[-1], 300), np.linspace(0, min(2, values[-1]), 201)
         edges = np.unique(np.concatenate((tail_of(values, 300).tau, *filler, [1.0])))
@@ -61,13 +63,17 @@ class _Sample:
     def noise(self) -> float:
         """About the distance that chance alone puts between a sample and its own law."""
         spread = np.sqrt(np.maximum(self.areas * (self.widths - self.areas), 0)).sum()
-        return float(spread * np.sqrt(2 / (np.pi * len(self.values))))
+        return float(spread * np.sqrt(2 / (np.pi * self._count)))
 
 
-def rank_laws(times: Floats) -> tuple[Candidate, ...]:
-    """The best shape of each law, nearest first. A shape parameter has to gain more than noise."""
-    sample, mean = _Sample(times), float(times.mean())
-    tail_eps = min(0.5, _TIMES_IN_TAIL / len(times))
+def rank_laws(times: Floats, count: int | None = None) -> tuple[Candidate, ...]:
+    """The best shape of each law, nearest first. A shape parameter has to gain more than noise.
+
+    `count` is how many times were measured, if `times` are only quantiles that stand for them.
+    """
+    count = count or len(times)
+    sample, mean = _Sample(times, count), float(times.mean())
+    tail_eps = min(0.5, _TIMES_IN_TAIL / min(count, len(times)))
     tail = float(np.quantile(sample.values, 1 - tail_eps))
     small = float(np.clip(1.5 * sample.noise, *_CLOSE_DISTANCES))
     found: list[Candidate] = []
@@ -84,6 +90,7 @@ def rank_laws(times: Floats) -> tuple[Candidate, ...]:
                 p99=p99 * mean,
                 p999=p999 * mean,
                 close=distance <= small and abs(own_tail - tail) <= _CLOSE_TAIL * tail,
+                mean=mean,
                 shape=law,
             )
         )

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from fjtui.engine.arrays import Floats
+from fjtui.engine.distributions.weighted import BucketCounts
 from fjtui.engine.errors import InputError
 from fjtui.engine.model import MAX_SIZE
 from fjtui.engine.model.workload import Workload
@@ -17,29 +18,35 @@ from fjtui.engine.results import NOT_IN_JSON, Curve, Result
 from fjtui.engine.studies.replay import tail_of
 from fjtui.traces.fitting.cautions import Caution, cautions_for
 from fjtui.traces.fitting.laws import Candidate, rank_laws
+from fjtui.traces.spans.callees import Callee
+from fjtui.traces.spans.fan_outs import FanOut
+from fjtui.traces.spans.workload import TracedWorkload
 
 SLOTS = Parameter("k", Count(1, MAX_SIZE), "Slots, for the utilization (default: the log's).")
 _FEWEST_TO_FIT = 10
+_STAND_INS = 20_000
+"""Laws are fitted to this many evenly spaced quantiles of a histogram."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Times(Result):
-    """Task times, or gaps between jobs, in seconds."""
+    """Task times, or gaps between jobs, in seconds. None is what a histogram does not show."""
 
-    count: int
+    count: int | None
     mean: float
     cv: float
-    p50: float
-    p90: float
-    p99: float
-    p999: float
-    longest: float
+    p50: float | None
+    p90: float | None
+    p99: float | None
+    p999: float | None
+    longest: float | None
     laws: tuple[Candidate, ...]
-    """The best first; empty for fewer than ten times."""
+    """The best first; empty for fewer than ten times, and where the tail is unknown."""
     curve: Curve = field(repr=False, compare=False, metadata=NOT_IN_JSON)
 
     @classmethod
     def of(cls, times: Floats) -> Times:
+        """The figures of single times."""
         levels = (0.5, 0.9, 0.99, 0.999)
         p50, p90, p99, p999 = np.quantile(times, levels, method="inverted_cdf").tolist()
         return cls(
@@ -55,6 +62,30 @@ class Times(Result):
             curve=tail_of(np.sort(times)),
         )
 
+    @classmethod
+    def of_buckets(cls, buckets: BucketCounts) -> Times:
+        """The figures of a histogram, with times spread evenly over each bucket."""
+        p50, p90, p99, p999 = (
+            float(buckets.quantiles(np.array(eps))) if buckets.knows(eps) else None
+            for eps in (0.5, 0.1, 0.01, 0.001)
+        )
+        stand_ins = buckets.quantiles((np.arange(_STAND_INS) + 0.5) / _STAND_INS)
+        is_enough = buckets.count is None or buckets.count >= _FEWEST_TO_FIT
+        can_fit = is_enough and not buckets.overflow and stand_ins.any()
+        edges, above = (corners[::2] for corners in buckets.tail)
+        return cls(
+            count=buckets.count,
+            mean=buckets.stated_mean or buckets.mean,
+            cv=buckets.variance**0.5 / buckets.mean,
+            p50=p50,
+            p90=p90,
+            p99=p99,
+            p999=p999,
+            longest=None if buckets.overflow else float(buckets.upper.max()),
+            laws=rank_laws(stand_ins, buckets.count) if can_fit else (),
+            curve=Curve(edges[above > 0], above[above > 0]),
+        )
+
     @property
     def close_law(self) -> str | None:
         """The best law that can stand in for the data, if one can."""
@@ -63,6 +94,8 @@ class Times(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class JobSizes(Result):
+    """How many tasks a job has."""
+
     mean: float
     fewest: int
     most: int
@@ -70,13 +103,15 @@ class JobSizes(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class FitResult(Result):
-    """None stands for what the file does not tell."""
+    """What a file holds. None stands for what it does not tell."""
 
     file: str
     description: str
     jobs_succeeded: int | None
-    tasks_succeeded: int
+    tasks_succeeded: int | None
     tasks_other: int
+    tasks_failed: int | None = None
+    """Requests that failed. Unlike `tasks_other`, they are among the task times."""
     mean_task_seconds: float
     mean_job_seconds: float | None
     arrival_rate: float | None
@@ -88,9 +123,19 @@ class FitResult(Result):
     cautions: tuple[Caution, ...]
     warnings: tuple[str, ...]
     """What the reader skipped or assumed."""
+    traces: int | None = None
+    mean_trace_seconds: float | None = None
+    fan_outs: tuple[FanOut, ...] = ()
+    """In distributed traces without `--span`, the spans that lose most time to a slow child."""
+    callees: tuple[Callee, ...] = ()
+    """With `--span`, what the span calls, in the order of the servers."""
+    includes_queueing: bool = field(default=False, metadata=NOT_IN_JSON)
 
     def scenario_options(self) -> dict[str, Any]:
         """Options that stand for the workload: laws if nothing is lost by them, else the file."""
+        if self.includes_queueing:
+            servers = {"k": self.slots} if self.slots else {}
+            return servers | {"threads": "unlimited", "trace": self.file}
         service = self.task_times.close_law
         arrival = None if self.gaps is None else self.gaps.close_law
         if self.cautions or service is None or (self.gaps is not None and arrival is None):
@@ -109,10 +154,11 @@ class FitResult(Result):
 
 def fit(workload: Workload, k: int | str | None = None) -> FitResult:
     """Describe a workload; `k` replaces its slots. Raises `InputError` if no task took any time."""
-    if not workload.durations.any():
+    if workload.mean_task_seconds == 0:
         raise InputError(f"{workload.path} has no time above zero; check its columns and units")
     slots = workload.slots if k is None else SLOTS.parse(k)
-    jobs, task_times = workload.jobs, Times.of(workload.durations)
+    jobs, buckets = workload.jobs, workload.buckets
+    task_times = Times.of(workload.durations) if buckets is None else Times.of_buckets(buckets)
     rate = sizes = gaps = utilization = None
     if jobs is not None:
         rate = jobs.arrival_rate
@@ -121,12 +167,13 @@ def fit(workload: Workload, k: int | str | None = None) -> FitResult:
         )
         gaps = None if workload.gap_law is None else Times.of(workload.gap_law.data)
         utilization = rate * float(jobs.work.mean()) / slots if rate and slots else None
-    return FitResult(
+    result = FitResult(
         file=workload.path,
         description=workload.description,
         jobs_succeeded=workload.jobs_succeeded,
         tasks_succeeded=task_times.count,
         tasks_other=workload.tasks_other,
+        tasks_failed=workload.tasks_failed,
         mean_task_seconds=task_times.mean,
         mean_job_seconds=workload.mean_job_seconds,
         arrival_rate=rate,
@@ -137,4 +184,14 @@ def fit(workload: Workload, k: int | str | None = None) -> FitResult:
         gaps=gaps,
         cautions=cautions_for(workload, utilization),
         warnings=workload.warnings,
+        includes_queueing=workload.includes_queueing,
+    )
+    if not isinstance(workload, TracedWorkload):
+        return result
+    return replace(
+        result,
+        traces=workload.traces,
+        mean_trace_seconds=workload.mean_trace_seconds,
+        fan_outs=workload.fan_outs,
+        callees=workload.callee_times,
     )

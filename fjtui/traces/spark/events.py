@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import msgspec
 
+from fjtui.traces import limits
+
 Whole = Annotated[int, msgspec.Meta(ge=-(2**52), le=2**52)]
 """An identifier, or milliseconds since 1970; bounded so that a float holds any difference."""
 
@@ -190,8 +192,20 @@ _DECODERS: dict[bytes, msgspec.json.Decoder[Any]] = {
     name.encode(): msgspec.json.Decoder(kind) for kind, name in EVENT_NAMES.items()
 } | {b"DBCEventLoggingListenerMetadata": msgspec.json.Decoder(LogStart)}
 _ANY_EVENT = msgspec.json.Decoder(_AnyEvent)
+_SETTINGS_BYTES = 4 << 20
+"""Settings are decoded whole, which can take thirty times the memory of their text."""
 _OPENING = b'{"Event":"'
 _NAME = re.compile(re.escape(_OPENING) + rb'([\w.$]+)"')
+
+
+def shorten_names(event: Record, place: str) -> None:
+    """Cut the names that are kept of an event. One beyond the limit raises `InputError`."""
+    for field in event.__struct_fields__:
+        value = getattr(event, field)
+        if isinstance(value, Record):
+            shorten_names(value, place)
+        elif isinstance(value, str) and field not in ("failure_reason", "reason"):
+            setattr(event, field, limits.short_name(value, place))
 
 
 def decode_event(line: bytes) -> Record | None:
@@ -199,6 +213,12 @@ def decode_event(line: bytes) -> Record | None:
     try:
         match = _NAME.match(line)
         decoder = _DECODERS.get(match[1] if match else _ANY_EVENT.decode(line).event.encode())
+        if (
+            decoder is not None
+            and decoder.type is EnvironmentUpdate
+            and len(line) > _SETTINGS_BYTES
+        ):
+            raise BrokenLineError
         if decoder is not None:
             event: Record = decoder.decode(line)
             return event

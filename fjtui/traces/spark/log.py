@@ -13,7 +13,7 @@ from fjtui.engine.model.workload import Workload
 from fjtui.traces import limits
 from fjtui.traces.lines import Block
 from fjtui.traces.parts import display_name
-from fjtui.traces.spark.events import BrokenLineError, decode_event
+from fjtui.traces.spark.events import BrokenLineError, TaskEnd, decode_event, shorten_names
 from fjtui.traces.spark.history import TASK, History, stage_parents
 from fjtui.traces.spark.jobs import job_seconds, successful_jobs
 from fjtui.traces.spark.slots import read_cluster
@@ -68,6 +68,9 @@ def _read_events(name: str, blocks: Iterable[Block], warnings: list[str]) -> His
                     warnings.append(f"{block.name} is cut off in line {number}; used what is whole")
                 continue
             if event is not None:
+                # Nearly all events are the ends of tasks, of which only this name is kept.
+                if not isinstance(event, TaskEnd) or len(event.task_info.executor_id) > 40:
+                    shorten_names(event, f"{block.name}, line {number}")
                 history.add(event)
             if history.times_started > 1:
                 raise InputError(

@@ -8,8 +8,18 @@ from itertools import chain
 
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.table_format import TableFormat
-from fjtui.traces.tables.layout import ONE_COLUMN, SPACES, Layout, find_layout, split_cells
-from fjtui.traces.tables.rows import BadRows, Line, Row, Sheet, skipped_above, without_comments
+from fjtui.traces import limits
+from fjtui.traces.bad_rows import BadRows
+from fjtui.traces.lines import Line
+from fjtui.traces.tables.header import ONE_COLUMN, SPACES, Header, find_header, split_cells
+from fjtui.traces.tables.sheet import (
+    Row,
+    Sheet,
+    clipped,
+    is_comment,
+    skipped_above,
+    without_comments,
+)
 from fjtui.traces.wording import Skipped, counted
 
 _KINDS = {
@@ -20,6 +30,7 @@ _KINDS = {
     SPACES: "table with spaces",
     ONE_COLUMN: "one column",
 }
+_PREVIEWED_CHARACTERS = 20_000
 _TOTAL = re.compile(
     r"[\W_]*(?:(?:grand )?totals?|sum|summe|gesamt|average|mean)[ :\"]*[,;|\t ]", re.I
 )
@@ -32,24 +43,28 @@ def delimited_sheet(
     """The table that starts with `sample` and goes on with `rest`."""
     # Markdown and database shells draw a rule under the header.
     sample = [line for line in sample if not _RULE.fullmatch(line[1][:1000])]
-    layout = find_layout(sample, table)
-    warnings += skipped_above(sample[: layout.title])
-    is_bare = layout.delimiter == ONE_COLUMN and layout.names == [""] and table.decimal is None
-    if is_bare and any("," in line for _, line in sample[layout.body :][:1]):
+    header = find_header(sample, table)
+    warnings += skipped_above(sample[: header.title])
+    is_bare = header.delimiter == ONE_COLUMN and header.names == [""] and table.decimal is None
+    if is_bare and any("," in line for _, line in sample[header.body :][:1]):
         warnings.append(
             "took each line for one number; if its comma parts two columns, give"
             " --duration-column 2"
         )
-    if layout.body > layout.title + 1 and any(layout.names):
-        warnings.append(f"took line {sample[layout.body - 1][0]} for the columns' units")
-    lines = without_comments(chain(sample[layout.body :], rest), warnings)
+    if header.body > header.title + 1 and any(header.names):
+        warnings.append(f"took line {sample[header.body - 1][0]} for the columns' units")
+    lines = without_comments(chain(sample[header.body :], rest), warnings)
     lines = _without_last_total(lines, warnings)
-    rows = partial(_rows, lines, layout, bad, warnings)
-    return Sheet(_KINDS[layout.delimiter], layout.names, rows, layout.delimiter)
+    rows = partial(_rows, lines, header, bad, warnings)
+    body = [
+        line[:_PREVIEWED_CHARACTERS] for _, line in sample[header.body :] if not is_comment(line)
+    ]
+    preview = [split_cells(line, header.delimiter) for line in body if not _TOTAL.match(line)]
+    return Sheet(_KINDS[header.delimiter], header.names, rows, preview, header.delimiter)
 
 
 def _without_last_total(lines: Iterator[Line], warnings: list[str]) -> Iterator[Line]:
-    """A spreadsheet's sum below the rows would pass for one very long task."""
+    """The lines without a spreadsheet's row of totals, which would pass for one very long task."""
     if (last := next(lines, None)) is None:
         return
     for line in lines:
@@ -62,11 +77,11 @@ def _without_last_total(lines: Iterator[Line], warnings: list[str]) -> Iterator[
 
 
 def _rows(
-    lines: Iterator[Line], layout: Layout, bad: BadRows, warnings: list[str], wanted: Sequence[int]
+    lines: Iterator[Line], header: Header, bad: BadRows, warnings: list[str], wanted: Sequence[int]
 ) -> Iterator[Row]:
-    delimiter, width, needed = layout.delimiter, len(layout.names), max(wanted) + 1
-    headers, long_rows = Skipped(), Skipped()
-    name = layout.names[wanted[0]]
+    delimiter, width, needed = header.delimiter, len(header.names), max(wanted) + 1
+    repeated, long_rows = Skipped(), Skipped()
+    name = header.names[wanted[0]]
     for number, line in lines:
         if '"' in line:
             cells, spanned = _quoted_cells(line, lines, delimiter, f"{bad.file}, line {number}")
@@ -81,10 +96,12 @@ def _rows(
             found = len(split_cells(line, delimiter))
             bad.report(number, f"{counted(found, 'cell')} where the table has {width}")
         elif name and cells[wanted[0]].strip() == name:
-            headers.add(f"line {number}")
+            repeated.add(f"line {number}")
+        elif len(line) > limits.NAME_CHARACTERS or '"' in line:
+            yield number, [clipped(cells[index]) for index in wanted]
         else:
             yield number, [cells[index] for index in wanted]
-    warnings += headers.warnings("repeated header")
+    warnings += repeated.warnings("repeated header")
     if long_rows.count:
         warnings.append(
             f"quotes join several lines into one row in {counted(long_rows.count, 'place')}"

@@ -7,12 +7,12 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats, Ints
 from fjtui.engine.model.jobs import Jobs
-from fjtui.traces.tables.scale import elapsed
+from fjtui.traces.tables.units import elapsed
 from fjtui.traces.wording import counted
 
 
-class Tasks(NamedTuple):
-    """One entry a row."""
+class TaskRows(NamedTuple):
+    """The tasks of a table, with one entry a row."""
 
     lines: Ints
     times: Mapping[str, Floats]
@@ -24,8 +24,11 @@ class Tasks(NamedTuple):
     """The task's number, where the table has one."""
 
 
-def gather_jobs(tasks: Tasks, warnings: list[str]) -> Jobs | None:
-    """Jobs by arrival, then name; their tasks by start, then number, then line."""
+def gather_jobs(tasks: TaskRows, warnings: list[str]) -> Jobs | None:
+    """The jobs by arrival and then name, with their tasks by start, number and line.
+
+    Without a job column, each row with an arrival is a job. With neither there are no jobs.
+    """
     times = tasks.times
     arrival = times.get("arrival", times.get("start"))
     if tasks.job is not None:
@@ -33,7 +36,6 @@ def gather_jobs(tasks: Tasks, warnings: list[str]) -> Jobs | None:
         labels = [tasks.labels[index] for index in used.tolist()]
     elif arrival is not None:
         job, labels = np.arange(len(arrival)), []
-        warnings.append("took each row for a job of one task; --job-column groups them")
     else:
         return None
     order = np.arange(job.max() + 1)
@@ -71,7 +73,7 @@ def _earliest(values: Floats, job: Ints) -> Floats:
     return earliest
 
 
-def _sojourns(tasks: Tasks, job: Ints, arrivals: Floats, warnings: list[str]) -> Floats:
+def _sojourns(tasks: TaskRows, job: Ints, arrivals: Floats, warnings: list[str]) -> Floats:
     """Last finish minus arrival; NaN where the table has no finish or contradicts itself."""
     times = tasks.times
     if "start" in times:
@@ -87,7 +89,7 @@ def _sojourns(tasks: Tasks, job: Ints, arrivals: Floats, warnings: list[str]) ->
     return np.where(sojourns < 0, np.nan, sojourns)
 
 
-def _note(odd: np.ndarray, tasks: Tasks, fact: str, warnings: list[str]) -> None:
+def _note(odd: np.ndarray, tasks: TaskRows, fact: str, warnings: list[str]) -> None:
     if odd.any():
         rows = counted(int(odd.sum()), "row")
         warnings.append(f"found {fact} in {rows} (first at line {tasks.lines[odd.argmax()]})")

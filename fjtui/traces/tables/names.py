@@ -1,7 +1,7 @@
 """Which column holds what: by its usual names, or as the options say."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from fjtui.engine.options.units import SECONDS
 from fjtui.traces.wording import listed, quoted
 
 
-class Names(NamedTuple):
+class RoleNames(NamedTuple):
     """The names of a role, without case, spaces, punctuation or unit."""
 
     usual: str
@@ -21,19 +21,19 @@ class Names(NamedTuple):
 
 
 ROLES = {
-    "duration": Names(
+    "duration": RoleNames(
         "duration durations dur elapsed runtime service tasktime tasktimes exec execution"
         " processing took",
         "latency response time times value",
     ),
-    "job": Names("job request query trace batch", "id group"),
-    "arrival": Names(
+    "job": RoleNames("job request query trace batch", "id group"),
+    "arrival": RoleNames(
         "arrival arrivals arrive arrived submit submitted submission enqueued queued created",
         "time timestamp ts date datetime",
     ),
-    "start": Names("start started begin launch launched"),
-    "finish": Names("finish finished end ended stop completion completed done"),
-    "task": Names("task", "index partition"),
+    "start": RoleNames("start started begin launch launched"),
+    "finish": RoleNames("finish finished end ended stop completion completed done"),
+    "task": RoleNames("task", "index partition"),
 }
 TIME_ROLES = ("duration", "arrival", "start", "finish")
 _OWNERS = {"duration": "task", "arrival": "job", "start": "task", "finish": "task"}
@@ -41,6 +41,7 @@ _TIME_ENDINGS = ("", "time", "timestamp", "ts", "at", "date", "datetime")
 _NAME_ENDINGS = ("", "id", "name", "no", "nr", "number", "index")
 _FILLERS = {"in", "utc", "epoch", "unix"}
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*|\d+")
+_ENDS_IN_TIME = re.compile(r"\s[\d.]+[^\W\d_]+$")
 # As often `minimum` or a calendar field as a unit, unless they follow a known name.
 _DOUBTFUL_UNITS = {"m", "min", "h", "hr", "hour", "d", "day", "minute", "second"}
 
@@ -63,7 +64,9 @@ def stem_and_unit(name: str) -> tuple[str, str | None]:
     """`Task Duration (ms)` is `taskduration` in `ms`."""
     words = [word.lower() for word in _WORD.findall(name[:100])]
     words = [word for word in words if word not in _FILLERS]
-    unit = words.pop() if words and words[-1] in SECONDS else None
+    # In `p99 100ms`, the unit belongs to a value, and the text is no column's name.
+    has_unit = words and words[-1] in SECONDS and not _ENDS_IN_TIME.search(name[:100])
+    unit = words.pop() if has_unit else None
     stem = "".join(words)
     if unit is None:
         for glued in ("ms", "us", "ns", "millis", "seconds"):
@@ -80,7 +83,7 @@ def _is_usual_time(stem: str) -> bool:
     return any(stem in _USUAL[role] for role in TIME_ROLES)
 
 
-def _fit(name: str, role: str) -> int:
+def name_fit(name: str, role: str) -> int:
     """2 for a usual name of this role, 1 for a vague one, else 0."""
     stem, unit = stem_and_unit(name)
     if stem in _USUAL[role]:
@@ -94,7 +97,7 @@ def _fit(name: str, role: str) -> int:
 
 def is_identifier(name: str) -> bool:
     """Whether a column of this name holds jobs or tasks, and not times."""
-    return any(_fit(name, role) for role in ROLES if role not in TIME_ROLES)
+    return any(name_fit(name, role) for role in ROLES if role not in TIME_ROLES)
 
 
 def chosen_columns(table: TableFormat) -> dict[str, str]:
@@ -106,7 +109,7 @@ def chosen_columns(table: TableFormat) -> dict[str, str]:
 def header_score(cells: Sequence[str], table: TableFormat) -> int:
     """How strongly a row looks like the header."""
     named = {column.casefold() for column in chosen_columns(table).values()}
-    known = sum(max((_fit(cell, role) for cell in cells), default=0) for role in ROLES)
+    known = sum(max((name_fit(cell, role) for cell in cells), default=0) for role in ROLES)
     return known + 3 * len(named & {cell.casefold() for cell in cells})
 
 
@@ -116,12 +119,19 @@ def label(names: Sequence[str], index: int) -> str:
 
 
 def find_columns(
-    names: Sequence[str], table: TableFormat, file: str, warnings: list[str]
+    names: Sequence[str],
+    table: TableFormat,
+    file: str,
+    warnings: list[str],
+    known: Mapping[str, int] | None = None,
 ) -> dict[str, int]:
-    """The column of each role that the table has. Raises `InputError` where that is unclear."""
+    """The column of each role that the table has. Raises `InputError` where that is unclear.
+
+    `known` has the columns of a table whose producer is recognised; no others are then sought.
+    """
     found: dict[str, int] = {}
     for role, column in chosen_columns(table).items():
-        index = _chosen_index(names, column, f"{role}_column", file)
+        index = chosen_index(names, column, f"{role}_column", file)
         # One column may be both the start and the arrival, or the arrival that tells jobs apart.
         for other in found:
             if found[other] == index and not {role, other} <= {"start", "arrival", "job"}:
@@ -131,6 +141,8 @@ def find_columns(
                     f"{role}_column",
                 )
         found[role] = index
+    if known is not None:
+        return {r: at for r, at in known.items() if at not in found.values()} | found
     spans = bool(table.start_column and table.finish_column)
     for fit in (2, 1):
         for role in ROLES:
@@ -139,7 +151,7 @@ def find_columns(
             fitting = [
                 index
                 for index, name in enumerate(names)
-                if index not in found.values() and _fit(name, role) == fit
+                if index not in found.values() and name_fit(name, role) == fit
             ]
             if len(fitting) > 1 and role != "task":
                 raise InputError(
@@ -162,12 +174,14 @@ def find_columns(
         return {"duration": 0}
     raise InputError(
         f"{file}: found no task durations in {_all(names)}; name their column with"
-        " --duration-column, or give --start-column and --finish-column",
+        " --duration-column (and --count-column, if another says how often each occurred), or give"
+        " --start-column and --finish-column",
         "duration_column",
     )
 
 
-def _chosen_index(names: Sequence[str], column: str, option: str, file: str) -> int:
+def chosen_index(names: Sequence[str], column: str, option: str, file: str) -> int:
+    """The column that an option names, by name or number. Raises `InputError` if there is none."""
     same = [index for index, name in enumerate(names) if name == column] or [
         index for index, name in enumerate(names) if name.casefold() == column.casefold()
     ]
@@ -185,6 +199,18 @@ def _chosen_index(names: Sequence[str], column: str, option: str, file: str) -> 
     else:
         fault = f"has no header; give the column's number, from 1 to {len(names)}"
     raise InputError(f"{flag_of(option)}: {file} {fault}", option)
+
+
+def column_named(names: Sequence[str], stems: str) -> int | None:
+    """The first column whose name, without case, punctuation or unit, is among these words."""
+    wanted = stems.split()
+    return next((at for at, name in enumerate(names) if stem_and_unit(name)[0] in wanted), None)
+
+
+def has_role(names: Sequence[str], table: TableFormat, *roles: str) -> bool:
+    """Whether an option or a usual name gives a column to any of these roles."""
+    chosen = chosen_columns(table)
+    return any(role in chosen or any(name_fit(name, role) == 2 for name in names) for role in roles)
 
 
 def _all(names: Sequence[str]) -> str:

@@ -1,114 +1,100 @@
-"""Read a table: a bare column of durations, or one row a task."""
+"""Read a table: find its rows, and then whether they are tasks or a distribution."""
 
-import math
 import re
-from collections.abc import Iterable, Mapping
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
 
-import numpy as np
-
-from fjtui.engine.arrays import Floats
-from fjtui.engine.errors import InputError
 from fjtui.engine.model.workload import Workload
+from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.options.table_format import TableFormat
-from fjtui.traces.lines import Block
-from fjtui.traces.parts import display_name
-from fjtui.traces.tables.cells import Cells
-from fjtui.traces.tables.column import settle_doubts
+from fjtui.traces.bad_rows import BadRows
+from fjtui.traces.input_file import InputFile
+from fjtui.traces.labels import Where
+from fjtui.traces.lines import Line
+from fjtui.traces.tables import jmeter, k6, slurm, vegeta
+from fjtui.traces.tables.counts import read_counts
 from fjtui.traces.tables.delimited import delimited_sheet
-from fjtui.traces.tables.jobs import Tasks, gather_jobs
-from fjtui.traces.tables.names import find_columns, label
-from fjtui.traces.tables.rows import SAMPLED_LINES, BadRows, Sheet, is_comment, text_lines
-from fjtui.traces.tables.scale import elapsed, to_seconds
+from fjtui.traces.tables.names import chosen_index
+from fjtui.traces.tables.percentiles import read_percentiles
+from fjtui.traces.tables.sheet import SAMPLED_LINES, Row, Sheet, is_comment
+from fjtui.traces.tables.summaries import read_summary
+from fjtui.traces.tables.tasks import read_tasks
 
-_JSON = re.compile(r"\s*(?:\{|\[\s*(?:[{\[\d]|$))")
+_JSON_LINES = re.compile(r"\s*(?:\{|\[\s*$)")
+_JSON_ARRAY = re.compile(
+    rb'\s*(?:\{\s*"data"\s*:\s*)?\[\s*(?:[{\[\]"]|[-\d][\d.eE+-]*\s*[,\]](?!\s+\w+\s))'
+)
+_OBJECT_A_LINE = re.compile(rb"\s*\[[ \t\r]*\n\s*\{[^\n]*\},?[ \t\r]*\n")
+_SPREAD_OBJECT = re.compile(rb"\s*\{[ \t\r]*\n")
+_SAMPLED_CHARACTERS = 4 << 20
+_PRODUCERS = (jmeter, k6, slurm, vegeta)
 
 
-def read_table(
-    path: str, blocks: Iterable[Block], table: TableFormat, warnings: list[str]
-) -> Workload:
-    """The workload in the lines of a table. Raises `InputError`."""
-    file = display_name(path)
-    bad = BadRows(file, table.skip_bad_rows)
-    sheet = _open_sheet(blocks, table, bad, warnings)
-    indices = find_columns(sheet.names, table, file, warnings)
-    cells = Cells(sheet, indices, table, bad)
-    settle_doubts(list(cells.columns.values()), sheet.delimiter, file, warnings)
-    times = to_seconds(cells.columns, table.time_unit, file, warnings)
-    tasks = _readable_tasks(cells, times.seconds, bad, warnings)
-    warnings += bad.warnings()
-    jobs = gather_jobs(tasks, warnings)
-    measured = np.zeros(0) if jobs is None else jobs.measured[~np.isnan(jobs.measured)]
-    return Workload(
-        path=path,
-        description=_describe(sheet, indices, times.units),
-        durations=tasks.times["duration"] if jobs is None else jobs.durations,
-        jobs=jobs,
-        jobs_succeeded=None if jobs is None else len(jobs),
-        mean_job_seconds=float(measured.mean()) if len(measured) else None,
-        has_unit=times.has_unit,
-        warnings=tuple(warnings),
+def read(file: InputFile) -> Workload:
+    """The workload in a table of text."""
+    bad = BadRows(file.name, file.options.skip_bad_rows)
+    return read_sheet(file, _open_sheet(file, bad), bad)
+
+
+def read_sheet(file: InputFile, sheet: Sheet, bad: BadRows) -> Workload:
+    """The workload in the rows that `--where` keeps. Raises `InputError`."""
+    sheet = _filtered(vegeta.with_default_names(jmeter.with_default_names(sheet)), file)
+    others = {"span"} if sheet.names[:3] == k6.NAMES else {"span", "series"}
+    file.refuse_options("a table", *parameters_of(TableFormat).keys() - others)
+    for producer in _PRODUCERS:
+        if (known := producer.recognised(sheet, file)) is not None:
+            return read_tasks(file, known, bad)
+    return (
+        read_summary(file, sheet, bad)
+        or read_percentiles(file, sheet, bad)
+        or read_counts(file, sheet, bad)
+        or read_tasks(file, sheet, bad)
     )
 
 
-def _open_sheet(
-    blocks: Iterable[Block], table: TableFormat, bad: BadRows, warnings: list[str]
-) -> Sheet:
-    lines = text_lines(blocks, warnings)
-    sample, uncommented = [], 0
-    # A long licence or description in comments must not push the header out of the sample.
+def _open_sheet(file: InputFile, bad: BadRows) -> Sheet:
+    head = file.first.head
+    if _SPREAD_OBJECT.match(head) or (_JSON_ARRAY.match(head) and not _OBJECT_A_LINE.match(head)):
+        from fjtui.traces.tables.json_rows import json_array_sheet
+
+        return json_array_sheet(file, bad)
+    lines = file.lines()
+    sample = list(_sample(lines))
+    if _JSON_LINES.match(next((text for _, text in sample if not is_comment(text)), "")):
+        from fjtui.traces.tables.json_rows import json_lines_sheet
+
+        return json_lines_sheet(chain(sample, lines), file, bad)
+    return delimited_sheet(*slurm.with_bars(sample, lines), file.options, bad, file.warnings)
+
+
+def _sample(lines: Iterator[Line]) -> Iterator[Line]:
+    """The first lines. A long licence in comments must not push the header out of them."""
+    uncommented = characters = 0
     for line in islice(lines, 20 * SAMPLED_LINES):
-        sample.append(line)
+        yield line
         uncommented += not is_comment(line[1])
-        if uncommented == SAMPLED_LINES:
-            break
-    if _JSON.match(next((text for _, text in sample if not is_comment(text)), "")):
-        from fjtui.traces.tables.json_lines import json_sheet
-
-        return json_sheet(sample, lines, table, bad, warnings)
-    return delimited_sheet(sample, lines, table, bad, warnings)
+        characters += len(line[1])
+        if uncommented == SAMPLED_LINES or characters > _SAMPLED_CHARACTERS:
+            return
 
 
-def _readable_tasks(
-    cells: Cells, times: dict[str, Floats], bad: BadRows, warnings: list[str]
-) -> Tasks:
-    """The rows that are left once the bad ones are reported."""
-    lines, job = np.array(cells.lines), np.array(cells.jobs)
-    keep = ~np.any([np.isnan(values) for values in times.values()], axis=0)
-    if len(job):
-        keep &= job >= 0
-    spans = None
-    if {"start", "finish"} <= times.keys():
-        spans = elapsed(times["finish"], times["start"])
-        for line in lines[keep & (spans < 0)].tolist():
-            bad.report(line, "the finish is before the start, so the duration is negative")
-        keep &= spans >= 0
-        times = {"duration": spans} | times
-    if not keep.any():
-        cause = "".join(f" ({warning})" for warning in (bad.warnings() or warnings)[-1:])
-        raise InputError(f"{bad.file} has no rows of task times{cause}; give a table with data")
-    if spans is not None:
-        stated, spanned = times["duration"][keep].mean(), spans[keep].mean()
-        if not math.isclose(stated, spanned, rel_tol=0.05):
-            warnings.append(
-                f"used the durations (mean {stated:.3g} s), though finish minus start has mean"
-                f" {spanned:.3g} s; check --time-unit, or give --start-column and --finish-column"
-            )
-    return Tasks(
-        lines[keep],
-        {role: values[keep] for role, values in times.items()},
-        job[keep] if len(job) else None,
-        list(cells.labels),
-        np.array(cells.positions)[keep] if cells.positions else None,
-    )
+def _filtered(sheet: Sheet, file: InputFile) -> Sheet:
+    if not (where := Where(file.options.where)):
+        return sheet
+    columns = [chosen_index(sheet.names, name, "where", file.name) for name in where.names]
+    return replace(sheet, rows=partial(_kept_rows, sheet, where, columns, file.name))
 
 
-def _describe(sheet: Sheet, indices: Mapping[str, int], units: Mapping[str, str]) -> str:
-    """Such as `CSV: duration from 'ms' in ms, job from column 1`."""
-    parts = []
-    for role in sorted(indices, key=indices.__getitem__):
-        name = sheet.names[indices[role]]
-        is_plain = name.lower() == role or sheet.names == [""]
-        source = "" if is_plain else f" from {label(sheet.names, indices[role])}"
-        parts.append(role + source + (f" in {units[role]}" if units.get(role) else ""))
-    return f"{sheet.kind}: {', '.join(parts)}"
+def _kept_rows(
+    sheet: Sheet, where: Where, columns: list[int], file: str, wanted: Sequence[int]
+) -> Iterator[Row]:
+    kept, rows, width = 0, 0, len(wanted)
+    for number, cells in sheet.rows([*wanted, *columns]):
+        rows += 1
+        if where.keeps(dict(zip(where.names, map(str.strip, cells[width:]), strict=True))):
+            kept += 1
+            yield number, cells[:width]
+    if rows:
+        where.check(kept, "row", file)

@@ -237,7 +237,7 @@ def test_a_log_that_was_saved_again_reads_the_same(read):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        (simple_log(), {"time_unit": "ms"}, "--time-unit is for tables"),
+        (simple_log(), {"time_unit": "ms"}, "--time-unit does not apply .* Spark"),
         (simple_log() * 2, {}, "line 25: a second application"),
         (log(), {}, "no task has succeeded"),
     ],

@@ -183,7 +183,7 @@ def test_time_unit_leaves_epochs_alone_where_another_column_needs_it(read):
         ("job,duration\n", {}, "no rows"),
         ("job,duration\n#1,5\n", {}, "no rows .*skipped 1 comment"),
         ('{"duration": 1}\n{"duration"\n', {}, "line 2: not a whole JSON object"),
-        ('[{"duration": 1}]', {}, "jq -c"),
+        ("[[1, 2]]", {}, "no list of tasks"),
     ],
 )
 def test_the_message_names_the_cause(read, text, options, message):

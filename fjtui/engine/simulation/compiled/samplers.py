@@ -26,7 +26,9 @@ def sampler(recipe: Recipe, shape: tuple[int, ...], pairs: bool = False) -> tupl
     """
     size = math.prod(shape)
     kernel = _SAMPLERS[recipe.sampler]
-    parameters: Iterable[object] = [recipe.parameters] if kernel is _table else recipe.parameters
+    parameters: Iterable[object] = recipe.parameters
+    if kernel in (_table, _buckets):
+        parameters = [recipe.parameters]
     if kernel is _gamma and (order := recipe.parameters[0]) in range(1, _MOST_PHASES + 1):
         kernel, parameters = (_exponential, []) if order == 1 else (_erlang, [int(order)])
     rows = -(-size // WIDTH)
@@ -181,6 +183,20 @@ def _table(block: Block, out: Floats, scale: float, values: Floats) -> None:
             out[row, column] = scale * values[unsigned(int(out[row, column]))]
 
 
+def _buckets(block: Block, out: Floats, scale: float, alias_table: Floats) -> None:
+    """Pick a bucket by the alias table of a weighted law, and then a time evenly within it."""
+    count = float(len(alias_table) // 5)
+    for row in range(len(out)):
+        for column in range(WIDTH):
+            out[row, column] = count * draw.uniform(block.generators, column)
+        for column in range(WIDTH):
+            entry = int(out[row, column])
+            is_alias = out[row, column] - entry >= alias_table[unsigned(5 * entry)]
+            at = 5 * entry + 1 + 2 * is_alias
+            lower, width = alias_table[unsigned(at)], alias_table[unsigned(at + 1)]
+            out[row, column] = scale * (lower + width * draw.uniform(block.generators, column))
+
+
 _SAMPLERS: dict[str, Kernel] = {
     "constant": _constant,
     "uniform": _uniform,
@@ -191,4 +207,5 @@ _SAMPLERS: dict[str, Kernel] = {
     "lognormal": _lognormal,
     "pareto": _pareto,
     "table": _table,
+    "buckets": _buckets,
 }

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.options.units import SECONDS
+from fjtui.traces.lines import Line
+from fjtui.traces.notation import read_time
 from fjtui.traces.tables.names import chosen_columns, header_score, is_identifier, stem_and_unit
-from fjtui.traces.tables.notation import read_time
-from fjtui.traces.tables.rows import NO_VALUE, Line, is_comment
+from fjtui.traces.tables.sheet import NO_VALUE, is_comment
 
 ONE_COLUMN = "\x1f"
 """The delimiter of a table that has none."""
@@ -22,7 +23,9 @@ _DAMAGED_NUMBER = re.compile(
 )
 
 
-class Layout(NamedTuple):
+class Header(NamedTuple):
+    """How a table is delimited, what its columns are called, and where its rows begin."""
+
     delimiter: str
     names: list[str]
     title: int
@@ -43,16 +46,16 @@ def split_cells(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def find_layout(sample: Sequence[Line], table: TableFormat) -> Layout:
-    """By the header, where one has known names; else by the shape of the rows."""
+def find_header(sample: Sequence[Line], table: TableFormat) -> Header:
+    """The line with the best-known column names or, without one, what the rows' shape shows."""
     lines = [line[:_EXAMINED_CHARACTERS] for _, line in sample]
-    layout = _by_header(lines, table) or _by_shape(lines, table)
-    if any(layout.names):
-        header = _uncommented(sample[layout.title][1])
-        layout = layout._replace(names=split_cells(header, layout.delimiter))
-        if layout.body < len(lines):
-            return _with_units_row(layout, split_cells(lines[layout.body], layout.delimiter))
-    return layout
+    header = _by_header(lines, table) or _by_shape(lines, table)
+    if any(header.names):
+        text = _uncommented(sample[header.title][1])
+        header = header._replace(names=split_cells(text, header.delimiter))
+        if header.body < len(lines):
+            return _with_units_row(header, split_cells(lines[header.body], header.delimiter))
+    return header
 
 
 def _uncommented(line: str) -> str:
@@ -64,7 +67,7 @@ def _has_time(cells: Sequence[str]) -> bool:
     return any(map(read_time, cells))
 
 
-def _by_header(lines: Sequence[str], table: TableFormat) -> Layout | None:
+def _by_header(lines: Sequence[str], table: TableFormat) -> Header | None:
     best, best_score, data_since = None, 0, False
     uncommented = [at for at, line in enumerate(lines) if not is_comment(line)]
     for at, line in enumerate(lines):
@@ -86,7 +89,7 @@ def _by_header(lines: Sequence[str], table: TableFormat) -> Layout | None:
                 and score >= (1 if best.delimiter == ONE_COLUMN else best_score)
             )
             if score > best_score or follows_title:
-                best, best_score, data_since = Layout(delimiter, cells, at, at + 1), score, False
+                best, best_score, data_since = Header(delimiter, cells, at, at + 1), score, False
         if best and best.title < at:
             data_since = data_since or _has_time(split_cells(line, best.delimiter))
     return best
@@ -110,7 +113,7 @@ def _header_delimiters(line: str, row: str) -> Iterator[str]:
         yield ONE_COLUMN
 
 
-def _by_shape(lines: Sequence[str], table: TableFormat) -> Layout:
+def _by_shape(lines: Sequence[str], table: TableFormat) -> Header:
     kept = [(at, line) for at, line in enumerate(lines) if not is_comment(line)]
     delimiter, width = _likeliest_delimiter([line for _, line in kept], table)
     above: tuple[int, list[str]] | None = None
@@ -121,11 +124,11 @@ def _by_shape(lines: Sequence[str], table: TableFormat) -> Layout:
         ):
             # A first value with a typo in it must not vanish as the column's name.
             if above and (width > 1 or not re.search(r"\d", above[1][0])):
-                return Layout(delimiter, above[1], above[0], at)
-            return Layout(delimiter, [""] * width, at, at)
+                return Header(delimiter, above[1], above[0], at)
+            return Header(delimiter, [""] * width, at, at)
         if cells:
             above = (at, cells) if len(cells) == width else None
-    return Layout(delimiter, [""] * width, 0, 0)
+    return Header(delimiter, [""] * width, 0, 0)
 
 
 def _likeliest_delimiter(lines: Sequence[str], table: TableFormat) -> tuple[str, int]:
@@ -155,16 +158,16 @@ def _is_one_column(lines: Sequence[str], rows: Sequence[str], table: TableFormat
     return not (has_names or has_spaces or (table.duration_column and "," in numbers[0]))
 
 
-def _with_units_row(layout: Layout, cells: Sequence[str]) -> Layout:
+def _with_units_row(header: Header, cells: Sequence[str]) -> Header:
     """Join a row such as `, s, [ms]` to the names above it."""
-    if _has_time(cells) or len(cells) > len(layout.names):
-        return layout
-    names = list(layout.names)
+    if _has_time(cells) or len(cells) > len(header.names):
+        return header
+    names = list(header.names)
     for index, cell in enumerate(cells):
         # A job may well be called `d` or `s`.
         if (unit := cell.strip("()[] ").lower()) in SECONDS and not is_identifier(names[index]):
             names[index] += f" ({unit})"
     is_notes = all(cell in ("", "-") or cell[0] + cell[-1] in ("()", "[]") for cell in cells)
-    if names == layout.names and not (is_notes and len(names) > 1):
-        return layout
-    return layout._replace(names=names, body=layout.body + 1)
+    if names == header.names and not (is_notes and len(names) > 1):
+        return header
+    return header._replace(names=names, body=header.body + 1)

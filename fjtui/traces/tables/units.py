@@ -9,16 +9,16 @@ import numpy as np
 from fjtui.engine.arrays import Floats
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.units import SECONDS
-from fjtui.traces.tables.column import TimeColumn
-from fjtui.traces.tables.notation import in_seconds
+from fjtui.traces.notation import EPOCH_SECONDS, epoch_unit, in_seconds
+from fjtui.traces.tables.time_column import TimeColumn
 
-_EPOCH_SECONDS = (1e9, 4.1e9)
-"""From 2001 to 2099."""
 _SPREADSHEET_DAYS = (40_000, 55_000)
 _DIGITS_OF_A_DATE = (2.0e13, 2.1e13)
 
 
-class Times(NamedTuple):
+class ColumnSeconds(NamedTuple):
+    """The columns of times, by role."""
+
     seconds: dict[str, Floats]
     units: dict[str, str]
     """How each role's column was read, in words."""
@@ -27,7 +27,7 @@ class Times(NamedTuple):
 
 def to_seconds(
     columns: Mapping[str, TimeColumn], time_unit: str | None, file: str, warnings: list[str]
-) -> Times:
+) -> ColumnSeconds:
     """A number's unit comes from its cell, its header, its size as an epoch, or the option."""
     finished = {role: column.finish() for role, column in columns.items()}
     numbers = {role: values[bare & ~np.isnan(values)] for role, (values, bare) in finished.items()}
@@ -61,7 +61,7 @@ def to_seconds(
             if has_unit:
                 warnings.append(f"read bare numbers in {label} as {unit}; --time-unit changes that")
     _check_clocks(clocks, seconds, file, warnings)
-    return Times(seconds, units, has_unit)
+    return ColumnSeconds(seconds, units, has_unit)
 
 
 def elapsed(later: Floats, earlier: Floats | float) -> Floats:
@@ -80,18 +80,12 @@ def _within(values: Floats, limits: tuple[float, float]) -> bool:
 
 def _epoch_units(unnamed: Mapping[str, Floats], time_unit: str | None) -> dict[str, str]:
     """The unit of each column whose numbers have the size of a time since 1970."""
-    low, high = _EPOCH_SECONDS
     epochs = {}
     for role, values in unnamed.items():
         # Quantiles, so that one stray value does not change the unit of all.
         early, middle = np.quantile(values, [0.1, 0.5]).tolist()
-        for unit in ("s", "ms", "us", "ns"):
-            if (
-                role != "duration"
-                and low <= in_seconds(middle, unit) <= high
-                and early > middle / 2
-            ):
-                epochs[role] = unit
+        if role != "duration" and early > middle / 2 and (unit := epoch_unit(middle)):
+            epochs[role] = unit
     if time_unit and len(epochs) == len(unnamed):
         # The option can be meant for no other column, so it wins.
         return {role: unit for role, unit in epochs.items() if SECONDS[unit] == SECONDS[time_unit]}
@@ -101,12 +95,12 @@ def _epoch_units(unnamed: Mapping[str, Floats], time_unit: str | None) -> dict[s
 def _refuse_hidden_dates(label: str, values: Floats, file: str) -> None:
     """Some dates look like numbers, and as seconds would give plausible nonsense."""
     if _within(values, _DIGITS_OF_A_DATE):
-        doubt = "dates as yyyymmddhhmmss; if so, put a T before the hour"
+        meaning = "dates as yyyymmddhhmmss; if so, put a T before the hour"
     elif _within(values, _SPREADSHEET_DAYS) and np.ptp(values) < 400:
-        doubt = "a spreadsheet's day numbers; if so, end its name with _days"
+        meaning = "a spreadsheet's day numbers; if so, end its name with _days"
     else:
         return
-    raise InputError(f"{file}: {label} could hold {doubt}, or else give --time-unit", "time_unit")
+    raise InputError(f"{file}: {label} could hold {meaning}, or else give --time-unit", "time_unit")
 
 
 def _check_clocks(
@@ -126,7 +120,7 @@ def _check_clocks(
             undated = [
                 line for form, line in column.forms.items() if form not in ("local", "zoned")
             ]
-            if undated and np.any(seconds[role] < _EPOCH_SECONDS[0]):
+            if undated and np.any(seconds[role] < EPOCH_SECONDS[0]):
                 raise InputError(
                     f"{file}, line {min(undated)}: {column.label} has no date, unlike other"
                     " times in the table; write them all in one way"

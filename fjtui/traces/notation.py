@@ -8,20 +8,22 @@ from typing import Literal, NamedTuple, TypeVar
 from fjtui.engine.arrays import Floats
 from fjtui.engine.options.units import SECONDS
 
-Form = Literal["number", "seconds", "clock", "local", "zoned"]
+Notation = Literal["number", "seconds", "clock", "local", "zoned"]
 """A bare number; a number with a unit; h:mm:ss; a date without, and with, a time zone."""
 
 ANSWERS = {"decimal": ("point", "comma"), "date_order": ("dmy", "mdy")}
 """The options that settle what a cell may leave open."""
 LARGEST = 1e30
+EPOCH_SECONDS = (1e9, 4.1e9)
+"""From 2001 to 2099."""
 
 Amount = TypeVar("Amount", float, Floats)
 
 
-class Reading(NamedTuple):
+class CellValue(NamedTuple):
     """A cell's value under each answer to `question`; None under one that it rules out."""
 
-    form: Form
+    form: Notation
     values: tuple[float | None, float | None]
     question: str | None = None
 
@@ -36,7 +38,9 @@ _DROP_COMMAS = str.maketrans("", "", ", '’")
 _DROP_POINTS = str.maketrans(",", ".", ". '’")
 _AMOUNT = re.compile(r"([-+]?[\d.,][\d.,'’ ]*(?:e[-+]?\d+)?) ?([^\W\d_]*)")
 _PIECE = re.compile(r"(\d+(?:\.\d+)?) ?([^\W\d_]+) ?")
-_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)? ?([ap]m)?")
+_CLOCK = re.compile(
+    r"(?:(\d+)(?: days?,? |-(?=\d\d:)))?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)? ?([ap]m)?"
+)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
@@ -48,12 +52,19 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]|\d{8}T")
 
 
 def in_seconds(value: Amount, unit: str) -> Amount:
-    """Dividing by 1000 rounds correctly, where multiplying by 0.001 does not."""
+    """A time in this unit, in seconds."""
     size = SECONDS[unit]
+    # Dividing by 1000 rounds correctly, where multiplying by 0.001 does not.
     return value * size if size >= 1 else value / round(1 / size)
 
 
-def read_time(cell: str) -> Reading | None:
+def epoch_unit(value: float) -> str | None:
+    """The unit in which a number is a time since 1970 in this century, if there is one."""
+    low, high = EPOCH_SECONDS
+    return next((u for u in ("s", "ms", "us", "ns") if low <= in_seconds(value, u) <= high), None)
+
+
+def read_time(cell: str) -> CellValue | None:
     """What a cell can mean, or None if it is no number, duration or timestamp."""
     if len(cell) > 100:
         return None
@@ -61,7 +72,7 @@ def read_time(cell: str) -> Reading | None:
         try:
             moment = datetime.fromisoformat(cell)
             seconds = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-            return Reading("zoned" if moment.tzinfo else "local", (seconds, seconds))
+            return CellValue("zoned" if moment.tzinfo else "local", (seconds, seconds))
         except ValueError:
             pass
     # NFKC turns no-break spaces and full-width digits into plain ones.
@@ -71,7 +82,7 @@ def read_time(cell: str) -> Reading | None:
     return _amount(text) or _clock(text) or _date(text) or _pieces(text)
 
 
-def _amount(text: str) -> Reading | None:
+def _amount(text: str) -> CellValue | None:
     """`1,234.5`, `1.234,5` or `12 ms`."""
     match = _AMOUNT.fullmatch(text)
     if match is None or (match[2] and match[2] not in SECONDS):
@@ -87,35 +98,35 @@ def _amount(text: str) -> Reading | None:
     values = value(_WITH_POINT, _DROP_COMMAS), value(_WITH_COMMA, _DROP_POINTS)
     if values == (None, None):
         return None
-    return Reading("seconds" if unit else "number", values, "decimal")
+    return CellValue("seconds" if unit else "number", values, "decimal")
 
 
-def _pieces(text: str) -> Reading | None:
+def _pieces(text: str) -> CellValue | None:
     """`1m30s`, `1 h 5 min` or ISO's `PT1M30S`."""
     text = text.removeprefix("pt")
     pieces = _PIECE.findall(text)
     if not pieces or _PIECE.sub("", text) or any(unit not in SECONDS for _, unit in pieces):
         return None
     seconds = sum(in_seconds(float(number), unit) for number, unit in pieces)
-    return Reading("seconds", (seconds, seconds)) if seconds < LARGEST else None
+    return CellValue("seconds", (seconds, seconds)) if seconds < LARGEST else None
 
 
 def _hour(hour: str | None, half: str | None) -> int:
     return int(hour or 0) if half is None else int(hour or 0) % 12 + 12 * (half == "pm")
 
 
-def _clock(text: str) -> Reading | None:
-    """`0:01:30.5`. Two fields could be hours or minutes, so they are not read."""
+def _clock(text: str) -> CellValue | None:
+    """`0:01:30.5` or `1-02:03:04`. Two fields could be hours or minutes, so they are not read."""
     match = _CLOCK.fullmatch(text)
     if match is None or match[4] is None or len(text) > 40:
         return None
     days, hours, minutes, seconds, fraction, half = match.groups()
     whole = ((int(days or 0) * 24 + _hour(hours, half)) * 60 + int(minutes)) * 60 + int(seconds)
     value = float(f"{whole}.{(fraction or '.0')[1:]}")
-    return Reading("clock", (value, value))
+    return CellValue("clock", (value, value))
 
 
-def _date(text: str) -> Reading | None:
+def _date(text: str) -> CellValue | None:
     """`2026/01/02`, `02.01.2026`, `1/2/26 3:04 PM` or `2 Jan 2026`, with a time and a zone."""
     match = _DATE.fullmatch(text)
     if match is None:
@@ -139,7 +150,7 @@ def _date(text: str) -> Reading | None:
             return None
         return whole.timestamp() - offset + float(f"0.{fraction or 0}")
 
-    form: Form = "zoned" if utc or sign else "local"
+    form: Notation = "zoned" if utc or sign else "local"
     if first.isdecimal() and len(first) == 4:
         value = moment(first, second, third)
     else:
@@ -147,6 +158,6 @@ def _date(text: str) -> Reading | None:
         # Dates with points put the day first wherever they are used.
         if first.isdecimal() and second.isdecimal() and separator != ".":
             values = day_first, month_first
-            return None if values == (None, None) else Reading(form, values, "date_order")
+            return None if values == (None, None) else CellValue(form, values, "date_order")
         value = month_first if first.isalpha() else day_first
-    return None if value is None else Reading(form, (value, value))
+    return None if value is None else CellValue(form, (value, value))

@@ -11,13 +11,13 @@ from fjtui.engine.arrays import Floats
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.parameter import flag_of
 from fjtui.engine.options.table_format import TableFormat
-from fjtui.traces.tables.notation import ANSWERS, LARGEST, Form, Reading, read_time
+from fjtui.traces.notation import ANSWERS, LARGEST, CellValue, Notation, read_time
 from fjtui.traces.wording import quoted
 
 
 @dataclass
-class Doubt:
-    """The state of one question, such as the decimal mark, in one column."""
+class Ambiguity:
+    """What one column has shown about an open question, such as which mark is the decimal one."""
 
     answer: int | None = None
     """An index into the question's `ANSWERS`."""
@@ -35,12 +35,12 @@ class TimeColumn:
 
     def __init__(self, label: str, unit: str | None, table: TableFormat, *, dates: bool) -> None:
         self.label, self.unit, self._takes_dates = label, unit, dates
-        self.forms: dict[Form, int] = {}
+        self.forms: dict[Notation, int] = {}
         """The first line with each form of writing a time."""
-        self.doubts = {question: Doubt() for question in ANSWERS}
+        self.ambiguities = {question: Ambiguity() for question in ANSWERS}
         for question, answers in ANSWERS.items():
             if (answer := getattr(table, question)) is not None:
-                self.doubts[question] = Doubt(answers.index(answer), flag_of(question))
+                self.ambiguities[question] = Ambiguity(answers.index(answer), flag_of(question))
         self._values, self._bare = array("d"), bytearray()
 
     def __len__(self) -> int:
@@ -63,16 +63,16 @@ class TimeColumn:
         return faults
 
     def finish(self) -> tuple[Floats, np.ndarray[tuple[int], np.dtype[np.bool_]]]:
-        """The values once every doubt is settled, and which are numbers without a unit."""
+        """The values once every ambiguity is settled, and which are numbers without a unit."""
         values = np.array(self._values)
-        for doubt in self.doubts.values():
-            if doubt.answer == 1:
-                values[np.array(doubt.rows)] = doubt.other_values
+        for ambiguity in self.ambiguities.values():
+            if ambiguity.answer == 1:
+                values[np.array(ambiguity.rows)] = ambiguity.other_values
         return values, np.frombuffer(self._bare, np.bool_)
 
     def _extend_plainly(self, cells: Sequence[str]) -> bool:
         """Take a batch at once if it holds nothing but numbers in the known notation."""
-        text, answer = "\n".join(cells), self.doubts["decimal"].answer
+        text, answer = "\n".join(cells), self.ambiguities["decimal"].answer
         if "_" in text or ("." in text and answer != 0):
             return False
         try:
@@ -87,7 +87,7 @@ class TimeColumn:
         self._bare += b"\1" * len(values)
         return True
 
-    def _value(self, reading: Reading | None, line: int, cell: str) -> float:
+    def _value(self, reading: CellValue | None, line: int, cell: str) -> float:
         if not cell:
             raise InputError(f"{self.label} is empty")
         if reading is None or (reading.form in ("local", "zoned") and not self._takes_dates):
@@ -101,36 +101,36 @@ class TimeColumn:
         first, second = reading.values
         if reading.question is None or first == second:
             return first or 0.0
-        doubt = self.doubts[reading.question]
-        if doubt.answer is None:
+        ambiguity = self.ambiguities[reading.question]
+        if ambiguity.answer is None:
             if first is not None and second is not None:
-                doubt.first_open = doubt.first_open or (line, cell)
-                doubt.rows.append(len(self._values))
-                doubt.other_values.append(second)
+                ambiguity.first_open = ambiguity.first_open or (line, cell)
+                ambiguity.rows.append(len(self._values))
+                ambiguity.other_values.append(second)
                 return first
-            doubt.answer, doubt.source = int(first is None), f"line {line}"
-        if (value := reading.values[doubt.answer]) is None:
-            question, answer = reading.question, ANSWERS[reading.question][doubt.answer]
+            ambiguity.answer, ambiguity.source = int(first is None), f"line {line}"
+        if (value := reading.values[ambiguity.answer]) is None:
+            question, answer = reading.question, ANSWERS[reading.question][ambiguity.answer]
             raise InputError(
-                f"{self.label} is {quoted(cell)}, but {doubt.source} has the"
+                f"{self.label} is {quoted(cell)}, but {ambiguity.source} has the"
                 f" {question.replace('_', ' ')} as '{answer}'"
             )
         return value
 
 
-def settle_doubts(
+def settle_ambiguities(
     columns: Sequence[TimeColumn], delimiter: str | None, file: str, warnings: list[str]
 ) -> None:
     """Answer what a column's own cells left open. Raises `InputError` where nothing does."""
     for question in ANSWERS:
-        shown = {column.doubts[question].answer for column in columns} - {None}
+        shown = {column.ambiguities[question].answer for column in columns} - {None}
         for column in columns:
-            doubt = column.doubts[question]
-            if doubt.answer is not None or doubt.first_open is None:
+            ambiguity = column.ambiguities[question]
+            if ambiguity.answer is not None or ambiguity.first_open is None:
                 continue
-            line, cell = doubt.first_open
+            line, cell = ambiguity.first_open
             if len(shown) == 1:
-                (doubt.answer,) = shown
+                (ambiguity.answer,) = shown
             elif question == "date_order":
                 raise InputError(
                     f"{file}, line {line}: {quoted(cell)} could have the day or the month first;"
@@ -138,15 +138,15 @@ def settle_doubts(
                     question,
                 )
             else:
-                doubt.answer = _customary_mark(column, delimiter, file, warnings)
+                ambiguity.answer = _customary_mark(column, delimiter, file, warnings)
 
 
 def _customary_mark(
     column: TimeColumn, delimiter: str | None, file: str, warnings: list[str]
 ) -> int:
     """Semicolons go with decimal commas, and all else with points; the opposite is a question."""
-    doubt = column.doubts["decimal"]
-    line, cell = doubt.first_open or (0, "")
+    ambiguity = column.ambiguities["decimal"]
+    line, cell = ambiguity.first_open or (0, "")
     has_comma = "," in cell
     mark, other = ("comma", "point") if has_comma else ("point", "comma")
     if has_comma != (delimiter == ";"):
@@ -156,7 +156,7 @@ def _customary_mark(
             "decimal",
         )
     # Whole numbers beside 1.234 are what thousands would look like.
-    if len(doubt.rows) < len(column) and delimiter not in (",", None):
+    if len(ambiguity.rows) < len(column) and delimiter not in (",", None):
         warnings.append(
             f"took the {mark} in {quoted(cell)} (line {line}) for a decimal mark; if it marks"
             f" thousands, give --decimal {other}"

@@ -8,16 +8,17 @@ from itertools import islice
 
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces import limits
-from fjtui.traces.tables.column import TimeColumn
-from fjtui.traces.tables.names import TIME_ROLES, label, stem_and_unit
-from fjtui.traces.tables.rows import NO_VALUE, BadRows, Sheet
+from fjtui.traces.bad_rows import BadRows
+from fjtui.traces.tables.names import TIME_ROLES, label
+from fjtui.traces.tables.sheet import NO_VALUE, Sheet
+from fjtui.traces.tables.time_column import TimeColumn
 from fjtui.traces.wording import quoted
 
 _BATCH_ROWS = 2048
 
 
-class Cells:
-    """One entry a row, in the order of the file. Making it reads the whole sheet."""
+class Columns:
+    """The wanted columns, with one entry a row in the file's order. It reads the whole sheet."""
 
     def __init__(
         self, sheet: Sheet, indices: Mapping[str, int], table: TableFormat, bad: BadRows
@@ -25,7 +26,7 @@ class Cells:
         self.columns = {
             role: TimeColumn(
                 label(sheet.names, index),
-                stem_and_unit(sheet.names[index])[1],
+                sheet.unit_of(index),
                 table,
                 dates=role != "duration",
             )
@@ -34,7 +35,8 @@ class Cells:
         }
         self.lines, self.jobs, self.positions = array("q"), array("q"), array("d")
         self.labels: dict[str, int] = {}
-        # A time first: only there can a cell that equals its name be nothing but a header.
+        self._bad = bad
+        # A repeated header is recognised in the first wanted column, where a time is the safest.
         roles = sorted(indices, key=lambda role: role not in TIME_ROLES)
         rows = sheet.rows([indices[role] for role in roles])
         while batch := list(islice(rows, _BATCH_ROWS)):
@@ -57,11 +59,12 @@ class Cells:
         return faults
 
     def _add_jobs(self, lines: Sequence[int], cells: Sequence[str], faults: dict[int, str]) -> None:
-        """A row without a job gets the index -1."""
+        """Number the jobs in order of appearance. A row without a job gets -1."""
         indices = {}
-        for cell in dict.fromkeys(cells):
+        for cell, line in dict(zip(cells, lines, strict=True)).items():
             # A no-break space or a full-width digit does not make another job.
             name = unicodedata.normalize("NFKC", cell).strip()
+            name = limits.short_name(name, self._bad.place(line))
             is_missing = NO_VALUE.fullmatch(name)
             indices[cell] = -1 if is_missing else self.labels.setdefault(name, len(self.labels))
         self.jobs.extend([indices[cell] for cell in cells])

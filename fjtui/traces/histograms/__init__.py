@@ -1,0 +1,1 @@
+"""Readers of files that hold a distribution of times, and not the times themselves."""

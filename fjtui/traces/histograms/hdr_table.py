@@ -1,0 +1,109 @@
+"""Read HdrHistogram's table of percentiles (`.hgrm`), alone or as wrk2 prints it."""
+
+import re
+from dataclasses import dataclass, field
+
+from fjtui.engine.errors import InputError
+from fjtui.engine.model.workload import Workload
+from fjtui.engine.options.units import SECONDS
+from fjtui.traces import limits
+from fjtui.traces.histograms.histogram import (
+    Histogram,
+    histogram_workload,
+    named_unit,
+    required_unit,
+)
+from fjtui.traces.histograms.wrk import WrkReport
+from fjtui.traces.input_file import InputFile
+from fjtui.traces.labels import choose_series
+
+_KIND = "an HdrHistogram table"
+_HEADER = re.compile(r'Value(?:[(_\[](\w+)[)\]]?)?([\s,;"]+)Percentile[\s,;"]+TotalCount')
+_NUMBER = r"(\d{1,30}(?:[.,]\d+)?(?:[eE][-+]?\d\d?)?)"
+_ROW = re.compile(rf"\s*{_NUMBER}\s+{_NUMBER}\s+(\d{{1,18}})(?:\s+\S+)?\s*")
+_MEAN = re.compile(rf"#\[Mean\s*=\s*{_NUMBER}")
+_TOTAL = re.compile(r"Total count\s*=\s*(\d{1,18})\s*\]")
+
+
+@dataclass
+class _Table:
+    unit: str | None
+    delimiter: str
+    values: list[float] = field(default_factory=list)
+    counts: list[int] = field(default_factory=list)
+    """How many samples are at or below each value."""
+    has_ended: bool = False
+    mean: float | None = None
+
+
+def read(file: InputFile) -> Workload:
+    """The one table in a file, wrk2's corrected one, or the one that `--series` names."""
+    file.refuse_options(_KIND, "series", "time_unit", "encoding")
+    report, tables = WrkReport(), _Tables(file.name)
+    for number, line in file.lines():
+        report.add(line[:1000])
+        tables.add(number, line[:1000])
+    if not tables.found:
+        raise InputError(f"{file.name} has a damaged header of {_KIND}; get a fresh copy")
+    is_wrk2 = report.runs > 0 or len(report.titles) > 0
+    names = report.titles if report.runs <= 1 else []
+    if len(set(names)) != len(tables.found):
+        names = [str(number) for number in range(1, len(tables.found) + 1)]
+    named = dict(zip(names, tables.found, strict=True))
+    sizes = {name: table.counts[-1] if table.counts else 0 for name, table in named.items()}
+    chosen = file.options.series or ("corrected" if "corrected" in named else None)
+    name = choose_series(sizes, chosen, "table", file.name)
+    table = named[name]
+    if not table.has_ended and sizes[name]:
+        raise InputError(
+            f"{file.name} is cut off: its table stops before percentile 1; get a whole copy"
+        )
+    unit = "ms" if is_wrk2 else table.unit
+    failed = report.failed(file.warnings) if report.runs == 1 else None
+    title = f"wrk2 output, table {name!r}" if is_wrk2 else "HdrHistogram table"
+    # The first row has the shortest time, so nothing lies below it.
+    rows = (
+        [Histogram.cumulative(table.values, table.counts, 0, table.values[0])]
+        if sizes[name]
+        else []
+    )
+    unit = named_unit(file, unit) if unit else required_unit(file, _KIND)
+    return histogram_workload(file, title, rows, unit, mean=table.mean, failed=failed)
+
+
+class _Tables:
+    """Finds the tables among the lines of a file, and checks their rows against each other."""
+
+    def __init__(self, file: str) -> None:
+        self.found: list[_Table] = []
+        self._file, self._rows = file, 0
+
+    def add(self, number: int, line: str) -> None:
+        self._rows += 1
+        limits.check_count(self._rows, limits.BUCKETS, "lines", self._file)
+        if header := _HEADER.search(line):
+            delimiter = next((mark for mark in ";," if mark in header[2]), " ")
+            self.found.append(_Table(header[1] if header[1] in SECONDS else None, delimiter))
+        elif self.found:
+            self._add_to(self.found[-1], f"{self._file}, line {number}", line)
+
+    def _add_to(self, table: _Table, place: str, line: str) -> None:
+        row = _ROW.fullmatch(line.replace('"', "").replace(table.delimiter, " "))
+        if mean := _MEAN.search(line):
+            table.mean = _number(mean[1])
+        elif total := _TOTAL.search(line):
+            if int(total[1]) != (table.counts or [0])[-1]:
+                raise InputError(f"{place}: the table's rows do not reach this total; mend them")
+        elif row:
+            value, count = _number(row[1]), int(row[3])
+            if table.values and (value < table.values[-1] or count < table.counts[-1]):
+                raise InputError(f"{place}: the value or the count falls; mend the row")
+            table.values.append(value)
+            table.counts.append(count)
+            table.has_ended = _number(row[2]) in (1, 100)
+        elif not table.has_ended and re.search(r"\d", line) and "#" not in line and table.values:
+            raise InputError(f"{place}: not a row of the table of percentiles; mend the row")
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", "."))

@@ -1,0 +1,122 @@
+"""What the readers of distributions build, and how it becomes a workload."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.distributions.weighted import BucketCounts
+from fjtui.engine.errors import InputError
+from fjtui.engine.model.workload import Workload
+from fjtui.traces import limits
+from fjtui.traces.input_file import InputFile
+from fjtui.traces.notation import LARGEST, in_seconds
+from fjtui.traces.wording import failed_requests
+
+
+class Histogram(NamedTuple):
+    """One series of buckets in the file's own unit. Weights are counts, rates or shares."""
+
+    lower: Floats
+    upper: Floats
+    weights: Floats
+    overflow: float = 0.0
+    """The weight beyond the highest edge."""
+
+    @classmethod
+    def cumulative(
+        cls, edges: ArrayLike, weights: ArrayLike, total: float, lowest: float = 0.0
+    ) -> "Histogram":
+        """From the weight at or below each of the rising edges; no time is below `lowest`."""
+        upper, below = np.asarray(edges, np.float64), np.asarray(weights, np.float64)
+        lower = np.append(min(lowest, upper[0]), upper[:-1])
+        return cls(lower, upper, np.diff(below, prepend=0), max(total - below[-1], 0))
+
+    @classmethod
+    def of_percentiles(
+        cls, points: Sequence[tuple[float, float]], place: str, weight: float = 1.0
+    ) -> "Histogram":
+        """From pairs of a percentile and its time. Raises `InputError`, starting with `place`."""
+        levels, times = np.array(sorted(points)).T
+        if (falls := np.flatnonzero(np.diff(times) < 0)).size:
+            low, high = levels[falls[0] : falls[0] + 2].tolist()
+            raise InputError(
+                f"{place}: p{high:g} is shorter than p{low:g}, so these are not the percentiles of"
+                " one distribution; mend the file"
+            )
+        return cls.cumulative(times, weight * (levels / 100), weight)
+
+
+def required_unit(file: InputFile, kind: str) -> str:
+    """The unit for a format that never names one. Raises `InputError` unless the user did."""
+    if file.options.time_unit is None:
+        raise InputError(
+            f"{file.name} is {kind}, which does not name its unit; give --time-unit ns, us, ms or"
+            " s, as the program that wrote it has it",
+            "time_unit",
+        )
+    return file.options.time_unit
+
+
+def named_unit(file: InputFile, unit: str) -> str:
+    """The unit that a file or its format names, which `--time-unit` does not change."""
+    given = file.options.time_unit
+    if given is not None and in_seconds(1.0, given) != in_seconds(1.0, unit):
+        file.warnings.append(f"--time-unit changed nothing, since the file's times are in {unit}")
+    return unit
+
+
+def histogram_workload(
+    file: InputFile,
+    description: str,
+    series: Sequence[Histogram],
+    unit: str | None,
+    *,
+    counts: bool = True,
+    mean: float | None = None,
+    failed: int | None = None,
+) -> Workload:
+    """The workload of all series together.
+
+    `counts` says whether the weights count samples, and `mean` is the file's own, in its unit.
+    """
+    series = [each for each in series if each.weights.any() or each.overflow]
+    if not series:
+        raise InputError(f"{file.name} has no samples ({description}); record some traffic first")
+    cut = [(each.upper.max(), each.upper.max(), each.overflow) for each in series if each.overflow]
+    rows = np.vstack([*(np.column_stack(each[:3]) for each in series), *cut])
+    if not ((rows >= 0) & (rows < LARGEST)).all() or (rows[:, 0] > rows[:, 1]).any():
+        raise InputError(f"{file.name} has a negative or impossible time or count; mend the file")
+    rows = rows[rows[:, 2] > 0]
+    edges, place = np.unique(rows[:, 0] + 1j * rows[:, 1], return_inverse=True)
+    limits.check_count(len(edges), limits.BUCKETS, "buckets", file.name)
+    total = float(rows[:, 2].sum())
+    overflow = sum(weight for _, _, weight in cut)
+    if overflow >= total:
+        raise InputError(
+            f"{file.name}: every sample is beyond the last bucket; record with higher buckets"
+        )
+    scale = unit or "s"
+    buckets = BucketCounts(
+        lower=in_seconds(edges.real.copy(), scale),
+        upper=in_seconds(edges.imag.copy(), scale),
+        shares=np.bincount(place, rows[:, 2]) / total,
+        count=round(total) if counts else None,
+        overflow=float(overflow / total),
+        last_edge=in_seconds(float(min(cut)[0]), scale) if cut else np.inf,
+        stated_mean=in_seconds(mean, scale) if mean and 0 < mean < LARGEST else None,
+    )
+    if failed:
+        file.warnings.append(failed_requests(failed, round(total)))
+    return Workload(
+        path=file.path,
+        description=f"{description}, in {unit}" if unit else description,
+        durations=np.zeros(0),
+        buckets=buckets,
+        tasks_failed=failed,
+        includes_queueing=True,
+        has_unit=unit is not None,
+        warnings=tuple(file.warnings),
+    )

@@ -1,0 +1,1 @@
+"""Readers of distributed traces, and the jobs that their spans form."""

@@ -1,0 +1,151 @@
+"""OpenTelemetry's OTLP as JSON, also as Tempo and Jaeger's API v3 wrap it. Times are in ns."""
+
+import base64
+import binascii
+import re
+from typing import Any
+
+import msgspec
+
+from fjtui.traces.spans.spans import (
+    CLIENT,
+    DETACHED,
+    FAILED,
+    FILTERED_OUT,
+    HOST_LABELS,
+    PEER_LABELS,
+    SERVER,
+    Collector,
+    label_text,
+)
+
+UNIT = "ns"
+
+
+class _Attribute(msgspec.Struct, gc=False):
+    key: str
+    value: msgspec.Raw = msgspec.Raw(b"{}")
+
+
+class _Status(msgspec.Struct, gc=False):
+    code: int | str = 0
+
+
+class _Span(msgspec.Struct, rename="camel", gc=False):
+    trace_id: str
+    span_id: str
+    parent_span_id: str | None = None
+    name: str = ""
+    kind: int | str = 0
+    # These may be strings or numbers; as integers they keep all 19 digits.
+    start_time_unix_nano: int | float | None = None
+    end_time_unix_nano: int | float | None = None
+    attributes: list[_Attribute] | None = None
+    status: _Status | None = None
+
+
+class _Scope(msgspec.Struct, gc=False):
+    spans: list[_Span] | None = None
+
+
+class _Resource(msgspec.Struct, gc=False):
+    attributes: list[_Attribute] | None = None
+
+
+class _Batch(msgspec.Struct, rename="camel", gc=False):
+    resource: _Resource | None = None
+    scope_spans: list[_Scope] | None = None
+    instrumentation_library_spans: list[_Scope] | None = None
+
+
+class _Export(msgspec.Struct, rename="camel", gc=False):
+    resource_spans: list[_Batch] | None = None
+    batches: list[_Batch] | None = None
+    result: "_Export | None" = None
+    trace: "_Export | None" = None
+
+
+_DECODER = msgspec.json.Decoder(_Export | list[_Export], strict=False)
+_VALUE = msgspec.json.Decoder(dict[str, Any] | None)
+_KIND_FLAGS: dict[int | str, int] = {
+    2: SERVER,
+    3: CLIENT,
+    5: DETACHED,
+    "SPAN_KIND_SERVER": SERVER,
+    "SPAN_KIND_CLIENT": CLIENT,
+    "SPAN_KIND_CONSUMER": DETACHED,
+}
+_ERROR_CODES = (2, "STATUS_CODE_ERROR")
+_SNAKE_CASE_KEY = re.compile(
+    rb'"(?:(?:resource|scope|instrumentation_library)_spans|(?:trace|span|parent_span)_id'
+    rb'|(?:start|end)_time_unix_nano)"(?=\s*:)'
+)
+
+
+def collect(text: bytes, collector: Collector) -> None:
+    """Add the spans in one JSON value, which may instead hold metrics or logs.
+
+    Raises `msgspec.DecodeError` if it is not OTLP.
+    """
+    if b'"resource_spans"' in text[:200] or b'"scope_spans"' in text[:5000]:
+        # Protocol buffers' own JSON printers can keep the fields' original names.
+        text = _SNAKE_CASE_KEY.sub(lambda key: _camel_case(key[0]), text)
+    found = _DECODER.decode(text)
+    for outer in found if isinstance(found, list) else [found]:
+        export = outer.result or outer.trace or outer
+        for batch in export.resource_spans or export.batches or ():
+            _add_batch(batch, collector)
+
+
+def _camel_case(key: bytes) -> bytes:
+    first, *others = key.split(b"_")
+    return first + b"".join(word.capitalize() for word in others)
+
+
+def _text(value: msgspec.Raw) -> str:
+    """The content of `{"stringValue": "a"}`, `{"intValue": "1"}` and their like."""
+    return label_text(next(iter((_VALUE.decode(value) or {}).values()), ""))
+
+
+def _by_key(attributes: list[_Attribute] | None) -> dict[str, msgspec.Raw]:
+    return {each.key: each.value for each in attributes or ()}
+
+
+def _first(attributes: dict[str, msgspec.Raw], names: tuple[str, ...]) -> str:
+    for name in names:
+        if name in attributes:
+            return _text(attributes[name])
+    return ""
+
+
+def _hex(id: str) -> str:
+    """OTLP prescribes hexadecimal, but plain protocol buffers write 8 or 16 bytes in base64."""
+    try:
+        return base64.b64decode(id, b"-_").hex() if id.endswith("=") else id
+    except (binascii.Error, ValueError):
+        return id
+
+
+def _add_batch(batch: _Batch, collector: Collector) -> None:
+    shared = _by_key(batch.resource.attributes if batch.resource else None)
+    service, host = _first(shared, ("service.name",)), _first(shared, HOST_LABELS)
+    add, is_filtered = collector.add, bool(collector.where)
+    for scope in batch.scope_spans or batch.instrumentation_library_spans or ():
+        for span in scope.spans or ():
+            flags = _KIND_FLAGS.get(span.kind, 0)
+            peer = _first(_by_key(span.attributes), PEER_LABELS) if flags == CLIENT else ""
+            if span.status is not None and span.status.code in _ERROR_CODES:
+                flags |= FAILED
+            if is_filtered:
+                labels = {"service": service, "name": span.name}
+                labels |= {
+                    key: _text(raw) for key, raw in (shared | _by_key(span.attributes)).items()
+                }
+                flags |= 0 if collector.where.keeps(labels) else FILTERED_OUT
+            ids = span.trace_id, span.span_id, span.parent_span_id or ""
+            if span.span_id.endswith("="):
+                ids = _hex(ids[0]), _hex(ids[1]), _hex(ids[2])
+            # Protocol buffers leave out a zero, and a span that has not ended has no end.
+            start, end = span.start_time_unix_nano, span.end_time_unix_nano
+            duration = end - start if end and start is not None else None
+            add(ids, (service, span.name, host, peer), flags, start, duration)

@@ -1,0 +1,31 @@
+"""Tell from the start of a file whether it holds distributed traces, and in which format."""
+
+import re
+from typing import Literal
+
+SpanFormat = Literal["Jaeger", "OTLP", "Zipkin"]
+
+_JSON = re.compile(rb"\s*[{\[]")
+_OTLP = re.compile(
+    rb'\s*\{\s*(?:"(?:result|traces?)"\s*:\s*\{\s*)?"(?:resource_?[A-Za-z]+|batches)"\s*:\s*\['
+)
+_OTLP_SPANS = re.compile(rb'"(?:resource|scope|instrumentation_?[Ll]ibrary)_?[Ss]pans"\s*:')
+_ZIPKIN_ID = re.compile(rb'"id"\s*:\s*"[0-9a-fA-F]{1,32}"')
+_ZIPKIN_TIME = re.compile(
+    rb'"(?:localEndpoint|remoteEndpoint|parentId)"|"timestamp"\s*:\s*\d{16}\b'
+)
+_ZIPKIN_V1 = re.compile(rb'"binaryAnnotations"|"endpoint"\s*:\s*\{')
+
+
+def span_format(head: bytes) -> SpanFormat | None:
+    """The format of the traces in a file, or None if it has none."""
+    if not _JSON.match(head):
+        return None
+    if b'"operationName"' in head and b'"spanID"' in head and b'"startTime"' in head:
+        return "Jaeger"
+    # The collector's file may start with any amount of metrics and logs.
+    if _OTLP.match(head) and (b'"batches"' not in head[:100] or _OTLP_SPANS.search(head)):
+        return "OTLP"
+    if b'"traceId"' in head and _ZIPKIN_ID.search(head) and _ZIPKIN_TIME.search(head):
+        return None if _ZIPKIN_V1.search(head) else "Zipkin"
+    return "OTLP" if _OTLP_SPANS.search(head) else None

@@ -1,0 +1,123 @@
+"""Link each span to its parent, once repeats are dropped and Zipkin's shared ids are told apart."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fjtui.engine.arrays import Floats, Ints
+from fjtui.traces.spans.spans import NO_ID, SERVER, Mask, Operation, Spans
+from fjtui.traces.wording import counted
+
+ROOT, ORPHAN = -1, -2
+"""In place of a parent: the span names none, or names one that is not in the input."""
+
+_MIXER = 0x2545F4914F6CDD1D
+
+
+@dataclass(frozen=True, eq=False)
+class SpanTree:
+    """All spans, with times in seconds."""
+
+    operations: list[Operation]
+    trace: Ints
+    parent: Ints
+    """The index of each span's parent, or `ROOT` or `ORPHAN`."""
+    operation: Ints
+    flags: Ints
+    start: Floats
+    duration: Floats
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+    def has(self, flag: int) -> Mask:
+        """Which spans have a flag."""
+        return np.asarray(self.flags & flag != 0)
+
+    def below(self, parents: Mask) -> Mask:
+        """Which spans are children of these."""
+        return np.asarray((self.parent >= 0) & parents[np.maximum(self.parent, 0)])
+
+    @cached_property
+    def timed(self) -> Mask:
+        """Which spans have a start and a duration."""
+        return np.asarray(~np.isnan(self.duration))
+
+    @cached_property
+    def service(self) -> Ints:
+        """For each span, a number that is the same for those of one service."""
+        return numbered([each.service for each in self.operations])[self.operation]
+
+    @cached_property
+    def name(self) -> Ints:
+        """For each span, a number that is the same for those of one name."""
+        return numbered([each.name for each in self.operations])[self.operation]
+
+    @cached_property
+    def child_count(self) -> Ints:
+        """How many children each span has."""
+        return np.bincount(self.parent[self.parent >= 0], minlength=len(self))
+
+
+def numbered(names: list[str]) -> Ints:
+    """Each name's position among the distinct ones."""
+    positions: dict[str, int] = {}
+    return np.array([positions.setdefault(name, len(positions)) for name in names], np.int64)
+
+
+def link_spans(spans: Spans, operations: list[Operation], warnings: list[str]) -> SpanTree:
+    """The tree of spans whose times are already in seconds."""
+    spans = _without_repeats(spans, warnings)
+    key, is_server = _key(spans.trace, spans.id), spans.flags & SERVER != 0
+    # In Zipkin, the client's and the server's half of a call can have the same id.
+    caller, callee = (
+        _Index(key, among).find(_key(spans.trace, spans.parent_id))
+        for among in (~is_server, is_server)
+    )
+    service = numbered([each.service for each in operations])[spans.operation]
+    at_caller, at_callee = (service == service[np.maximum(at, 0)] for at in (caller, callee))
+    stays_with_caller = (caller >= 0) & at_caller & ~at_callee
+    parent = np.where((callee < 0) | stays_with_caller, caller, callee)
+    parent[(spans.parent_id == NO_ID) | (spans.parent_id == spans.id)] = ROOT
+    other_half = _Index(key, ~is_server).find(key)
+    parent = np.where(is_server & (other_half >= 0), other_half, parent)
+    if orphans := int(np.sum(parent == ORPHAN)):
+        warnings.append(f"found {counted(orphans, 'span')} whose parent is not in the input")
+    tree = SpanTree(
+        operations, spans.trace, parent, spans.operation, spans.flags, spans.start, spans.duration
+    )
+    if untimed := int(np.sum(~tree.timed)):
+        warnings.append(f"left out {counted(untimed, 'span')} without a start or a duration")
+    return tree
+
+
+def _key(trace: Ints, id: Ints) -> Ints:
+    """One number for a span's two ids. Of 10⁷ spans, two share it with a chance of 3·10⁻⁶."""
+    return trace * _MIXER + id
+
+
+class _Index:
+    """Finds spans by their key."""
+
+    def __init__(self, keys: Ints, among: Mask) -> None:
+        spans = np.flatnonzero(among)
+        self._spans = spans[np.argsort(keys[spans])]
+        self._keys = keys[self._spans]
+
+    def find(self, keys: Ints) -> Ints:
+        if not len(self._spans):
+            return np.full(len(keys), ORPHAN)
+        at = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
+        return np.where(self._keys[at] == keys, self._spans[at], ORPHAN)
+
+
+def _without_repeats(spans: Spans, warnings: list[str]) -> Spans:
+    """Of spans with the same ids and side, the longest stays; the others may be its fragments."""
+    key = 2 * _key(spans.trace, spans.id) + (spans.flags & SERVER)
+    if np.diff(np.sort(key)).all():
+        return spans
+    order = np.lexsort((-np.nan_to_num(spans.duration, nan=-1), key))
+    kept = np.sort(order[np.append(True, np.diff(key[order]) != 0)])
+    warnings.append(f"left out {counted(len(key) - len(kept), 'repeat')} of a span")
+    return Spans._make(column[kept] for column in spans)

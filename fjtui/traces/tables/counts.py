@@ -1,0 +1,194 @@
+"""Read a table of times with how often each occurred, and notice one that may be such a table."""
+
+import re
+import shlex
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.errors import InputError
+from fjtui.engine.model.workload import Workload
+from fjtui.engine.options.table_format import TableFormat
+from fjtui.traces.bad_rows import BadRows
+from fjtui.traces.histograms.histogram import Histogram, histogram_workload
+from fjtui.traces.input_file import InputFile
+from fjtui.traces.labels import Where
+from fjtui.traces.tables.distribution_rows import NumberRows, time_column
+from fjtui.traces.tables.names import (
+    chosen_index,
+    column_named,
+    has_role,
+    is_identifier,
+    label,
+    stem_and_unit,
+)
+from fjtui.traces.tables.sheet import Row, Sheet
+from fjtui.traces.wording import printable
+
+_CUMULATIVE = "cumulative cumulativecount cumcount totalcount"
+_COUNT = f"count counts frequency freq occurrences samples weight weights {_CUMULATIVE}"
+_LOWER = "lower low lo from lowerbound loweredge binstart bucketstart start"
+_UPPER = "le upper high hi to upto upperbound upperedge binend bucketend end bucket bin"
+_OPEN_END = re.compile(r"\+?inf(?:inity)?|∞|more", re.I)
+_BELOW = re.compile(r"(?:<=?|≤) ?(.+)")
+_ABOVE = re.compile(r"(?:>=?|≥) ?(.+)|(.+?) ?\+")
+_RANGE = re.compile(
+    r"[\[(]?(\d[\d.,]*) ?([^\W\d]*) ?(?:[-–]|\.\.|, ) ?(\d[\d.,]*) ?([^\W\d]*)[)\]]?"
+)
+_NUMBER = re.compile(r"\d[\d.,' \xa0\u202f]*(?:e[-+]?\d+)? ?%?")
+_MAY_BE_CUMULATIVE = "the counts only rise; if they are cumulative, name their column 'cumulative'"
+
+
+def _has_no_counts(file: InputFile, sheet: Sheet) -> bool:
+    return (file.options.count_column or "").lower() == "none" and "none" not in sheet.names
+
+
+def read_counts(file: InputFile, sheet: Sheet, bad: BadRows) -> Workload | None:
+    """The distribution, or None if the table has no column of counts."""
+    names, options = sheet.names, file.options
+    if _has_no_counts(file, sheet):
+        return None
+    if options.count_column is not None:
+        count = chosen_index(names, options.count_column, "count_column", file.name)
+    elif (
+        (named := column_named(names, _COUNT)) is None
+        or len(names) < 2
+        or has_role(names, options, "job", "arrival", "start", "task")
+    ):
+        return None
+    else:
+        count = named
+    lower, upper = column_named(names, _LOWER), column_named(names, _UPPER)
+    has_edges = upper not in (None, count) and options.duration_column in (None, names[upper or 0])
+    has_edges = has_edges and not has_role(names, TableFormat(), "duration")
+    time = upper if has_edges and upper is not None else time_column(file, sheet, count)
+    if time == count:
+        if options.count_column is None:
+            return None
+        raise InputError("--duration-column and --count-column name one column; give each its own")
+    first = lower if has_edges and lower is not None else time
+    reader, cells = NumberRows(file, sheet, [count, first, time], bad), _Edges()
+    (weights, low, high), unit = reader.read(cells.read(sheet.rows([count, first, time])))
+    is_open = np.isin(reader.lines, cells.open_lines)
+    if cells.has_upper_edges or (has_edges and lower is None):
+        stems = {stem_and_unit(names[at])[0] for at in (count, time)}
+        histogram, meaning = _by_upper_edges(high, weights, is_open, stems, file)
+    elif column_named([names[count]], _CUMULATIVE) is not None:
+        histogram, meaning = _by_upper_edges(high, weights, is_open, {"cumulative"}, file)
+    else:
+        # An open bucket that names its lower edge is kept as an empty one, for that edge.
+        histogram = Histogram(low, high, np.where(is_open, 0, weights), weights[is_open].sum())
+        meaning = "buckets" if (low < high).any() else "times"
+        file.warnings.extend(_cautions(file, label(names, count), weights, meaning))
+    description = f"{sheet.kind}: {meaning} from {label(names, time)}, counts from"
+    description += f" {label(names, count)}{Where(options.where).described()}"
+    return histogram_workload(file, description, [histogram], unit, counts=not (weights % 1).any())
+
+
+class _Edges:
+    """Turns cells such as `10-20`, `<= 5`, `> 1000` and `+Inf` into a lower and an upper edge."""
+
+    def __init__(self) -> None:
+        self.open_lines: list[int] = []
+        self.has_upper_edges = False
+
+    def read(self, rows: Iterator[Row]) -> Iterator[Row]:
+        has_ranges = False
+        for number, cells in rows:
+            count, low, high = map(str.strip, cells)
+            if _OPEN_END.fullmatch(high):
+                self.open_lines.append(number)
+                self.has_upper_edges |= low == high
+                low = high = "0" if low == high else low
+            elif found := _ABOVE.fullmatch(high):
+                self.open_lines.append(number)
+                low = high = found[1] or found[2]
+            elif found := _BELOW.fullmatch(high):
+                self.has_upper_edges, low, high = True, "0", found[1]
+            elif found := _RANGE.fullmatch(high):
+                has_ranges, low, high = True, found[1] + (found[2] or found[4]), found[3] + found[4]
+            yield number, [count, low, high]
+        self.has_upper_edges &= not has_ranges
+
+
+def _by_upper_edges(
+    edges: Floats, weights: Floats, is_open: NDArray[np.bool_], stems: set[str], file: InputFile
+) -> tuple[Histogram, str]:
+    """Buckets of which each ends at its row's time, and how their counts were understood."""
+    order = np.argsort(np.where(is_open, np.inf, edges))
+    edges, weights, closed = edges[order], weights[order], int(np.sum(~is_open))
+    if not closed or not np.diff(edges[:closed]).all():
+        raise InputError(
+            f"{file.name} has a bucket twice, or only an open one; keep one histogram with --where"
+        )
+    rises = bool((np.diff(weights) >= 0).all())
+    is_cumulative = bool(stems & set(_CUMULATIVE.split())) or (rises and "le" in stems)
+    if is_cumulative and not rises:
+        raise InputError(f"{file.name}: the cumulative counts fall as the times rise; mend them")
+    if stems & {"bucket", "bin"}:
+        file.warnings.append("took each bucket's time for its upper edge")
+    if rises and not is_cumulative and closed > 2:
+        file.warnings.append(_MAY_BE_CUMULATIVE)
+    below = weights if is_cumulative else np.cumsum(weights)
+    histogram = Histogram.cumulative(edges[:closed], below[:closed], below[-1])
+    return histogram, "cumulative buckets" if is_cumulative else "buckets"
+
+
+def _cautions(file: InputFile, column: str, weights: Floats, meaning: str) -> Iterator[str]:
+    if file.options.count_column is None and meaning == "times":
+        yield (
+            f"took {column} for how often each time occurred (see --count-column); if the times are"
+            " the upper edges of buckets, name their column 'upper'"
+        )
+    if len(weights) > 3 and (np.diff(weights) >= 0).all() and weights[0] < weights[-1]:
+        yield _MAY_BE_CUMULATIVE
+
+
+def check_for_counts(
+    file: InputFile, sheet: Sheet, used: Mapping[str, int], durations: Floats
+) -> None:
+    """Refuse or warn where the rows were read as tasks, though a column may count them."""
+    if _has_no_counts(file, sheet):
+        return
+    if file.options.count_column:
+        raise InputError(
+            f"--count-column does not apply to {file.name}, which is {sheet.kind}; leave it out",
+            "count_column",
+        )
+    named = column_named(sheet.names, _COUNT)
+    unused = [at for at in range(len(sheet.names)) if at not in used.values()]
+    if named in unused:
+        suspects = [named]
+    elif has_role(sheet.names, file.options, "job"):
+        return
+    else:
+        suspects = [at for at in unused if _may_count(sheet, at, whole="arrival" in used)]
+    if not suspects:
+        return
+    column = suspects[0]
+    name = shlex.quote(printable(sheet.names[column][:40])) if sheet.names[column] else column + 1
+    advice = (
+        f"if {label(sheet.names, column)} says how often each time occurred, give --count-column"
+        f" {name}; if each row is one task, give --count-column none"
+    )
+    steps = np.diff(durations)
+    is_sorted = (
+        len(durations) > 4 and "arrival" not in used and (steps.min() > 0 or steps.max() < 0)
+    )
+    if len(sheet.names) <= 3 and (is_sorted or (column == named and "finish" in used)):
+        raise InputError(f"{file.name} may be a histogram: {advice}", "count_column")
+    file.warnings.append(f"took each row for one task; {advice}")
+
+
+def _may_count(sheet: Sheet, column: int, *, whole: bool) -> bool:
+    """Whether a column has numbers without a unit, which do not just number the rows."""
+    cells = sheet.first_cells(column)
+    if not cells or sheet.unit_of(column) or not all(map(_NUMBER.fullmatch, cells)):
+        return False
+    if not all(cell.isdecimal() and len(cell) < 19 for cell in cells):
+        return not whole
+    numbers = np.array([int(cell) for cell in cells])
+    numbers_rows = numbers[0] <= 1 and (np.diff(numbers) == 1).all()
+    return not numbers_rows and not is_identifier(sheet.names[column])

@@ -1,0 +1,141 @@
+"""The rows of JSON Lines, or of a JSON array: one object a task."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from itertools import chain, islice
+from typing import Any
+
+import msgspec
+
+from fjtui.engine.errors import InputError
+from fjtui.traces import limits
+from fjtui.traces.bad_rows import BadRows
+from fjtui.traces.input_file import InputFile
+from fjtui.traces.json_values import is_too_deep, json_values
+from fjtui.traces.lines import Line
+from fjtui.traces.tables.sheet import SAMPLED_LINES, Row, Sheet, clipped, without_comments
+from fjtui.traces.text import decode_leniently
+
+_DECODER = msgspec.json.Decoder()
+_DEEPEST_KEY = 3
+_MOST_KEYS = 1000
+_LARGEST_PIECE = 4 * limits.TABLE_LINE_BYTES
+"""An array comes in pieces of little more than 1 MiB, unless a single item is huge."""
+_BROKEN = object()
+
+Key = tuple[str, ...]
+Item = tuple[int, Any]
+"""A row's number, and what JSON has there."""
+
+
+def json_lines_sheet(lines: Iterable[Line], file: InputFile, bad: BadRows) -> Sheet:
+    """One object a line."""
+    return _sheet("JSON Lines", _line_items(lines, file, bad), file, bad)
+
+
+def json_array_sheet(file: InputFile, bad: BadRows) -> Sheet:
+    """An array of objects or of numbers, however it is spread over lines."""
+    bad.noun = "item"
+    return _sheet("JSON array", enumerate(_array_items(file), 1), file, bad)
+
+
+def _decode(text: str) -> Any:
+    try:
+        return _DECODER.decode(text)
+    except msgspec.DecodeError:
+        pass
+    try:
+        # Python and others write NaN and Infinity, which strict JSON lacks.
+        return json.loads(text)
+    except ValueError:
+        return _BROKEN
+
+
+def _line_items(lines: Iterable[Line], file: InputFile, bad: BadRows) -> Iterator[Item]:
+    for number, line in without_comments(lines, file.warnings):
+        if line.count("{") + line.count("[") > limits.NESTING and is_too_deep(line.encode()):
+            raise limits.nested_too_deeply(bad.place(number))
+        if (text := line.strip()) not in ("[", "]"):
+            found = _decode(text.removesuffix(","))
+            yield number, found if isinstance(found, dict) else _BROKEN
+
+
+def _array_items(file: InputFile) -> Iterator[Any]:
+    for value in json_values(file.first, file.warnings):
+        place = f"{file.name}, line {value.line}"
+        is_numbers = value.text.count(b"[") == 1 and not (b"{" in value.text or b'"' in value.text)
+        if len(value.text) > _LARGEST_PIECE * (4 if is_numbers else 1):
+            raise InputError(f"{place}: this JSON value is too large; give one task a line")
+        found = _decode(decode_leniently(value.text)[0])
+        if found is _BROKEN:
+            raise InputError(f"{place}: what starts here is not valid JSON; mend it")
+        if isinstance(found, dict) and isinstance(found.get("data"), list):
+            found = found["data"]
+        yield from found if isinstance(found, list) else [found]
+
+
+def _sheet(kind: str, items: Iterator[Item], file: InputFile, bad: BadRows) -> Sheet:
+    """The keys of the first objects are the columns; `a.b` is the key `b` inside `a`."""
+    mark = "," if file.options.decimal == "comma" else "."
+    # Only their cells are kept, since an object may take thirty times the memory of its text.
+    sample = [(number, _flat(item, mark)) for number, item in islice(items, SAMPLED_LINES)]
+    keys = list(dict.fromkeys(key for _, cells in sample for key in cells or ()))[:_MOST_KEYS]
+    if not keys:
+        raise InputError(
+            f"{bad.place(sample[0][0] if sample else 1)}: JSON, but no list of tasks; give an array"
+            " of objects, or one object a line"
+        )
+    preview = [[cells.get(key, "") for key in keys] for _, cells in sample if cells is not None]
+    rows = partial(_rows, sample, items, keys, mark, bad)
+    return Sheet(kind, [".".join(key) for key in keys], rows, preview)
+
+
+def _flat(item: Any, mark: str) -> dict[Key, str] | None:
+    """An item's cells by key, or None if it is no row. A bare value has the empty key."""
+    if item is _BROKEN or isinstance(item, list):
+        return None
+    return {key: _cell(item, key, mark) for key in islice(_keys(item, ()), _MOST_KEYS)}
+
+
+def _keys(value: Any, outer: Key) -> Iterator[Key]:
+    if isinstance(value, dict) and len(outer) <= _DEEPEST_KEY:
+        for key, inner in value.items():
+            if len(key) <= limits.NAME_CHARACTERS:
+                yield from _keys(inner, (*outer, key))
+    else:
+        yield outer
+
+
+def _rows(
+    sample: list[tuple[int, dict[Key, str] | None]],
+    items: Iterator[Item],
+    keys: Sequence[Key],
+    mark: str,
+    bad: BadRows,
+    wanted: Sequence[int],
+) -> Iterator[Row]:
+    chosen = [keys[index] for index in wanted]
+    first = (
+        (n, None if row is None else [row.get(key, "") for key in chosen]) for n, row in sample
+    )
+    later = (
+        (n, None if item is _BROKEN else [_cell(item, key, mark) for key in chosen])
+        for n, item in items
+    )
+    for number, cells in chain(first, later):
+        if cells is None:
+            bad.report(number, "not a whole JSON object")
+        else:
+            yield number, cells
+
+
+def _cell(value: Any, key: Key, mark: str) -> str:
+    """A value as a CSV file with this decimal mark would have it."""
+    for part in key:
+        value = value.get(part) if isinstance(value, dict) else None
+    if isinstance(value, float):
+        return repr(value).replace(".", mark)
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    return "" if value is None else clipped(str(value))

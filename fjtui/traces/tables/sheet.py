@@ -1,0 +1,105 @@
+"""What every kind of table comes down to: named columns, and rows that know their number."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from fjtui.traces import limits
+from fjtui.traces.lines import Line
+from fjtui.traces.tables.names import stem_and_unit
+from fjtui.traces.wording import Skipped, counted
+
+Row = tuple[int, Sequence[str]]
+
+SAMPLED_LINES = 60
+"""The header, and in JSON every key, is looked for in this many lines."""
+
+_SPREADSHEET_ERROR = r"#N/A|#NV\b|#[A-Z/0]+[!?]"
+NO_VALUE = re.compile(rf"(?i:n/a|nan|null|none|)|NA|[-?]|{_SPREADSHEET_ERROR}")
+"""What programs write in a cell for which they have nothing."""
+_COMMENT = re.compile(rf"\s*(?!{_SPREADSHEET_ERROR})(?:#|//|```)")
+
+
+@dataclass
+class Producer:
+    """What is known of a table because the program that wrote it is recognised.
+
+    Reading the rows fills in the counts.
+    """
+
+    columns: Mapping[str, int]
+    """The column of each role."""
+    includes_queueing: bool = True
+    arrival_is_end: bool = False
+    """Whether a request's timestamp is taken when it ends."""
+    failed: int | None = None
+    """How many of the rows that are kept are of failed requests."""
+    without_failed: str | None = None
+    """The option that leaves those out."""
+    left_out: int = 0
+    """How many tasks are left out because they did not succeed."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table whose columns are known and whose rows are still to be read."""
+
+    kind: str
+    names: list[str]
+    """Empty strings where there is no header."""
+    rows: Callable[[Sequence[int]], Iterator[Row]]
+    """Reads the cells of the given columns, once."""
+    preview: Sequence[Sequence[str]] = ()
+    """The first rows, which may lack empty cells at their end."""
+    delimiter: str | None = None
+    units: Mapping[int, str] = field(default_factory=dict)
+    """The units that the format gives to columns, whatever their names."""
+    producer: Producer | None = None
+
+    def unit_of(self, column: int) -> str | None:
+        """The unit that the format or the header gives a column."""
+        return self.units.get(column) or stem_and_unit(self.names[column])[1]
+
+    def first_cells(self, column: int) -> list[str]:
+        """A column's cells in the preview, without the empty ones."""
+        return [row[column] for row in self.preview if len(row) > column and row[column]]
+
+    def rows_beside(
+        self, wanted: Sequence[int], *names: str
+    ) -> Iterator[tuple[int, list[str], Sequence[str]]]:
+        """Each row's number, wanted cells, and cells of these names; empty for a missing column."""
+        present = [name for name in names if name in self.names]
+        places = [len(wanted) + present.index(name) if name in present else None for name in names]
+        for number, cells in self.rows([*wanted, *map(self.names.index, present)]):
+            beside = ["" if place is None else cells[place].strip() for place in places]
+            yield number, list(cells[: len(wanted)]), beside
+
+
+def clipped(cell: str) -> str:
+    """A cell that takes bounded memory. One that is cut is neither a name nor a time."""
+    if len(cell) <= limits.NAME_CHARACTERS or len(cell := cell.strip()) <= limits.NAME_CHARACTERS:
+        return cell
+    return cell[: limits.NAME_CHARACTERS] + "..."
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line starts as a comment or a fence of Markdown does."""
+    return _COMMENT.match(line) is not None
+
+
+def without_comments(lines: Iterable[Line], warnings: list[str]) -> Iterator[Line]:
+    """The other lines. Once all are read, a warning counts the comments."""
+    comments = Skipped()
+    for line in lines:
+        if _COMMENT.match(line[1]):
+            comments.add(f"line {line[0]}")
+        else:
+            yield line
+    warnings += comments.warnings("comment")
+
+
+def skipped_above(lines: Sequence[Line]) -> list[str]:
+    """The warning about a title and whatever else comes before the table."""
+    if not lines:
+        return []
+    return [f"skipped {counted(len(lines), 'line')} above the table, up to line {lines[-1][0]}"]

@@ -1,0 +1,108 @@
+"""Related formats that are refused by name, since as tables they would give wrong numbers."""
+
+import re
+from typing import NoReturn
+
+from fjtui.engine.errors import InputError
+from fjtui.traces.input_file import Format, InputFile
+
+_SNIFFED_BYTES = 1 << 16
+_JSON = rb"\A\s*[{\[]"
+
+
+def _refused(kind: str, mend: str, *patterns: bytes) -> Format:
+    """A format whose files match all the patterns."""
+
+    def recognises(head: bytes) -> bool:
+        return all(re.search(each, head[:_SNIFFED_BYTES], re.MULTILINE) for each in patterns)
+
+    def refuse(file: InputFile) -> NoReturn:
+        raise InputError(f"{file.name} is {kind}, which fj does not read; {mend}")
+
+    return Format(recognises, refuse)
+
+
+UNSUPPORTED = (
+    _refused(
+        "in the Standard Workload Format (SWF)",
+        """make a table of it with: awk 'BEGIN {print "job,arrival,duration"}"""
+        """ !/^ *;/ && $4 > 0 {print $1 "," $2 "," $4}'""",
+        rb"^ *; *(?:Version|MaxJobs|MaxRecords|MaxProcs|MaxNodes|UnixStartTime) *:"
+        rb"|\A\s*(?:\d+[ \t]+){2}(?=[^\r\n]*-1\b)(?:-?[\d.]+[ \t]+){15}-?\d+[ \t\r]*$",
+    ),
+    _refused(
+        "a report of vegeta",
+        "give the output of `vegeta encode`",
+        rb'^Latencies +\[|"latencies"\s*:\s*\{[^}]*"50th"|^Bucket +# +% +Histogram',
+    ),
+    _refused(
+        "vegeta's binary output",
+        "give the output of `vegeta encode`",
+        rb"\A.{0,12}\x06Result\x01[\s\S]{0,120}\x07Latency",
+    ),
+    _refused(
+        "fortio's text report",
+        "give the file that `fortio load -json FILE` writes",
+        rb"^# range, mid point, percentile, count",
+    ),
+    _refused(
+        "a summary of k6",
+        "give the file that `k6 run --out json=FILE` writes",
+        rb'http_req_duration\.{2,}:|"metrics"\s*:\s*\{[\s\S]*"p\(9\d\)"',
+    ),
+    _refused(
+        "JMeter's XML",
+        "save the results as CSV (jmeter.save.saveservice.output_format=csv)",
+        rb"<testResults\b",
+    ),
+    _refused(
+        "a log of JMeter's summariser",
+        "give the file that `jmeter -l FILE` writes",
+        rb"summary [+=] +\d+ in .{0,40}Avg:",
+    ),
+    _refused("XML or HTML", "export the times as CSV", rb"(?i)\A\s*<(?:\?xml|!doctype|html)"),
+    _refused(
+        "a report of ApacheBench",
+        "give the file that `ab -e FILE` writes",
+        rb"^This is ApacheBench|^Percentage of the requests served|\Astarttime\tseconds\tctime",
+    ),
+    _refused(
+        "a report of hey, oha or ghz",
+        "give the tool's CSV output, with one row a request",
+        rb"^ *Slowest:",
+        rb"^ *Fastest:",
+    ),
+    _refused(
+        "a simulation.log of Gatling",
+        "make a table of the start and end of its REQUEST lines",
+        rb"(?:^|\t)(?:RUN|USER)\t",
+        rb"(?:^|\t)REQUEST\t",
+    ),
+    _refused(
+        "Zipkin's v1 JSON",
+        "fetch the traces from /api/v2/traces",
+        _JSON,
+        rb'"binaryAnnotations"|"value"\s*:\s*"(?:cs|sr)"',
+        rb'"traceId"',
+    ),
+    _refused(
+        "the output of an OpenTelemetry console exporter",
+        "give OTLP JSON, as the collector's file exporter writes it",
+        _JSON,
+        rb'"context"\s*:\s*\{\s*"trace_id"|"SpanContext"\s*:\s*\{\s*"TraceID"',
+        rb'"parent_id"|"Parent"',
+    ),
+    _refused(
+        "in Chrome's trace event format",
+        """make a table of it with: jq -c '(.traceEvents? // .)[] | select(.ph == "X")"""
+        """ | {name, duration_us: .dur}'""",
+        _JSON,
+        rb'"traceEvents"\s*:|"ph"\s*:\s*"[XBEM]"',
+    ),
+    _refused(
+        "an HTTP archive (HAR)",
+        "make a table of it with: jq -c '.log.entries[] | {duration_ms: .time}'",
+        rb'\A\s*\{\s*"log"\s*:\s*\{',
+        rb'"creator"\s*:',
+    ),
+)
