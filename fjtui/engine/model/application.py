@@ -16,7 +16,7 @@ STEP = np.dtype(
     [
         ("tasks", np.int64),  # How many it has. Those of all steps lie one after another.
         ("delay", np.float64),  # Time that holds no slot, between its parents and its tasks.
-        ("priority", np.int64),  # The lowest gets a free slot first.
+        ("priority", np.int64),  # Among jobs that came at once and within a job, the lowest first.
         ("barrier", np.bool_),  # Its tasks start together.
         ("awaited", np.bool_),  # False for work that holds slots though nothing waits for it.
         ("stage", np.int64),  # Its place in `stages`, or -1.
@@ -59,6 +59,19 @@ class Application:
     def fewest_slots(self) -> int:
         """Spark refuses to run the application on fewer, which a barrier stage needs at once."""
         return int(self.steps["tasks"][self.steps["barrier"]].max(initial=1))
+
+    @property
+    def leaders(self) -> Ints:
+        """For each step, the submission that sets its job's place in Spark's queue, or -1.
+
+        Spark numbers jobs as they come, so at another size they queue in another order. A job with
+        a lower ID than one submitted before it had taken its number by then, and shares its place.
+        """
+        first = np.searchsorted(np.maximum.accumulate(self.job_ids), self.job_ids)
+        queues = (self.steps["tasks"] > 0) & (self.steps["priority"] >= 0)
+        leaders = np.where(queues, first[self.stages["job"][self.steps["stage"]]], -1)
+        leaders[: len(first)] = first
+        return leaders
 
     def slots_on(self, k: int) -> Ints:
         """The `slots` of each step on a cluster whose peak is k."""

@@ -84,36 +84,54 @@ class _Clients:
     def __init__(self, jobs: Submissions) -> None:
         self.free: list[int] = []
         self._starts, self._ends = jobs.query_spans
-        self._running = jobs.running
-        self._last_overlap = int(np.flatnonzero(jobs.running > 1).max(initial=0))
-        self._handed_on = (
-            0  # Queries that followed one client's last, since the driver's last join.
-        )
+        self._running = running = jobs.running
         # The more clients there are, the more events fall into one client's pause.
         usual = float(np.median(jobs.pauses)) if len(jobs.pauses) else 0.0
-        self._longest_pause = 5 * (int(jobs.running.max()) + 1) * usual
+        self._longest_pause = 5 * (int(running.max()) + 1) * usual
+        self._plain_pause = _plain_pause(jobs)
 
     def take(self, query: int) -> list[int]:
         """The queries that a new one waits for.
 
-        It follows the client that has been free the longest, among those that go on. A client has
-        stopped if it has been free for far longer than is usual, or if no query will soon need it.
-        The driver is taken to have joined those that stopped, once nothing else is running.
+        It follows the client that has been free the longest, among those that go on. The driver is
+        taken to have joined the others, once nothing else is running.
         """
-        free, now = self.free, self._starts[query]
-        going_on = len(free)
-        if going_on > 1:
-            soon = np.searchsorted(self._starts, now + self._longest_pause, "right")
-            needed = self._running[query:soon].max() - self._running[query] + 1
-            going_on = sum(now - self._ends[last] <= self._longest_pause for last in free[-needed:])
-        if going_on and (self._running[query] > 1 or self._is_last_client(query)):
-            self._handed_on += self._running[query] > 1
+        free, going_on = self.free, self._going_on(query)
+        plain = going_on and self._free_for(query, free[-going_on]) <= self._plain_pause
+        if going_on and (self._running[query] > 1 or plain):
             return [free.pop(-going_on)]
-        self._handed_on *= going_on > 0 and len(free) == going_on
         joined = len(free) - max(going_on - 1, 0)
         taken, self.free = free[:joined], free[joined:]
         return taken
 
-    def _is_last_client(self, query: int) -> bool:
-        """Whether the queries from here on look like the rest of one client's share."""
-        return query > self._last_overlap and len(self._starts) - query <= self._handed_on
+    def _free_for(self, query: int, last: int) -> float:
+        return float(self._starts[query] - self._ends[last])
+
+    def _going_on(self, query: int) -> int:
+        """How many of the clients that came free last will submit again.
+
+        One will if its pause is no longer than others plainly were, or else if the queries soon to
+        come need it and it has not been free for far longer than is usual.
+        """
+        if len(self.free) < 2:
+            return len(self.free)
+        soon = np.searchsorted(self._starts, self._starts[query] + self._longest_pause, "right")
+        needed = self._running[query:soon].max() - self._running[query] + 1
+        limits = [max(self._plain_pause, self._longest_pause)] * needed
+        limits += [self._plain_pause] * len(self.free)
+        pauses = (self._free_for(query, last) for last in reversed(self.free))
+        return sum(pause <= limit for pause, limit in zip(pauses, limits, strict=False))
+
+
+def _plain_pause(jobs: Submissions) -> float:
+    """A little over the longest pause of a client that was the only free one.
+
+    It is negative unless queries mostly overlap, since otherwise the threads are short-lived.
+    """
+    (starts, ends), running = jobs.query_spans, jobs.running
+    rising = np.sort(ends)
+    over = np.searchsorted(rising, starts[running == running.max()], "right")
+    pauses = (starts[running == running.max()] - rising[over - 1])[over > 0]
+    if np.mean(running > 1) < 0.6 or len(pauses) < 2:
+        return -1.0
+    return 1.25 * float(np.quantile(pauses, 0.95))

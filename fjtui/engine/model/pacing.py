@@ -38,6 +38,8 @@ def detect_pacing(jobs: Submissions) -> Pacing:
         return Pacing(
             True, "a micro-batch starts at the later of its trigger and the last batch's end"
         )
+    if np.isnan(jobs.ended).all():
+        return Pacing(False, "the file does not say when the jobs ended")
     starts, ends = jobs.query_spans
     noun, nouns = ("job", "jobs") if len(starts) == len(jobs) else ("query", "queries")
     if len(starts) == 1:

@@ -47,6 +47,9 @@ def test_other_sizes_are_predicted(replayed, recorded, other):
     assert errors(replayed, client(rng, 12), recorded, other) == pytest.approx((0, 0), abs=1e-9)
     clients = [tuple(client(rng, 8) for _ in range(3))]
     assert errors(replayed, clients, recorded, other) == pytest.approx((0, 0), abs=0.1)
+    # With equal pauses it is clear whose each job is, though the jobs come in another order.
+    clients = [tuple([step for _ in range(6) for step in (50, random_job(rng))] for _ in range(3))]
+    assert errors(replayed, clients, recorded, other) == pytest.approx((0, 0), abs=1e-9)
     phases = []
     for _ in range(6):
         phases += [20, tuple([n, random_job(rng)] for n in range(3)), 30, random_job(rng)]

@@ -19,6 +19,7 @@ _STAGE_FIELDS = {
     "delay": 0.0,  # It is ready this long after its parents are done,
     "not_before": 0.0,  # but no sooner than this after its job has arrived.
     "priority": 0,  # A shared queue serves the lowest first.
+    "leader": -1,  # From 0 up, the order in which these stages come up outranks the priority.
     "barrier": False,  # Its tasks start together.
     "tier": 0,
     "group": 0,  # The group of servers that it uses, counted on from its job's.

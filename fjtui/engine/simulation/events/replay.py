@@ -47,6 +47,8 @@ def _of_jobs(model: Model, seed: int) -> TraceGraph:
     entries, exits = graph.first_stage[:-1], graph.first_stage[1:] - 1
     graph.stages["group"] = np.repeat(groups, np.diff(graph.first_stage))
     graph.stages["priority"] = np.arange(len(graph.stages))
+    if model.stations.shared:  # Jobs that wait for others may come in another order than they did.
+        graph.stages["leader"] = np.repeat(entries, np.diff(graph.first_stage))
     if model.join.resequence:
         graph = graph._replace(edges=np.vstack((graph.edges, np.stack((exits[:-1], exits[1:]), 1))))
     return TraceGraph(graph, entries, exits)
@@ -66,6 +68,7 @@ def _of_application(model: Model, application: Application) -> TraceGraph:
     stages["first_task"], stages["needed"] = offsets(steps["tasks"])[:-1], steps["tasks"]
     stages["resize"] = application.slots_on(model.k)
     whole, jobs = np.array([0, len(stages)]), np.arange(len(application.submissions))
+    stages["leader"] = application.leaders
     graph = Graph(whole, stages, application.edges, application.durations * scale, application.lags)
     return TraceGraph(graph, jobs, jobs + len(jobs))
 

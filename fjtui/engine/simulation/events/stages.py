@@ -43,6 +43,8 @@ def attend(state: State, rules: Rules, kinds: Kinds, number: int) -> None:
         stage.timer = 0
     while stage.due_at <= state.counters[0].now:
         stage.due_at = math.inf
+        if at(kinds.stages, stage.row).leader >= 0:
+            _rank_behind_leader(state, kinds, number)
         if stage.phase == ENDING:
             _end(state, rules, kinds, number)
         elif stage.tasks:
@@ -53,6 +55,18 @@ def attend(state: State, rules: Rules, kinds: Kinds, number: int) -> None:
         stage.timer = stations.take_row(state)
         at(state.copies, stage.timer).stage = number
         schedule(state, stage.timer, TIMER, stage.due_at)
+
+
+@inline
+def _rank_behind_leader(state: State, kinds: Kinds, number: int) -> None:
+    """Put the leader's turn into the high bits of a priority. It takes one when first asked."""
+    stage = in_ring(state.stages, number)
+    given = at(kinds.stages, stage.row)
+    leader = in_ring(state.stages, number + given.leader - stage.row)
+    if leader.priority < 1 << 32:
+        state.counters[0].turns += 1
+        leader.priority = state.counters[0].turns << 32
+    stage.priority = (leader.priority >> 32 << 32) + given.priority
 
 
 @inline

@@ -42,7 +42,7 @@ RECORD = _table("duration ready_at start finish", "stage", "task round server", 
 COUNTERS = _table(
     "now last_arrival last_departure waited credit wasted",
     "next_arrival stages tasks retired departed free due touched spare records tasks_sent"
-    " extra_copies answers",
+    " extra_copies answers turns",
 )
 
 
