@@ -63,10 +63,12 @@ COMMAND = Command(
     name="sim",
     run=run,
     present=present,
+    several_percentiles=True,
     about="""
         Estimates the quantile and the mean of the sojourn and the waiting time, with 95%
         intervals, for every law. Ctrl-C prints the result so far. With --slo, the exit code is 1
-        unless the upper end of the interval meets the target.
+        unless the upper end of the interval meets the target; of several percentiles, which
+        one run gives together, the highest is judged.
     """,
     examples=(
         "fj sim forkjoin --k 8 --lam 0.5 --plot",

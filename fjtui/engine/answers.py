@@ -108,7 +108,7 @@ def simulate(
     """
     from fjtui.engine.simulation.run import run_simulation
 
-    prove = partial(bound, model, question) if with_bound else None
+    prove = partial(bound, model) if with_bound else None
     return run_simulation(model, question, effort, watch or Watch(), prove)
 
 

@@ -30,6 +30,27 @@ def test_the_target_is_for_the_highest():
     assert fj("bound single --lam 0.5 --percentile 50,99 --slo 9.3").code == 0
 
 
+def test_one_simulation_gives_them_all():
+    line = "sim single --lam 0.5 --jobs 1e6 --seed 1 --workers 1 --method plain --tau 3"
+    several = fj(f"{line} --percentile 50,90,99 --json").json
+    for each in several.pop("percentiles"):
+        assert each["sojourn"]["quantile"] == pytest.approx(-2 * math.log(each["eps"]), rel=0.03)
+        assert each == {
+            **fj(f"{line} --percentile {each['percentile']} --json").json,
+            "percentile": each["percentile"],
+        }
+    assert several == fj(f"{line} --percentile 99 --json").json
+
+    code, out, _ = fj(f"{line} --percentile 1e-7,50,99 --slo 8")
+    assert (code, "NOT met: at p99," in out, "For p1e-07, the run is too short" in out) == (
+        1,
+        True,
+        True,
+    )
+    assert fj(f"{line} --percentile 50,99 --get percentiles.0.eps").out == "0.5\n"
+    assert "from 0 to 1" in fj(f"{line} --percentile 50,99 --get percentiles.2.eps").err
+
+
 def test_a_replay_gives_each_from_the_same_run(tmp_path):
     # The jobs never meet, so their times are their tasks': 1 to 100.
     rows = "".join(f"{job},{1000 * job},{job}\n" for job in range(1, 101))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from functools import cached_property
+from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -34,7 +34,7 @@ def run_simulation(
     question: Question,
     effort: Effort,
     watch: Watch,
-    prove: Callable[[], BoundResult] | None,
+    prove: Callable[[Question], BoundResult] | None,
 ) -> SimResult:
     """Estimate the model's long-run delays. `prove` gives the bound to show beside them."""
     model.require_stable()
@@ -78,7 +78,7 @@ class _Simulation:
         effort: Effort,
         watch: Watch,
         backend: Backend,
-        prove: Callable[[], BoundResult] | None,
+        prove: Callable[[Question], BoundResult] | None,
     ) -> None:
         self.model, self.question, self.effort = model, question, effort
         self.watch, self.backend, self.prove = watch, backend, prove
@@ -93,6 +93,7 @@ class _Simulation:
         """The jobs' worth of work by which the method is chosen."""
         self.first = self.planned if effort.precision is None else min(self.cap, self.usual // 4)
         self.measured_utilization: float | None = None
+        self._bounds: dict[Question, BoundResult | NoBoundError | None] = {}
 
     def run(self) -> SimResult:
         method, eps = self.effort.method, self.question.eps
@@ -128,12 +129,13 @@ class _Simulation:
             self.measured_utilization = drift.saturated_utilization(model, self._run_units)
 
     def _resolve_plain(self) -> None:
-        """Add jobs until the quantile is resolved, as long as that may happen within the cap."""
+        """Add jobs until each quantile is resolved, as long as that may happen within the cap."""
         spent = self.first
         while spent < self.cap and not self.watch.stop.is_set():
-            needed = self.plain.estimates()[0].jobs_needed
-            # That count has a margin of three or more.
-            if needed is None or needed > 3 * self.cap:
+            counts = (self.plain.estimates(q.eps)[0].jobs_needed for q in self.question.each())
+            # Each count has a margin of three or more.
+            needed = max((count for count in counts if count and count <= 3 * self.cap), default=0)
+            if not needed:
                 return
             goal = min(max(needed, 2 * spent), _MOST_GROWTH * spent, self.cap)
             phase = f"extending to {goal:,} jobs, to resolve the quantile"
@@ -209,15 +211,40 @@ class _Simulation:
         plain = self.plain.estimates()
         return plain if self.rare is None else self.rare.improved(*plain)
 
-    @cached_property
-    def _bound(self) -> BoundResult | NoBoundError | None:
-        try:
-            return self.prove() if self.prove else None
-        except NoBoundError as reason:
-            return reason
+    def _lower_estimates(self, eps: float) -> tuple[DelayEstimate, DelayEstimate]:
+        """The estimates with the quantiles of a lower percentile, from the same jobs and runs."""
+        lower = self.plain.estimates(eps)
+        sojourn, waiting = (
+            replace(at_eps, tail=highest.tail, tail_ci=highest.tail_ci, curve=highest.curve)
+            for at_eps, highest in zip(lower, self._estimates(), strict=True)
+        )
+        return sojourn, waiting
+
+    def _bound(self, question: Question) -> BoundResult | NoBoundError | None:
+        if question not in self._bounds:
+            try:
+                self._bounds[question] = self.prove(question) if self.prove else None
+            except NoBoundError as reason:
+                self._bounds[question] = reason
+        return self._bounds[question]
 
     def _result(self, partial: bool) -> SimResult:
-        (sojourn, waiting), question = self._estimates(), self.question
+        *lower, last = self.question.each()
+        results = [self._result_for(q, self._lower_estimates(q.eps), partial) for q in lower]
+        results.append(self._result_for(last, self._estimates(), partial))
+        result = SimResult.gathered(results, self.question.percentiles)
+        unresolved = (
+            f"For p{each.percentile:.15g}, the run is too short; it needs about"
+            f" --jobs {notes.count(each.sojourn.jobs_needed)}."
+            for each in result.percentiles[:-1]
+            if each.sojourn.jobs_needed is not None and not partial
+        )
+        return replace(result, notes=(*result.notes, *unresolved))
+
+    def _result_for(
+        self, question: Question, estimates: tuple[DelayEstimate, DelayEstimate], partial: bool
+    ) -> SimResult:
+        (sojourn, waiting), bound = estimates, self._bound(question)
         runs = 0 if self.rare is None else self.rare.runs
         met = None if sojourn.ci is None or question.slo is None else sojourn.ci[1] <= question.slo
         usage, collapses = self.plain.usage, costs.may_collapse(self.model)
@@ -235,7 +262,7 @@ class _Simulation:
             slo=question.slo,
             slo_met=False if collapses and question.slo is not None else met,
             notes=about
-            + tuple(self._notes(sojourn, partial))
+            + tuple(self._notes(question, sojourn, partial))
             + about_waiting(self.model, sojourn, waiting),
             jobs=self.plain.jobs,
             runs=runs,
@@ -244,19 +271,20 @@ class _Simulation:
             partial=partial,
             sojourn=sojourn,
             waiting=waiting,
-            bound=self._bound if isinstance(self._bound, BoundResult) else None,
+            bound=bound if isinstance(bound, BoundResult) else None,
             may_collapse=collapses,
             **costs.costs_of(self.model, usage),
         )
 
-    def _notes(self, sojourn: DelayEstimate, partial: bool) -> Iterator[str]:
-        yield from notes.about_model(self.model, self.question.eps)
-        if isinstance(self._bound, NoBoundError):
-            yield f"There is no bound beside it: {self._bound.reason}."
+    def _notes(self, question: Question, sojourn: DelayEstimate, partial: bool) -> Iterator[str]:
+        yield from notes.about_model(self.model, question.eps)
+        bound = self._bound(question)
+        if isinstance(bound, NoBoundError):
+            yield f"There is no bound beside it: {bound.reason}."
         if partial:
             return
-        if isinstance(self._bound, BoundResult) and sojourn.quantile and sojourn.ci:
-            proven = self._bound.sojourn.guaranteed
+        if isinstance(bound, BoundResult) and sojourn.quantile and sojourn.ci:
+            proven = bound.sojourn.guaranteed
             if sojourn.ci[0] <= proven < sojourn.quantile * (1 - 1e-6):
                 yield "The bound is so tight that noise puts the simulated quantile above it."
         if sojourn.jobs_needed is not None:
@@ -266,7 +294,7 @@ class _Simulation:
         if self.question.tau is not None and sojourn.tail is None:
             yield "The chance of passing --tau is zero, or too small for this run; raise --jobs."
         width, goal = _half_width(sojourn), self.effort.precision
-        if width is not None and goal is not None and width > goal:
+        if question.eps == self.question.eps and width and goal and width > goal:
             yield (
                 f"The run reached its cap of {self.cap:,} jobs' work with the interval at"
                 f" {width:.2%}, short of {goal:.2%}; raise --jobs."
