@@ -43,7 +43,7 @@ def test_a_run_too_short_to_tell_does_not_pass_the_gate():
 def test_path_lists_each_task():
     line = "sim forkjoin --k 2 --lam 0.5 --seed 1 --path 3"
     rows = list(csv.DictReader(io.StringIO(fj(f"{line} --format csv").out)))
-    assert ",".join(rows[0]) == "job,task,stage,server,arrival,start,finish,departure"
+    assert ",".join(rows[0]) == "job,task,stage,server,arrival,start,finish,departure,copy,outcome"
     assert len(rows) == 6
     assert f"{float(rows[-1]['finish']):.3f}" in fj(line).out.splitlines()[-1]
 
