@@ -96,6 +96,11 @@ def _folder_parts(
     entries: dict[str, Entry] = {e.name: e for e in folder.iterdir() if is_content(e.name)}
     names = sorted(entries)
     if not names and several is None:
+        if any(entry.name.startswith("appstatus_") for entry in folder.iterdir()):
+            raise InputError(
+                f"{name} is a rolling Spark log that has no events yet; try again once the"
+                " application has run a job"
+            )
         raise InputError(f"{name} holds no files; name a file with task times")
     log = [] if several else _parts_of_log(names, name, warnings)
     if not log and len(names) > 1:

@@ -109,3 +109,12 @@ def test_a_plan_replays_jobs_that_wait_unless_a_rate_is_given(sequential):
 def test_other_commands_say_that_they_take_waiting_jobs_for_a_stream(sequential, words):
     assert "waited for each other" in fj(f"{words} --trace {sequential} --k 8").err
     assert "waited" not in fj(f"{words} --trace {sequential} --k 8 --lam 0.1").err
+
+
+def test_fit_says_that_jobs_waited(sequential):
+    assert fj(f"fit {sequential} --get cautions.0.check").out == "closed_loop\n"
+
+
+def test_a_plan_passes_over_sizes_that_a_system_cannot_have(sequential):
+    plan = fj(f"plan fanout --trace {sequential} --replicas 2 --deadline 1h --get value")
+    assert plan.out == "16\n"

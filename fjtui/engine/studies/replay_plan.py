@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from fjtui.engine.errors import InputError, NoAnswerError
+from fjtui.engine.model import MAX_SIZE
 from fjtui.engine.options.groups import SIMULATION_EPS
 from fjtui.engine.options.kinds import Count, Duration
 from fjtui.engine.options.parameter import Parameter
@@ -12,7 +13,7 @@ from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Progress, Watch
 from fjtui.engine.studies import replay
 from fjtui.engine.studies.plan import PlanResult
-from fjtui.engine.studies.replayer import NOT_REPLAYED, Replayer
+from fjtui.engine.studies.replayer import NOT_REPLAYED, Replayer, recorded_jobs
 from fjtui.engine.systems import system_named
 
 DEADLINE = Parameter(
@@ -71,7 +72,9 @@ def plan_by_replay(
         raise InputError(f"{system.name} has a fixed number of servers; use sq-forkjoin", "solve")
     if "speeds" in scenario.values:
         raise InputError("--speeds fixes the number of servers; drop it", "speeds")
-    replayer = Replayer(scenario.changed(k=system.k_step(scenario.values)), pacing=pacing)
+    # Some systems need a server for each of a job's tasks.
+    widest = int(recorded_jobs(scenario).sizes.max()) * system.k_step(scenario.values)
+    replayer = Replayer(scenario.changed(k=min(widest, MAX_SIZE)), pacing=pacing)
     slo, tried = question.slo or math.inf, dict[int, tuple[float, float]]()
 
     def suffice(k: int) -> bool:
@@ -79,7 +82,12 @@ def plan_by_replay(
             watch.on_progress(Progress(f"replaying on {k:,} slots", None, lambda: None))
             if watch.stop.is_set():
                 raise NoAnswerError("the plan was stopped before it had an answer")
-            run = replayer.run(k)
+            try:
+                run = replayer.run(k)
+            except InputError:
+                if k < widest:
+                    return False
+                raise
             tried[k] = run.makespan, replay.Delays.of(run.sojourns, question).quantile
         # The allowance is for rounding, so that a target which is met on paper is met.
         makespan, quantile = (time * (1 - 1e-9) for time in tried[k])

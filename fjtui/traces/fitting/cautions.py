@@ -43,6 +43,12 @@ def cautions_for(workload: Workload, utilization: float | None) -> tuple[Caution
     if isinstance(workload, TracedWorkload):
         found.append(_sampling(workload.sampling_rate))
     jobs, times = workload.jobs, workload.durations
+    if jobs is not None and len(jobs) > 1 and jobs.pacing is not None and jobs.pacing.closed:
+        message = (
+            f"Jobs waited for each other: {jobs.pacing.reason}. Their rate and the utilization"
+            " would change with the servers, so do not take them for an open stream; use fj replay."
+        )
+        found.append(Caution("closed_loop", message))
     found += [*_size(times, jobs), *_tail(times)]
     if jobs is not None:
         found += _structure(jobs)

@@ -246,3 +246,9 @@ def test_a_log_that_was_saved_again_reads_the_same(read):
 def test_refusals(read, content, options, message):
     with pytest.raises(InputError, match=message):
         read(content, **options)
+
+
+def test_a_rolling_log_with_only_its_status_has_no_events_yet(tmp_path):
+    (tmp_path / "appstatus_app-1.inprogress").touch()
+    with pytest.raises(InputError, match="no events yet"):
+        read_workload(str(tmp_path))
