@@ -52,6 +52,8 @@ class PartialJoin(System):
 
     def check(self) -> None:
         if self.l is None:
+            if self.cancel != "none":
+                raise InputError("--cancel needs --l, or no task is left to drop; add it", "cancel")
             return
         jobs = self.recorded_jobs
         if jobs is not None and jobs.staged:
