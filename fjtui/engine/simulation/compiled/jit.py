@@ -24,7 +24,7 @@ def cached(compile_with: Callable[..., Any], function: Callable[..., Any], **opt
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls, and that makes no array or list."""
-    return cast(Function, cached(numba.njit, function, nogil=True))
+    return cast(Function, cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True))
 
 
 def allocating_entry(function: Function) -> Function:
@@ -34,7 +34,9 @@ def allocating_entry(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Mark a helper, which is compiled into its callers."""
-    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
+    # A wrapper for C, which nothing calls, would compile each helper a second time.
+    jitable = register_jitable(forceinline=True, no_cfunc_wrapper=True, **OPTIONS)
+    return cast(Function, jitable(function))
 
 
 def _reinterpreter(source: Any, target: Any) -> Any:
