@@ -204,6 +204,7 @@ def test_an_unstable_service_is_told_what_would_mend_it():
         ("sim fanout --k 8 --replicas 2 --hedge 1 --copies 3", 2, "lower it"),
         ("sim fanout --k 8 --threads many", 2, "or unlimited"),
         ("sim sq-forkjoin --k 4 --tasks 5 --barrier start", 2, "raise --k"),
+        ("sim forkjoin --k 4 --cancel all", 2, "needs --l"),
         ("bound fanout --k 8 --replicas 2 --hedge 1", 3, "fj sim"),
         ("bound fanout --k 8 --replicas 2 --route least", 3, "fj sim"),
         ("bound sq-forkjoin --k 8 --tasks 2 --barrier start", 3, "fj sim"),

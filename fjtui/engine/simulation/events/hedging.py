@@ -82,10 +82,12 @@ def backlog_utilization(model: Model) -> float:
     tasks = _tasks_a_job(model)
     delay = min(hedge_delay(model) or 0.0, _TASKS / tasks / model.lam / 4)
     visits = 50 * model.stations.threads * model.k / tasks
-    jobs = round(max(_TASKS / 16 / tasks, visits, 4 * delay * model.lam))
+    jobs = round(max(_TASKS / 16 / tasks, visits, 4 * delay * model.lam, _FEWEST_JOBS))
     source = random_jobs(model, seed, jobs)
     loop = EventLoop(model, source.graph, seed, unit, hedge=delay)
     answers_a_job = source.graph.stages["needed"].sum() / (len(source.graph.first_stage) - 1)
+
+    elapsed = np.zeros(1)
 
     def run_until(count: int) -> tuple[float, Floats]:
         while (done := loop.counters["answers"] / answers_a_job) < count:
@@ -93,7 +95,9 @@ def backlog_utilization(model: Model) -> float:
             if arrived - done < jobs // 2:  # This makes the backlog, and keeps it up if it drains.
                 batch.gaps[:] *= 0.0 if arrived < jobs // 2 else 0.5
             loop.run(batch)
-        return done, loop.usage.busy
+            elapsed[0] += batch.gaps.sum()
+        # Under a backlog, the servers of one queue idle only where a barrier makes them.
+        return done, model.k * elapsed if model.stations.shared else loop.usage.busy
 
     first, before = run_until(jobs)
     last, after = run_until(math.ceil(first) + jobs)
