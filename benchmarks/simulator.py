@@ -2,15 +2,20 @@
 
 The yardstick Y is the time that NumPy needs just to draw as many exponential variates as the run
 uses. A run's time is all of `simulate` on one core: warm-up, histograms and intervals included.
+
+    python benchmarks/simulator.py [--trace TASKS.csv] [--scale SHARE]
 """
 
+import argparse
 import contextlib
 import io
 import os
 import random
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,22 +27,33 @@ from fjtui.engine.model import Model
 from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation import sizing
+from fjtui.traces.reader import read_workload
 
 Row = tuple[str, str, str]
 RNG = np.random.default_rng(1)
 BUFFER = np.zeros(1 << 14)
 VARIATES = 3e8
+YARD = 2e7
+"""The variates that NumPy draws in one timing."""
+
+parser = argparse.ArgumentParser()
+parser.add_argument("--trace", help="a table of tasks (default: 1,200 made-up jobs of 4 tasks)")
+parser.add_argument("--scale", type=float, default=1, help="shortens all runs, to try the script")
+OPTIONS = parser.parse_args()
 
 
 def model_of(system: str, k: int = 8, **options: Any) -> Model:
-    return Scenario.parse(system, {"k": k, "utilization": 0.5, **options}).model()
+    load = {} if "lam" in options else {"utilization": 0.5}
+    return Scenario.parse(system, {"k": k, **load, **options}, read_workload).model()
 
 
 def run_of(model: Model, jobs: float, workers: int = 1) -> Callable[[], object]:
     """A simulation to be timed, with its kernels loaded."""
 
     def run(count: float = jobs) -> object:
-        effort = Effort(jobs=int(count), seed=1, workers=workers, method="plain")
+        effort = Effort(
+            jobs=max(int(count * OPTIONS.scale), 1), seed=1, workers=workers, method="plain"
+        )
         return simulate(model, Question(eps=1e-3), effort, with_bound=False)
 
     run(1)
@@ -48,7 +64,7 @@ def draws_of(count: float, draw: Callable[[], object] | None = None) -> Callable
     """NumPy drawing so many variates, a buffer at a time so that it stays in the cache."""
 
     def run() -> None:
-        for _ in range(round(count / len(BUFFER))):
+        for _ in range(round(count * OPTIONS.scale / len(BUFFER))):
             draw() if draw else RNG.standard_exponential(out=BUFFER)
 
     return run
@@ -56,17 +72,53 @@ def draws_of(count: float, draw: Callable[[], object] | None = None) -> Callable
 
 def yardstick() -> float:
     """Y for one variate, in seconds."""
-    return best_of(draws_of(1e8), 1) / 1e8
+    return best_of(draws_of(YARD), 3) / (YARD * OPTIONS.scale)
+
+
+def variates_a_job(model: Model, jobs: float, rounds: int = 3) -> tuple[float, float]:
+    """A job's cost, in NumPy's variates and in nanoseconds."""
+    ratio, seconds = in_turn(run_of(model, jobs), draws_of(YARD), rounds)
+    return ratio * YARD / jobs, seconds / (jobs * OPTIONS.scale) * 1e9
 
 
 def systems() -> Iterator[Row]:
     targets = dict.fromkeys(["forkjoin", "splitmerge", "replication", "thinning", "hybrid"], 0.5)
-    targets |= {"multistage": 0.5, "sq-forkjoin": 1.0, "sq-multiserver": 1.5}
+    targets |= {"multistage": 0.5, "sq-forkjoin": 0.35, "sq-multiserver": 1.5}
     for system, target in targets.items():
         model = model_of(system, **({"h": 4} if system == "multistage" else {}))
-        jobs = VARIATES // (1 + model.stations.tiers * sizing.draws_per_stage(model))
-        ratio, seconds = in_turn(run_of(model, jobs), draws_of(VARIATES), 5)
-        yield system, f"{ratio:.2f} Y ({seconds / jobs * 1e9:.0f} ns a job)", f"at most {target} Y"
+        used = 1 + model.stations.tiers * sizing.draws_per_tier(model)
+        cost, time = variates_a_job(model, VARIATES / max(used, 6), 7 if target < 0.5 else 3)
+        yield system, f"{cost / used:.2f} Y ({time:.0f} ns a job)", f"at most {target} Y"
+
+
+def made_up_trace(path: Path, sizes: Any) -> str:
+    arrivals = np.repeat(np.cumsum(RNG.exponential(1, len(sizes))), sizes)
+    jobs = np.repeat(np.arange(len(sizes)), sizes)
+    rows = np.column_stack((jobs, arrivals, RNG.lognormal(0, 1, len(jobs))))
+    np.savetxt(path, rows, ("%d", "%f", "%f"), ",", header="job,arrival,duration", comments="")
+    return str(path)
+
+
+def recorded_jobs() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        even = OPTIONS.trace or made_up_trace(Path(folder, "even.csv"), np.full(1200, 4))
+        uneven = made_up_trace(Path(folder, "uneven.csv"), RNG.integers(1, 8, 1200))
+        for case, trace in (("recorded jobs", even), ("recorded jobs of 1 to 7 tasks", uneven)):
+            model = model_of("sq-forkjoin", 4, trace=trace, utilization=0.74)
+            yield per_task(
+                f"sq-forkjoin, k = 4, {case}", model, model.recorded_jobs.sizes.mean(), 2
+            )
+
+
+def per_task(case: str, model: Model, tasks: float, target: float, total: float = 1e8) -> Row:
+    cost, time = variates_a_job(model, total / tasks, 3 if total <= 1e8 else 1)
+    return case, f"{cost / tasks:.2f} variates a task ({time / tasks:.1f} ns)", f"at most {target}"
+
+
+def fan_out() -> Iterator[Row]:
+    small, large = (model_of("fanout", k, replicas=3, lam=1.2) for k in (24, 3999))
+    yield per_task("fanout, 8 shards of 3 replicas", small, small.tasks, 2)
+    yield per_task("fanout, 1,333 shards of 3 replicas", large, large.tasks, 6, total=5e8)
 
 
 def laws() -> Iterator[Row]:
@@ -78,40 +130,46 @@ def laws() -> Iterator[Row]:
         "empirical": (Empirical("data", data), lambda: RNG.choice(data, size)),
     }
     for name, (law, draw) in cases.items():
-        ratio, _ = in_turn(run_of(model_of("forkjoin", service=law), 1e7), draws_of(8e7, draw), 3)
-        yield f"forkjoin, {name} service", f"{ratio:.2f} of NumPy's draw", "at most 1.0"
+        ratio, _ = in_turn(run_of(model_of("forkjoin", service=law), 1e7), draws_of(8e6, draw), 3)
+        yield f"forkjoin, {name} service", f"{ratio / 10:.2f} of NumPy's draw", "at most 1.0"
 
 
 def scaling() -> Iterator[Row]:
     model = model_of("forkjoin")
-    speedup, _ = in_turn(run_of(model, 3e7), run_of(model, 3e7, workers=2), 21)
+    speedup, _ = in_turn(run_of(model, 3e7), run_of(model, 3e7, workers=2), 7)
     yield "two workers against one", f"{speedup:.2f} times as fast", "at least 1.7"
-    for system, tasks, target in (("forkjoin", 3e9, 1.5), ("sq-forkjoin", 4e8, 4.0)):
-        ratio, _ = in_turn(*(run_of(model_of(system, k), tasks / k) for k in (4096, 64)), 3)
+    for system, tasks, target in (("forkjoin", 2e9, 1.5), ("sq-forkjoin", 2.4e8, 4.0)):
+        large, small = (
+            run_of(model_of(system, k), tasks / 4096 * n) for k, n in ((4096, 1), (64, 16))
+        )
+        ratio = in_turn(large, small, 1)[0] / 4  # The small system runs a quarter of the tasks.
         case = f"{system}: time a task, k = 4096 against 64"
         yield case, f"{ratio:.2f} times", f"at most {target}"
 
 
-def command(arguments: str) -> float:
-    """Run `fj sim forkjoin --k 8 --lam 0.5`; its peak memory in MB."""
-    line = [sys.executable, "-m", "fjtui", "sim", "forkjoin", "--k", "8", "--lam", "0.5"]
+def command(arguments: str = "", name: str = "sim forkjoin") -> float:
+    """Run `fj NAME --k 8 --lam 0.5`, and return its peak memory in MB."""
+    line = [sys.executable, "-m", "fjtui", *name.split(), "--k", "8", "--lam", "0.5"]
     process = subprocess.Popen([*line, *arguments.split()], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise SystemExit(f"fj sim {arguments} failed")
+        raise SystemExit(f"fj {name} {arguments} failed")
     return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def whole_commands() -> Iterator[Row]:
     command("--eps 1e-12")
     short, peaks = command("--jobs 1e7"), []
-    seconds = best_of(lambda: peaks.append(command("--jobs 1e9")), 1)
+    seconds = best_of(lambda: peaks.append(command(f"--jobs {1e9 * OPTIONS.scale:.0f}")), 1)
     measured = f"{peaks[0] / short:.2f} times ({peaks[0]:.0f} MB)"
     yield "peak memory, 10⁹ jobs against 10⁷", measured, "at most 1.1, under 400 MB"
     yield "10⁹ fork-join jobs, whole command, all cores", f"{seconds:.1f} s", ""
-    ratio, seconds = in_turn(lambda: command("--eps 1e-12"), lambda: command("--jobs 1e8"), 5)
+    ratio, seconds = in_turn(lambda: command("--eps 1e-12"), lambda: command("--jobs 1e8"), 2)
     measured = f"{ratio:.2f} times ({seconds:.1f} s)"
     yield "ε = 10⁻¹² against 10⁸ plain jobs, whole commands", measured, "at most 1.0"
+    command("--jobs 1e3", "compare")
+    ratio, seconds = in_turn(lambda: command(name="compare"), command, 2)
+    yield "compare against sim forkjoin", f"{ratio:.2f} times ({seconds:.1f} s)", "at most 3"
 
 
 def simpy_mean(jobs: int, k: int = 8, lam: float = 0.5) -> float:
@@ -151,7 +209,7 @@ def most_queue_mean(jobs: int, k: int = 8, lam: float = 0.5) -> float:
 
 
 def others() -> Iterator[Row]:
-    jobs = 30_000
+    jobs = 10_000
     for name, run in (("SimPy", simpy_mean), ("most-queue", most_queue_mean)):
         run(100)
         means: list[float] = []
@@ -163,7 +221,7 @@ def others() -> Iterator[Row]:
 def main() -> None:
     def rows() -> Iterator[Row]:
         yield "Y, for one variate", f"{yardstick() * 1e9:.2f} ns", ""
-        for part in (systems, laws, scaling, whole_commands, others):
+        for part in (systems, laws, recorded_jobs, fan_out, scaling, whole_commands, others):
             yield from part()
 
     report("Simulator", rows())

@@ -28,7 +28,7 @@ class PlainRun:
     """A run of plain simulation, to which more jobs can be added."""
 
     def __init__(self, model: Model, question: Question, seed: int) -> None:
-        if sizing.draws_per_stage(model) > _MOST_DRAWS:
+        if sizing.draws_per_tier(model) > _MOST_DRAWS:
             raise NoAnswerError(
                 f"a job has over {_MOST_DRAWS:,} task copies, too many to simulate;"
                 " lower --k or --tasks",

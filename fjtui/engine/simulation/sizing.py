@@ -12,6 +12,12 @@ import numpy as np
 from fjtui.engine.distributions.law import Law
 from fjtui.engine.distributions.modulation import Modulation
 from fjtui.engine.model import Model
+from fjtui.engine.simulation.support import (
+    rectangular,
+    uses_recursions,
+    uses_shards,
+    uses_tournament,
+)
 
 BATCHES = 32
 """Independent groups of streams, whose scatter gives the intervals."""
@@ -22,7 +28,6 @@ SECOND = 1.5e9
 SLICE = SECOND / 75
 """The work between two looks at whether to stop."""
 
-_MOST_SORTED = 32
 _DRAW_COSTS = {"gamma": 5.0, "normal": 5.0, "weibull": 5.0, "lognormal": 6.0, "pareto": 3.5}
 _SURELY_QUICK = 0.9
 """Below this utilization, a warm-up that is longer than needed costs less than finding out."""
@@ -35,19 +40,9 @@ def time_unit(model: Model) -> float:
     return 1 / model.mu + model.overhead
 
 
-def draws_per_stage(model: Model) -> int:
+def draws_per_tier(model: Model) -> int:
     """The number of task times that a job needs at each tier, copies included."""
     return model.tasks * model.routing.job_copies
-
-
-def uses_tournament(model: Model) -> bool:
-    """Whether a shared queue finds its next free server by a tree, and not in a sorted list."""
-    return model.stations.shared and (not model.stations.alike or model.k > _MOST_SORTED)
-
-
-def needs_event_loop(model: Model) -> bool:
-    """Whether the model is beyond what the recursions support."""
-    return model.recorded_jobs is not None or not model.is_classical
 
 
 def _draw_cost(law: Law) -> float:
@@ -58,23 +53,35 @@ def _draw_cost(law: Law) -> float:
 
 def job_cost(model: Model) -> float:
     """The work of simulating one job, in rough nanoseconds."""
-    if needs_event_loop(model):
-        jobs, routing = model.recorded_jobs, model.routing
-        tasks = model.tasks if jobs is None else float(jobs.sizes.mean())
+    jobs = model.recorded_jobs
+    tasks = model.tasks if jobs is None else float(jobs.sizes.mean())
+    spells = 6 * model.k * (model.slowdowns is not None)
+    if not uses_recursions(model):
+        routing = model.routing
         per_copy = 45 + 5 * math.log2(model.k) + routing.replicas * (routing.route == "least")
         at_once = routing.hedging is not None and routing.hedging.delay == 0
         copies = routing.job_copies * (routing.copies if at_once else 1)
-        spells = 6 * model.k * (model.slowdowns is not None)
         return 60 + spells + model.stations.tiers * tasks * copies * per_copy
-    per_task = _draw_cost(model.service)
-    if model.stations.shared and not (model.join.blocking and model.tasks <= model.k):
-        per_task += 1 + math.log2(model.k) if uses_tournament(model) else model.k / 4
-    if (needed := model.join.needed) is not None:
-        per_task += min(12, 1 + min(needed, model.tasks - needed) / 4)
-    per_task += 2 * bool(model.speeds or model.overhead) + 3 * (model.service_bucket is not None)
-    per_stage = 2 + per_task * draws_per_stage(model) + 6 * model.k * (model.slowdowns is not None)
+    per_task = _draw_cost(model.service) + _recursion_cost(model)
+    if jobs is not None and not rectangular(jobs):
+        # Such a job is one long task, or is padded to the largest of its vector.
+        tasks = 1 if model.job.whole else 2.5 * tasks
+    per_tier = 2 + per_task * tasks * model.routing.job_copies + spells
     shaping = 6 * (model.bursts is not None) + 4 * (model.routing.at_random)
-    return 4 + _draw_cost(model.arrival) + shaping + model.stations.tiers * per_stage
+    return 4 + _draw_cost(model.arrival) + shaping + model.stations.tiers * per_tier
+
+
+def _recursion_cost(model: Model) -> float:
+    """The work of serving one task by a recursion, beyond that of Lindley's."""
+    stations, cost = model.stations, 0.0
+    if stations.shared and not (model.join.blocking and model.tasks <= model.k):
+        cost += 1 + math.log2(model.k) if uses_tournament(model) else model.k / 12
+    if uses_shards(model):
+        cost += 3 * model.routing.sampled
+        cost += 3 + 2 * math.log2(stations.threads) if stations.threads < math.inf else 0
+    if (needed := model.join.needed) is not None:
+        cost += min(12, 1 + min(needed, model.tasks - needed) / 4)
+    return cost + 2 * bool(model.speeds or model.overhead) + 3 * (model.service_bucket is not None)
 
 
 def round_number(value: float, *, up: bool = False) -> int:
@@ -188,13 +195,20 @@ class Division(NamedTuple):
 
 def fewest_streams(model: Model) -> int:
     """The least number of streams that a unit can run: the event loop runs one at a time."""
-    return 1 if needs_event_loop(model) else PACK
+    return PACK if uses_recursions(model) else 1
+
+
+def _values_a_stream(model: Model) -> float:
+    """The free times and task times that each stream of a recursion holds."""
+    threads = model.stations.threads
+    per_server = 2 * threads if uses_shards(model) and threads < math.inf else 1
+    return model.stations.total * per_server + draws_per_tier(model)
 
 
 def divide(model: Model, jobs: int, warmup: int) -> Division:
     """Divide a run. More streams run faster, but each needs a warm-up and a share of the cache."""
     cost = job_cost(model)
-    footprint = model.k * model.stations.tiers + draws_per_stage(model)
+    footprint = _values_a_stream(model)
 
     def slowdown(streams: int) -> float:
         return (1 + 1 / streams) * (1.3 if streams * footprint > 1 << 15 and streams > 8 else 1)

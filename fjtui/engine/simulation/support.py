@@ -6,7 +6,7 @@ from fjtui.engine.model import Model
 from fjtui.engine.model.jobs import Jobs
 
 _MOST_SORTED = 32
-_MOST_THREADS = 1 << 20
+_MOST_THREADS = 1 << 18
 """Each stream holds a free time for every thread of every server."""
 
 
@@ -15,8 +15,8 @@ def uses_recursions(model: Model) -> bool:
     routing, join, threads = model.routing, model.join, model.stations.threads
     return (
         routing.hedging is None
-        and routing.route in ("random", "roundrobin")
-        and join.cancel == "none"
+        and not routing.load_aware
+        and not join.cancels
         and join.barrier is None
         and (threads == math.inf or threads * model.k <= _MOST_THREADS)
         and _takes_recorded_jobs(model)

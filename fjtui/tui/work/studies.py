@@ -15,7 +15,7 @@ from fjtui.engine.options.kinds import Count
 from fjtui.engine.options.parameter import Parameter
 from fjtui.engine.results import PathResult, Result
 from fjtui.engine.scenario import Scenario
-from fjtui.engine.simulation.sizing import draws_per_stage, round_number
+from fjtui.engine.simulation.sizing import draws_per_tier, round_number
 from fjtui.engine.studies.compare import CompareResult
 from fjtui.engine.studies.plan import freed
 from fjtui.engine.studies.sweep import SweepResult
@@ -125,7 +125,7 @@ def timeline_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> 
     jobs = JOBS_DRAWN.parse(options.get("path", JOBS_DRAWN.default))
     model = channel.request(sim.COMMAND, draft, {}).model
     channel.send(Status("starting the simulator", patient=True))
-    most = MOST_TASKS // (draws_per_stage(model) * model.stations.tiers)
+    most = MOST_TASKS // (draws_per_tier(model) * model.stations.tiers)
     if not most:
         raise InputError(f"a job has over {count(MOST_TASKS)} tasks, too many to draw", "tasks")
     request = channel.request(sim.COMMAND, draft, given := {"path": min(jobs, most)})

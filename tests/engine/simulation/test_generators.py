@@ -116,9 +116,9 @@ def test_bursts_have_their_speed_length_and_share():
 
 
 def test_servers_slow_down_independently():
-    pace = filled(lam=0.5, slowdowns="slower=3,length=5,every=25").block.pace
-    assert pace.mean() == pytest.approx(1, rel=0.01)
-    assert abs(np.corrcoef(pace[:, 0].ravel(), pace[:, 1].ravel())[0, 1]) < 0.02
+    slowdowns = filled(lam=0.5, slowdowns="slower=3,length=5,every=25").block.slowdowns
+    assert slowdowns.mean() == pytest.approx(1, rel=0.01)
+    assert abs(np.corrcoef(slowdowns[:, 0].ravel(), slowdowns[:, 1].ravel())[0, 1]) < 0.02
 
 
 def worst_excess(steps):

@@ -43,6 +43,9 @@ CASES = [
     "sq-multiserver --k 70 --lam 90",
     f"sq-multiserver --k 3 --tasks 2 --speeds 1,2,0.5 --overhead 0.1 {SLOW} --lam 1.2",
     "sq-forkjoin --k 4 --lam 0.9",
+    "sq-forkjoin --k 8 --lam 0.9",
+    "sq-forkjoin --k 2 --tasks 5 --lam 0.35",
+    "sq-forkjoin --k 30 --tasks 11 --lam 2.6",
     "sq-forkjoin --k 4 --tasks 9 --l 7 --overhead 0.1 --lam 0.35",
     "sq-forkjoin --k 70 --tasks 30 --l 20 --lam 2.2",
     f"sq-forkjoin --k 5 --tasks 3 --speeds 1,2,3,0.5,1 {SLOW} --lam 2",
@@ -66,15 +69,17 @@ def by_reference(system, arrivals, times, routes, pace):
 @pytest.mark.parametrize("arguments", CASES)
 def test_kernels_follow_the_reference(arguments):
     system = scenario_of(arguments).model()
-    rows, blocks, lanes, lane, unit = 50, 8 if system.k < 50 else 3, 20, 17, time_unit(system)
-    streams = Streams(system, np.random.SeedSequence(1), rows, lanes)
+    rows, blocks, count, stream, unit = 50, 8 if system.k < 50 else 3, 20, 17, time_unit(system)
+    streams = Streams(system, np.random.SeedSequence(1), rows, count)
     block, serve, seen = streams.block, streams.program_of([], []), []
     for _ in range(blocks):
         streams.perform([*streams.arrivals, *streams.draws])
-        pace = block.pace if len(block.pace) else np.ones((rows, system.k, lanes))
-        given = [part[..., lane].copy() for part in (block.gaps, streams.times, block.routes, pace)]
+        pace = block.slowdowns if len(block.slowdowns) else np.ones((rows, system.k, count))
+        given = [
+            part[..., stream].copy() for part in (block.gaps, streams.times, block.routes, pace)
+        ]
         serve.run()
-        seen.append([*given, block.sojourn[:, lane].copy(), block.waiting[:, lane].copy()])
+        seen.append([*given, block.sojourn[:, stream].copy(), block.waiting[:, stream].copy()])
     gaps, times, routes, pace, sojourn, waiting = map(np.concatenate, zip(*seen, strict=True))
     arrivals, times = unit * np.cumsum(gaps), unit * times
 

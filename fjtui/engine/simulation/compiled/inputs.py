@@ -11,7 +11,7 @@ from fjtui.engine.simulation.compiled import generators, shaping
 from fjtui.engine.simulation.compiled.program import Block, Program, Step
 from fjtui.engine.simulation.compiled.samplers import sampler
 from fjtui.engine.simulation.compiled.vectors import aligned
-from fjtui.engine.simulation.sizing import draws_per_stage, time_unit
+from fjtui.engine.simulation.sizing import draws_per_tier, time_unit
 
 
 class Arrivals:
@@ -27,7 +27,7 @@ class Arrivals:
             generators.seeded(for_generators),
             gaps,
             routes=aligned(jobs, streams),
-            pace=np.ones((0 if model.slowdowns is None else jobs, model.k, streams)),
+            slowdowns=np.ones((0 if model.slowdowns is None else jobs, model.k, streams)),
             sojourn=aligned(jobs, streams),
             waiting=aligned(jobs, streams),
         )
@@ -69,7 +69,7 @@ class Inputs(Arrivals):
     ) -> tuple[list[Step], Floats]:
         """Return the steps that draw the task times, and the array that they fill."""
         recipe = self.model.service.recipe().scaled(1 / (self.model.mu * self.unit))
-        draw, times = sampler(recipe, (jobs, draws_per_stage(self.model), streams), pairs)
+        draw, times = sampler(recipe, (jobs, draws_per_tier(self.model), streams), pairs)
         return [draw], times
 
     def _time_shaping(self) -> list[Step]:
@@ -80,5 +80,5 @@ class Inputs(Arrivals):
             credit = np.full((tiers, width * model.routing.groups, self.times.shape[2]), sigma)
             steps += [Step(shaping.cut_times, self.times, sigma, rho, width, credit)]
         if model.slowdowns is not None:
-            steps += [shaping.modulation(model.slowdowns, self.block.pace, tiers, self.rng)]
+            steps += [shaping.modulation(model.slowdowns, self.block.slowdowns, tiers, self.rng)]
         return steps

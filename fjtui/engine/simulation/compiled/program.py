@@ -32,7 +32,7 @@ class Block(NamedTuple):
     """[job, stream]: the time since the previous arrival."""
     routes: Floats
     """[job, stream]: the group that the job goes to."""
-    pace: Floats
+    slowdowns: Floats
     """[job, server, stream]: each server's slowdown factor; empty without slowdowns."""
     sojourn: Floats
     """[job, stream]: the time from a job's arrival until it is done."""

@@ -128,4 +128,4 @@ def apply_servers(
 @inline
 def slowed(block: Block, time: float, job: int, server: int, stream: int) -> float:
     """Return a task's time under the slowdown that its server has for this job."""
-    return float(time * (block.pace[job, server, stream] if len(block.pace) else 1.0))
+    return float(time * (block.slowdowns[job, server, stream] if len(block.slowdowns) else 1.0))

@@ -13,7 +13,7 @@ from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.options.groups import fresh_seed
 from fjtui.engine.results import PathResult, TaskRecord
 from fjtui.engine.simulation.events.graph import offsets
-from fjtui.engine.simulation.sizing import draws_per_stage, time_unit
+from fjtui.engine.simulation.sizing import draws_per_tier, time_unit
 
 MAX_RECORDS = 10**6
 OUTCOMES = ("used", "unused", "cancelled")
@@ -24,7 +24,7 @@ def task_path(model: Model, jobs: int, seed: int | None = None) -> PathResult:
 
     A copy that is cancelled ends at that moment, and one that never started has no record.
     """
-    per_job = draws_per_stage(model) * model.stations.tiers * model.routing.copies
+    per_job = draws_per_tier(model) * model.stations.tiers * model.routing.copies
     if jobs * per_job > MAX_RECORDS:
         raise InputError(
             f"--path {jobs} would list up to {jobs * per_job:,} tasks, past the limit of"

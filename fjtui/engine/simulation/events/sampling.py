@@ -53,7 +53,7 @@ class RandomJobs:
             if tier == 0 or not model.job.same_times:
                 self._draw[tier].run()
                 self.times.append(inputs.times.reshape(len(gaps), model.tasks, -1).copy())
-            factors.append(inputs.block.pace[:, :, 0].copy())
+            factors.append(inputs.block.slowdowns[:, :, 0].copy())
         return with_times(batch, model, self.times, np.stack(factors, axis=1))
 
 

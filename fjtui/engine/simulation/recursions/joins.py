@@ -91,6 +91,24 @@ def select(values: Floats, count: int, rank: int) -> float:
     return float(values[wanted])
 
 
+def add_work(block: Block, times: Floats, task_delays: Floats, needed: int, work: Floats) -> None:
+    """Add all task times to `work[0]`, and those after a job's `needed` answers to `work[1]`."""
+    jobs, tasks, streams = times.shape
+    for job in range(jobs):
+        for stream in range(streams):
+            total = early = tied = early_count = tied_count = 0.0
+            for task in range(tasks):
+                time, lead = (
+                    times[job, task, stream],
+                    block.sojourn[job, stream] - task_delays[job, task, stream],
+                )
+                is_early, is_tied = int(lead > 0), int(lead == 0)
+                total, early, tied = total + time, early + time * is_early, tied + time * is_tied
+                early_count, tied_count = early_count + is_early, tied_count + is_tied
+            work[0] += total
+            work[1] += total - early - tied * (needed - early_count) / tied_count
+
+
 def hand_over(block: Block, tier: int, previous: Floats, elapsed: Floats) -> None:
     """Make a tier's departures the next one's arrivals, and add up the delays after the last.
 

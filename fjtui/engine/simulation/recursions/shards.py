@@ -12,7 +12,7 @@ from fjtui.engine.simulation.compiled.generators import WIDTH
 from fjtui.engine.simulation.compiled.jit import unsigned
 from fjtui.engine.simulation.compiled.program import Block, Step
 from fjtui.engine.simulation.compiled.shaping import slowed
-from fjtui.engine.simulation.compiled.vectors import larger
+from fjtui.engine.simulation.compiled.vectors import VECTOR_SIZE, larger, load, store
 from fjtui.engine.simulation.recursions.clock import advance, rewind_due
 from fjtui.engine.simulation.recursions.tree import idle_tree, occupy, set_back, winner
 
@@ -93,8 +93,8 @@ def _apply_servers(
 def threads(model: Model, servers: Floats, times: Floats, task_delays: Floats) -> Step:
     """Serve `times`, and record each task's delay unless `task_delays` is empty."""
     idle, streams = idle_tree(int(model.stations.threads)), times.shape[2]
-    trees, (clocks, backlogs) = np.tile(idle, model.k * streams), np.zeros((2, streams))
-    return Step(_serve, servers, times, trees, len(idle) // 2, clocks, backlogs, task_delays)
+    trees, (clocks, backlogs, waits) = np.tile(idle, model.k * streams), np.zeros((3, streams))
+    return Step(_serve, servers, times, trees, len(idle) // 2, clocks, backlogs, waits, task_delays)
 
 
 def _serve(
@@ -105,6 +105,7 @@ def _serve(
     leaves: int,
     clocks: Floats,
     backlogs: Floats,
+    waits: Floats,
     task_delays: Floats,
 ) -> None:
     """Run each task on its server's first free thread. Each server has a tree in each stream."""
@@ -118,14 +119,21 @@ def _serve(
         for task in range(tasks):
             for stream in range(streams):
                 base = (int(servers[job, task, stream]) * streams + stream) * size
-                thread, free = winner(trees, base, leaves)
-                wait = larger(free - clocks[stream], 0.0)
-                done = wait + times[job, task, stream]
-                occupy(trees, base, leaves, thread, clocks[stream] + done)
-                block.sojourn[job, stream] = larger(block.sojourn[job, stream], done)
-                block.waiting[job, stream] = larger(block.waiting[job, stream], wait)
+                now, time = clocks[stream], times[job, task, stream]
+                if leaves == 1:
+                    waits[stream] = wait = larger(trees[unsigned(base + 1)] - now, 0.0)
+                    trees[unsigned(base + 1)] = now + (wait + time)
+                else:
+                    thread, free = winner(trees, base, leaves)
+                    waits[stream] = wait = larger(free - now, 0.0)
+                    occupy(trees, base, leaves, thread, now + (wait + time))
+            for stream in range(0, streams, VECTOR_SIZE):
+                waited, at = load(waits, (stream,)), (job, stream)
+                done = waited + load(times, (job, task, stream))
+                store(block.sojourn, at, larger(load(block.sojourn, at), done))
+                store(block.waiting, at, larger(load(block.waiting, at), waited))
                 if len(task_delays):
-                    task_delays[job, task, stream] = done
+                    store(task_delays, (job, task, stream), done)
         for stream in range(streams):
             backlogs[stream] = larger(backlogs[stream], block.sojourn[job, stream])
     for stream in range(streams):

@@ -15,6 +15,7 @@ from fjtui.engine.simulation.recursions import joins, pool, shards
 from fjtui.engine.simulation.recursions.queues import queues
 from fjtui.engine.simulation.recursions.recorded import RecordedTimes
 from fjtui.engine.simulation.support import uses_shards, uses_tournament
+from fjtui.engine.simulation.usage import Usage
 
 _NO_DELAYS = np.zeros((0, 0, 0))
 
@@ -26,6 +27,8 @@ class Streams(Inputs):
         recorded = model.recorded_jobs
         self.recorded = None if recorded is None else RecordedTimes(model, recorded, jobs, streams)
         super().__init__(model, seed, jobs, streams)
+        self.work = np.zeros(2)
+        """For a service that does not wait for all answers, all its work and the wasted part."""
         if uses_shards(model):
             choose, self.servers = shards.routes(model, self.times.shape, self.rng)
             self.draws += choose
@@ -59,6 +62,12 @@ class Streams(Inputs):
             order += [(step, tier) for step in service]
         return Program(self.block, [*order, *((step, 0) for step in last)])
 
+    def usage(self, blocks: int) -> Usage | None:
+        """Return `work` as the usage of so many blocks, with all servers as one."""
+        jobs = blocks * self.block.gaps.size
+        usage = Usage(jobs, jobs * self.times.shape[1], 0, self.work[1], self.work[:1].copy())
+        return usage if self.work.any() else None
+
     def _service(self) -> tuple[list[Step], list[Step]]:
         """Return the steps that turn drawn times into service times, and those that serve them."""
         model = self.model
@@ -73,9 +82,10 @@ class Streams(Inputs):
         delays = _NO_DELAYS if model.join.needed is None else aligned(*times.shape)
         sojourn = np.expand_dims(self.block.sojourn, 1)
         starts = np.zeros((0, 0), np.int64) if self.recorded is None else self.recorded.starts
-        if model.stations.threads == math.inf:
-            return steps, [joins.ranked(times, model.join.done_after(times.shape[1]), sojourn)]
-        if uses_shards(model):
+        service, unlimited = [], model.stations.threads == math.inf
+        if unlimited:
+            delays = times
+        elif uses_shards(model):
             service = [shards.threads(model, self.servers, times, delays)]
         elif not model.stations.shared:
             service = [queues(model, model.routing, times, delays)]
@@ -83,8 +93,11 @@ class Streams(Inputs):
             service = [pool.tournament(overhead, self.slowness, times, starts, delays)]
         else:
             service = [pool.sorted_pool(model.routing.width, overhead, times, starts, delays)]
-        if model.join.needed is not None:
-            service.append(joins.ranked(delays, model.join.needed, sojourn))
+        needed = model.join.done_after(times.shape[1])
+        if model.join.partial or unlimited:
+            service.append(joins.ranked(delays, needed, sojourn))
+        if model.join.partial and model.routing.sharded:
+            service.append(Step(joins.add_work, times, delays, needed, self.work))
         return steps, service
 
     def _on_fixed_servers(self) -> list[Step]:
