@@ -41,7 +41,9 @@ class Streams(Inputs):
             return self.recorded.steps, self.recorded.times
         # Pairs make up for the cost of sorting. Other systems keep their results for each seed.
         sorts = model.stations.shared and not (model.join.blocking or uses_tournament(model))
-        return super()._task_times(jobs, streams, pairs=sorts and not model.job.whole)
+        return super()._task_times(
+            jobs, streams, pairs=sorts and model.k > 1 and not model.job.whole
+        )
 
     def program(self, *last: Step) -> Program:
         """Return the program that draws a block, serves it, and then runs `last`."""
