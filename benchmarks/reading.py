@@ -10,6 +10,7 @@ import gzip
 import json
 import tempfile
 import tracemalloc
+from collections import deque
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -58,7 +59,14 @@ def table_lines(tasks: int) -> Iterator[str]:
 
 def trace_lines(kind: str, spans: int) -> Iterator[str]:
     """One line for each trace, of a root and its children, with tags as real spans have them."""
-    tags = {"http.method": "GET", "http.route": "/items/{id}", "http.status_code": "200"}
+    tags = {
+        "http.request.method": "GET",
+        "http.route": "/items/{id}",
+        "http.response.status_code": "200",
+        "network.protocol.version": "1.1",
+        "server.address": "items.internal",
+        "url.path": "/items/4711",
+    }
     for trace in range(1, spans // (TASKS_A_JOB + 1) + 1):
         found = []
         for at in range(TASKS_A_JOB + 1):
@@ -120,13 +128,13 @@ SPAN_WRITERS = {"Jaeger": jaeger_span, "OTLP": otlp_span, "Zipkin": zipkin_span}
 
 
 def trace_rows(kind: str, spans: int, folder: Path) -> Iterator[tuple[str, str, str]]:
-    """Both sides read the same plain file and keep what they have read."""
+    """Both sides read the same plain file; `json.loads` takes it line by line."""
     files = [folder / f"{kind}-{count}.json" for count in (spans, 10 * spans)]
     for file, count in zip(files, (spans, 10 * spans), strict=True):
         file.write_text("\n".join(trace_lines(kind, count)))
     ratio, seconds = in_turn(
         partial(read_workload, str(files[1])),
-        lambda: [json.loads(line) for line in files[1].read_bytes().splitlines()],
+        lambda: deque(map(json.loads, files[1].read_bytes().splitlines()), maxlen=0),
         rounds=3,
     )
     yield (

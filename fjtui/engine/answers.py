@@ -10,6 +10,11 @@ from fjtui.engine.bounds.network import Analysis, Network
 from fjtui.engine.bounds.tail import Tail
 from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.errors import InputError, NoBoundError
+from fjtui.engine.model.data_limits import (
+    about_data,
+    require_known_tail,
+    require_stable_at_upper_edges,
+)
 from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.results import BoundResult, DelayBound, Figures, SimResult, about_waiting
 from fjtui.engine.simulation.events.holding import recorded_holding_times
@@ -70,6 +75,7 @@ def tails(model: System, general: bool = False, delay: Delay = "sojourn") -> Tai
 def bound(model: System, question: Question) -> BoundResult:
     """Bound the sojourn and the waiting time. Raises `UnstableError` or `NoBoundError`."""
     proven = _model_to_bound(model)
+    require_known_tail(model, question.eps)
     network = Network(proven, recorded_holding_times)
     sojourn, waiting = (
         Tails(proven, Analysis(network, is_waiting, question.general), proven is model).answer(
@@ -108,6 +114,8 @@ def simulate(
     """
     from fjtui.engine.simulation.run import run_simulation
 
+    model.require_stable()
+    require_known_tail(model, question.eps)
     prove = partial(bound, model) if with_bound else None
     return run_simulation(model, question, effort, watch or Watch(), prove)
 
@@ -124,6 +132,7 @@ def _model_to_bound(model: System) -> System:
             "lam",
             mend="lower --lam, or use {simulate}",
         )
+    require_stable_at_upper_edges(model)
     return model
 
 
@@ -138,10 +147,10 @@ def _notes(model: System, eps: float) -> tuple[str, ...]:
     elif isinstance(model.arrival, Empirical):
         notes.append("The bound is for gaps drawn independently from the data, not in its order.")
     if isinstance(law, Empirical):
-        count, kind = (len(law.data), "tasks") if jobs is None else (len(jobs), "jobs")
-        if eps * count < 1:
+        count, kind = (law.count, "tasks") if jobs is None else (len(jobs), "jobs")
+        if count is not None and eps * count < 1:
             notes.append(
                 f"ε is below one in the {count:,} {kind} measured: the bound knows nothing of"
                 f" {kind} slower than the slowest one seen."
             )
-    return tuple(notes)
+    return (*notes, *about_data(model, eps))

@@ -24,6 +24,8 @@ _LIST_OF_RECORDS = re.compile(
 )
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _IS_STRUCTURE = bytes(byte in b'"[]{}' for byte in range(256))
+_AS_BRACES = bytes.maketrans(b"[]", b"{}")
+_USUAL_DEPTH = 20
 _STEPS = np.zeros(256, np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
 
@@ -63,18 +65,25 @@ class _Scanner:
         return positions[outside] + 1, depths
 
 
+def _brackets(text: bytes) -> bytes:
+    """The brackets of JSON text as braces, with a quote around those that are in a string."""
+    marks = _without_escapes(text).translate(_AS_BRACES, _NOT_STRUCTURE)
+    return marks.replace(b'""', b"")
+
+
+def _is_shallow(brackets: bytes) -> bool:
+    """Whether the braces pair up within a few levels, as nearly all do. This is quick to see."""
+    for _ in range(_USUAL_DEPTH):
+        brackets = brackets.replace(b"{}", b"").replace(b'""', b"")
+        if not brackets:
+            return True
+    return False
+
+
 def is_too_deep(text: bytes) -> bool:
     """Whether JSON text passes the limit on nesting."""
-    if len(text) <= limits.NESTING:
+    if len(text) <= 4 * CHUNK and _is_shallow(_brackets(text)):
         return False
-    if len(text) <= CHUNK:
-        marks = _without_escapes(text).translate(None, _NOT_STRUCTURE)
-        # The usual text has no bracket in a string, and is gone after a few rounds of this.
-        marks = marks.replace(b'""', b"").replace(b"[", b"{").replace(b"]", b"}")
-        for rounds in range(16 * (b'"' not in marks)):
-            if len(marks) + rounds <= limits.NESTING:
-                return False
-            marks = marks.replace(b"{}", b"")
     scanner = _Scanner()
     return any(
         scanner.scan(text[at : at + CHUNK])[1].max(initial=0) > limits.NESTING
@@ -86,14 +95,23 @@ def json_values(content: Content, warnings: list[str]) -> Iterator[JsonValue]:
     """The values in a file. What is whole of a file that is cut off is used, with a warning."""
     chunks = content.text()
     head = next(chunks)
+    # The shortcut for a small file of one value matters where there are thousands of them.
+    if len(content.raw_head) < CHUNK and not content.fault:
+        head += b"".join(chunks)
+        brackets = _brackets(head)
+        if brackets[:1] + brackets[-1:] == b"{}" and _is_shallow(brackets[1:-1]):
+            yield JsonValue(head, 1)
+            return
     chunks = chain([head], chunks)
     # Only in JSON Lines does a line that ends one object come right before one that starts another.
     if not re.match(rb"\s*(?:\{[^\n]*\}|\[[^\n]*\])[ \t\r]*\n\s*[{\[]", head):
         yield from _by_brackets(content, chunks, warnings)
         return
     for block in split_lines(content, chunks, warnings):
+        is_small = len(block.lines[0]) <= CHUNK
+        is_shallow = is_small and _is_shallow(_brackets(b"".join(block.lines)))
         for number, line in enumerate(block.lines, block.first):
-            if is_too_deep(line):
+            if not is_shallow and is_too_deep(line):
                 raise limits.nested_too_deeply(f"{content.name}, line {number}")
             if not line.isspace():
                 yield JsonValue(line, number)

@@ -41,7 +41,7 @@ def tar_members(chunks: Iterator[bytes]) -> Iterator[tuple[tarfile.TarInfo, IO[b
     Raises `tarfile.TarError` for a damaged archive, and `EOFError` for one without its end.
     """
     stream, end = _Metered(chunks), 0
-    with tarfile.open(fileobj=stream, mode="r|") as archive:
+    with tarfile.open(fileobj=stream, mode="r|", bufsize=1 << 16) as archive:
         while (member := archive.next()) is not None:
             # tarfile remembers every member, with names and attributes of any length.
             archive.members.clear()  # type: ignore[attr-defined]

@@ -48,6 +48,11 @@ class Law:
         """Whether `time` is the law that is simulated, and not merely no shorter than it."""
         return True
 
+    @property
+    def as_drawn(self) -> "Law":
+        """A law whose `time` is the simulated one, or near enough to it for a load."""
+        return self
+
     def longest(self, rarity: float) -> float:
         """Roughly the time that one draw in e^rarity exceeds. It sizes the warm-up."""
         return 1 + rarity * max(self.variance, float(np.sqrt(self.variance)))

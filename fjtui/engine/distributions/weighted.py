@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from fjtui.engine.distributions.law import Recipe
 from fjtui.engine.distributions.quadrature import Staircase
 from fjtui.engine.distributions.special import log_of
 
+_SLICES = 4000
 _ROUNDING = 1 + 1e-9
 """Shares that are equal on paper, such as ε and 1 − 0.999, may differ by this factor."""
 
@@ -126,6 +127,18 @@ class Weighted(Empirical):
     @property
     def time_is_exact(self) -> bool:
         return self.buckets.is_exact
+
+    @cached_property
+    def as_drawn(self) -> Weighted:
+        """Each bucket becomes the middles of so many slices that the mean of a maximum is kept."""
+        buckets = self.buckets
+        if buckets.is_exact:
+            return self
+        slices = max(1, _SLICES // len(buckets.shares))
+        middles = (np.arange(slices) + 0.5) / slices
+        times = (buckets.lower[:, None] + np.outer(buckets.upper - buckets.lower, middles)).ravel()
+        shares = np.repeat(buckets.shares / slices, slices)
+        return replace(self, buckets=replace(buckets, lower=times, upper=times, shares=shares))
 
     def longest(self, rarity: float) -> float:
         return float(self.buckets.upper.max()) / self.own_mean

@@ -25,6 +25,7 @@ def mean_after_cuts(law: Law, sigma: float, rho: float) -> tuple[float, float]:
     most = min(1.0, rho)
     if isinstance(law, Process):
         return 0.0, most
+    law = law.as_drawn
     shortest, longest = law.time.support
     if longest <= rho or shortest >= rho:  # No task is cut, or in the long run every one is.
         return most, most

@@ -7,7 +7,7 @@ import numpy as np
 
 from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.distributions.weighted import BucketCounts, Weighted
-from fjtui.engine.errors import NoAnswerError
+from fjtui.engine.errors import NoBoundError
 from fjtui.engine.model.model import Model
 
 _COARSE_QUANTILE, _COARSE_MEAN = 1.25, 1.1
@@ -35,32 +35,50 @@ def about_coarseness(buckets: BucketCounts, eps: float) -> str | None:
 
 
 def require_known_tail(model: Model, eps: float) -> None:
-    """Raise `NoAnswerError` if over a share eps of the jobs wait for a time of unknown length."""
-    if not isinstance(model.service, Weighted):
+    """Raise `NoBoundError` if over a share eps of the jobs wait for a time of unknown length."""
+    if not (isinstance(model.service, Weighted) and model.service.buckets.overflow):
         return
-    buckets, share = model.service.buckets, _jobs_beyond_buckets(model)
+    buckets, share = model.service.buckets, _jobs_beyond_buckets(model, model.service.buckets)
     if share > eps * (1 + 1e-9):
         digits = 10 ** (math.floor(math.log10(share)) - 1)
         least = math.ceil(share / digits - 1e-9) * digits
         mend = f"ask for --eps {least:.2g} or more, or " if least < 1 else ""
         jobs = "" if model.tasks == 1 else f", which holds up {100 * share:.3g}% of the jobs"
-        raise NoAnswerError(
+        raise NoBoundError(
             f"{model.service.file} does not say how long the slowest {100 * buckets.overflow:.3g}%"
             f" of the tasks take (over {buckets.last_edge:.4g} s){jobs}, so ε = {eps:g} has no"
-            f" answer; {mend}record higher buckets or percentiles",
+            " answer",
             "eps",
+            mend=f"{mend}record higher buckets or percentiles",
         )
 
 
-def _jobs_beyond_buckets(model: Model) -> float:
-    """The share of jobs that cannot end without a task whose every copy is beyond the last edge."""
-    assert isinstance(model.service, Weighted)
-    overflow, tasks = model.service.buckets.overflow, model.tasks
-    if overflow == 0:
-        return 0.0
-    routing = model.routing
-    is_hedged = routing.hedging is not None and routing.hedging.budget is None
-    task = overflow ** (routing.copies if is_hedged and not model.job.same_times else 1)
+def require_stable_at_upper_edges(model: Model) -> None:
+    """Raise `NoBoundError` if the servers would be overloaded by the times that a bound assumes."""
+    if model.service.time_is_exact or model.service_bucket is not None:
+        return
+    drawn = 1 / (1 + model.overhead * model.mu)
+    utilization = model.utilization * (1 + drawn * (model.service.time.mean - 1))
+    if utilization >= 1:
+        raise NoBoundError(
+            "the buckets are too coarse for a bound: with each task at its bucket's upper edge,"
+            f" the utilization would be {utilization:.3g}",
+            "lam",
+            mend="lower --lam, record finer buckets, or use {simulate}",
+        )
+
+
+def _jobs_beyond_buckets(model: Model, buckets: BucketCounts) -> float:
+    """The share of jobs that wait for a task of unknown length until the last edge has passed."""
+    routing, task, tasks = model.routing, buckets.overflow, model.tasks
+    hedging = routing.hedging
+    if hedging is not None and hedging.budget is None and not model.job.same_times:
+        if hedging.delay is None:
+            delay = float(buckets.quantiles(np.array(1 - (hedging.share or 1))))
+        else:
+            delay = hedging.delay / model.job.recorded_scale
+        left = buckets.last_edge - delay * np.arange(1, hedging.copies)
+        task *= float(np.maximum(np.interp(left, *buckets.tail), buckets.overflow).prod())
     spare = tasks - model.join.done_after(tasks)
     if spare:
         from scipy.special import bdtrc
@@ -75,6 +93,8 @@ def _jobs_beyond_buckets(model: Model) -> float:
 def about_data(model: Model, eps: float) -> Iterator[str]:
     """Notes on an answer that rests on a histogram, or on measured latencies."""
     law = model.service
+    if model.callee_servers is not None:
+        yield f"The servers are {model.callee_servers}."
     if isinstance(law, Weighted):
         buckets = law.buckets
         if buckets.overflow:
@@ -83,8 +103,9 @@ def about_data(model: Model, eps: float) -> Iterator[str]:
                 f" edge, and count as {buckets.last_edge:.4g} s. Means, and any delay that such a"
                 " task causes beyond that, may be longer than shown."
             )
-        # The slowest of n tasks is at its quantile eps when each task is at eps / n.
-        each = (eps if model.join.partial else eps / model.tasks) ** (1 / model.routing.job_copies)
+        # About this quantile of one copy decides the slowest of n tasks, each at its quickest copy.
+        copies = model.routing.job_copies * (1 if model.job.same_times else model.routing.copies)
+        each = (eps if model.join.partial else eps / model.tasks) ** (1 / copies)
         if note := about_coarseness(buckets, max(each, buckets.overflow)):
             yield note
     if isinstance(law, Empirical) and law.includes_queueing and model.stations.threads < math.inf:

@@ -23,6 +23,7 @@ from fjtui.engine.options.records import Record
 
 MAX_SIZE = 10**6
 """The most servers, over all stages, and the most tasks a job."""
+_CALLEES_NAMED = 12
 
 
 class _TraceFile(File):
@@ -83,8 +84,11 @@ class Model:
 
     def __post_init__(self) -> None:
         if self.speeds is not None and len(self.speeds) != self.k:
+            self.check()
+            which = "" if self.callee_servers is None else f" ({self.callee_servers})"
             raise InputError(
-                f"--speeds has {len(self.speeds)} values for {self.k} servers; give one a server",
+                f"--speeds has {len(self.speeds)} values for {self.k} servers{which}; give one a"
+                " server",
                 "speeds",
             )
         if self.trace is not None:
@@ -143,6 +147,18 @@ class Model:
     def recorded_jobs(self) -> Jobs | None:
         """The jobs of `--trace`. Then `tasks` is the largest job's, and `service` pools them."""
         return None if self.trace is None else self.trace.jobs
+
+    @property
+    def callee_servers(self) -> str | None:
+        """Which servers stand for each callee of distributed traces, as `1-2 ads, 3-4 index`."""
+        if self.trace is None or not self.trace.callees or not self.routing.sharded:
+            return None
+        size, names = self.routing.replicas, self.trace.callees
+        listed = [
+            f"{at * size + 1}{f'-{(at + 1) * size}' * (size > 1)} {name}"
+            for at, name in enumerate(names[:_CALLEES_NAMED])
+        ]
+        return ", ".join(listed) + ", and more that fj fit lists" * (len(names) > len(listed))
 
     @cached_property
     def load(self) -> Load:

@@ -7,6 +7,7 @@ from typing import Any
 from fjtui.engine.answers import Delay, bound, simulate, tails
 from fjtui.engine.bounds.tail import Tail
 from fjtui.engine.errors import NoAnswerError, NoBoundError, UnstableError
+from fjtui.engine.model.data_limits import require_known_tail
 from fjtui.engine.options.groups import Effort, Question, fresh_seed
 from fjtui.engine.results import DelayEstimate, Result, SimResult
 from fjtui.engine.scenario import Scenario
@@ -152,6 +153,8 @@ def _bounded(
     model: System, question: Question, metrics: Sequence[str], delay: Delay
 ) -> dict[str, Reading]:
     known = tails(model, question.general, delay)
+    if "quantile" in metrics:
+        require_known_tail(model, question.eps)
     sources = {"bound": known.theorem, "refined": known.refined, "exact": known.exact}
 
     def read(tail: Tail, metric: str) -> Any:

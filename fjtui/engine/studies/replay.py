@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fjtui.engine.arrays import Floats
+from fjtui.engine.model.data_limits import about_data
 from fjtui.engine.options.groups import SIMULATION_EPS, Question
 from fjtui.engine.results import NOT_IN_JSON, Curve, QuantileResult, Result
 from fjtui.engine.scenario import Scenario
@@ -237,6 +238,7 @@ def notes_on_load(run: Replayed, eps: float | None) -> Iterator[str]:
 def notes_on_trace(replayer: Replayer, error: Agreement | None) -> Iterator[str]:
     """What limits every replay of this trace."""
     jobs, application = replayer.jobs, replayer.application
+    yield from about_data(replayer.model, 1.0)
     measured = int(np.isfinite(jobs.measured).sum())
     if 0 < measured < len(jobs):
         yield f"Only {measured:,} of the {len(jobs):,} jobs have a measured time."

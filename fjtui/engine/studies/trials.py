@@ -7,6 +7,7 @@ from typing import Any
 
 from fjtui.engine.answers import bound, simulate, tails
 from fjtui.engine.errors import FjError, InputError, NoAnswerError, UnstableError
+from fjtui.engine.model.data_limits import require_known_tail
 from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS
 from fjtui.engine.results import SimResult
 from fjtui.engine.scenario import Scenario
@@ -115,6 +116,7 @@ class BoundTrials(Trials):
     by, care, default_eps = "bound", THOROUGH, BOUND_EPS
 
     def judge(self, model: System, value: float) -> Trial:
+        require_known_tail(model, self.question.eps)
         return Trial(tails(model, self.question.general).best.quantile(self.question.eps))
 
     def explained(self, value: float) -> Trial:

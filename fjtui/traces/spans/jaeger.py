@@ -15,6 +15,7 @@ from fjtui.traces.spans.spans import (
     Collector,
     first_of,
     label_text,
+    remembering,
 )
 
 UNIT = "us"
@@ -46,13 +47,13 @@ class _Span(msgspec.Struct, rename="camel", gc=False):
     parent: str | None = msgspec.field(name="parentSpanID", default=None)
     tags: list[_Tag] | None = None
     process_id: str = msgspec.field(name="processID", default="")
-    process: _Process | None = None
+    process: msgspec.Raw = msgspec.Raw(b"null")
 
 
 class _Trace(msgspec.Struct, gc=False):
     spans: list[_Span]
     id: str = msgspec.field(name="traceID", default="")
-    processes: dict[str, _Process] | None = None
+    processes: dict[str, msgspec.Raw] | None = None
 
 
 class _Answer(msgspec.Struct, gc=False):
@@ -64,8 +65,8 @@ _DECODERS: tuple[msgspec.json.Decoder[Any], ...] = tuple(
     msgspec.json.Decoder(kind, strict=False)
     for kind in (_Answer, _Trace | list[_Trace], _Span | list[_Span])
 )
-_NOTED = frozenset(("span.kind", "error", "otel.status_code", "sampler.type", *PEER_LABELS))
-_NO_PROCESS = _Process()
+_NOTED = frozenset(("span.kind", "error", "otel.status_code", "sampler.type", "sampler.param"))
+_PROCESS = msgspec.json.Decoder(_Process | None)
 
 
 def collect(text: bytes, collector: Collector) -> None:
@@ -89,18 +90,19 @@ def _labels(tags: list[_Tag] | None) -> dict[str, Any]:
     return {tag.key: tag.value for tag in tags or ()}
 
 
-def _origin(process: _Process) -> tuple[str, str, dict[str, Any]]:
+@remembering
+def _process(text: bytes) -> tuple[str, str, dict[str, Any]]:
+    """A process's service, host and labels."""
+    process = _PROCESS.decode(text) or _Process()
     labels = _labels(process.tags)
     return process.service_name, first_of(labels, HOST_LABELS), labels
 
 
 def _add_trace(trace: _Trace, collector: Collector) -> None:
-    processes = {key: _origin(process) for key, process in (trace.processes or {}).items()}
-    add, is_filtered = collector.add, bool(collector.where)
+    processes = {key: _process(text) for key, text in (trace.processes or {}).items()}
+    add, is_filtered = collector.records.append, bool(collector.where)
     for span in trace.spans:
-        service, host, shared = processes.get(span.process_id) or _origin(
-            span.process or _NO_PROCESS
-        )
+        service, host, shared = processes.get(span.process_id) or _process(span.process)
         parent, flags, peer = span.parent or "", 0, ""
         for reference in span.references or ():
             if reference.trace and span.trace and reference.trace != span.trace:
@@ -110,25 +112,34 @@ def _add_trace(trace: _Trace, collector: Collector) -> None:
                 break
             if parent in ("", reference.span):
                 parent, flags = reference.span, DETACHED
-        for tag in span.tags or ():
-            if tag.key in _NOTED:
-                tag_flags, peer = _read_tags(_labels(span.tags), collector)
-                flags |= tag_flags
-                break
+        noted = {tag.key: tag.value for tag in span.tags or () if tag.key in _NOTED}
+        if noted:
+            flags |= _flags_of(noted, collector)
+            peer = first_of(_labels(span.tags), PEER_LABELS) if flags & CLIENT else ""
         if is_filtered:
             labels = {"service": service, "name": span.operation_name} | shared | _labels(span.tags)
             if not collector.where.keeps({key: label_text(each) for key, each in labels.items()}):
                 flags |= FILTERED_OUT
-        ids = span.trace or trace.id, span.id, parent
-        add(ids, (service, span.operation_name, host, peer), flags, span.start_time, span.duration)
+        operation = service, span.operation_name, host, peer
+        add(
+            (
+                span.trace or trace.id,
+                span.id,
+                parent,
+                operation,
+                flags,
+                span.start_time,
+                span.duration,
+            )
+        )
 
 
-def _read_tags(labels: dict[str, Any], collector: Collector) -> tuple[int, str]:
-    """A span's flags and its callee. A rate of sampling goes to the collector."""
+def _flags_of(labels: dict[str, Any], collector: Collector) -> int:
+    """The flags that a span's tags set. A rate of sampling goes to the collector."""
     flags = KIND_FLAGS.get(str(labels.get("span.kind")), 0)
     if labels.get("error") in (True, "true") or labels.get("otel.status_code") == "ERROR":
         flags |= FAILED
     rate = labels.get("sampler.param")
     if labels.get("sampler.type") == "probabilistic" and isinstance(rate, float) and 0 < rate < 1:
         collector.sampling_rates.add(round(rate, 4))
-    return flags, first_of(labels, PEER_LABELS) if flags & CLIENT else ""
+    return flags

@@ -17,6 +17,7 @@ from fjtui.traces.spans.spans import (
     SERVER,
     Collector,
     label_text,
+    remembering,
 )
 
 UNIT = "ns"
@@ -40,7 +41,7 @@ class _Span(msgspec.Struct, rename="camel", gc=False):
     # These may be strings or numbers; as integers they keep all 19 digits.
     start_time_unix_nano: int | float | None = None
     end_time_unix_nano: int | float | None = None
-    attributes: list[_Attribute] | None = None
+    attributes: msgspec.Raw = msgspec.Raw(b"null")
     status: _Status | None = None
 
 
@@ -49,11 +50,11 @@ class _Scope(msgspec.Struct, gc=False):
 
 
 class _Resource(msgspec.Struct, gc=False):
-    attributes: list[_Attribute] | None = None
+    attributes: msgspec.Raw = msgspec.Raw(b"null")
 
 
 class _Batch(msgspec.Struct, rename="camel", gc=False):
-    resource: _Resource | None = None
+    resource: msgspec.Raw = msgspec.Raw(b"null")
     scope_spans: list[_Scope] | None = None
     instrumentation_library_spans: list[_Scope] | None = None
 
@@ -66,6 +67,8 @@ class _Export(msgspec.Struct, rename="camel", gc=False):
 
 
 _DECODER = msgspec.json.Decoder(_Export | list[_Export], strict=False)
+_RESOURCE = msgspec.json.Decoder(_Resource | None)
+_ATTRIBUTES = msgspec.json.Decoder(list[_Attribute] | None)
 _VALUE = msgspec.json.Decoder(dict[str, Any] | None)
 _KIND_FLAGS: dict[int | str, int] = {
     2: SERVER,
@@ -87,14 +90,14 @@ def collect(text: bytes, collector: Collector) -> None:
 
     Raises `msgspec.DecodeError` if it is not OTLP.
     """
-    if b'"resource_spans"' in text[:200] or b'"scope_spans"' in text[:5000]:
+    if b'"resource_spans"' in text[:100] or (b'"batches"' in text[:100] and b'_spans"' in text):
         # Protocol buffers' own JSON printers can keep the fields' original names.
         text = _SNAKE_CASE_KEY.sub(lambda key: _camel_case(key[0]), text)
-    found = _DECODER.decode(text)
+    found, is_filtered = _DECODER.decode(text), bool(collector.where)
     for outer in found if isinstance(found, list) else [found]:
         export = outer.result or outer.trace or outer
         for batch in export.resource_spans or export.batches or ():
-            _add_batch(batch, collector)
+            _add_batch(batch, collector, is_filtered)
 
 
 def _camel_case(key: bytes) -> bytes:
@@ -107,8 +110,8 @@ def _text(value: msgspec.Raw) -> str:
     return label_text(next(iter((_VALUE.decode(value) or {}).values()), ""))
 
 
-def _by_key(attributes: list[_Attribute] | None) -> dict[str, msgspec.Raw]:
-    return {each.key: each.value for each in attributes or ()}
+def _by_key(attributes: msgspec.Raw) -> dict[str, msgspec.Raw]:
+    return {each.key: each.value for each in _ATTRIBUTES.decode(attributes) or ()}
 
 
 def _first(attributes: dict[str, msgspec.Raw], names: tuple[str, ...]) -> str:
@@ -126,14 +129,20 @@ def _hex(id: str) -> str:
         return id
 
 
-def _add_batch(batch: _Batch, collector: Collector) -> None:
-    shared = _by_key(batch.resource.attributes if batch.resource else None)
-    service, host = _first(shared, ("service.name",)), _first(shared, HOST_LABELS)
-    add, is_filtered = collector.add, bool(collector.where)
+@remembering
+def _resource(text: bytes) -> tuple[str, str, dict[str, msgspec.Raw]]:
+    """A resource's service, host and attributes."""
+    attributes = _by_key((_RESOURCE.decode(text) or _Resource()).attributes)
+    return _first(attributes, ("service.name",)), _first(attributes, HOST_LABELS), attributes
+
+
+def _add_batch(batch: _Batch, collector: Collector, is_filtered: bool) -> None:
+    service, host, shared = _resource(batch.resource)
     for scope in batch.scope_spans or batch.instrumentation_library_spans or ():
         for span in scope.spans or ():
-            flags = _KIND_FLAGS.get(span.kind, 0)
-            peer = _first(_by_key(span.attributes), PEER_LABELS) if flags == CLIENT else ""
+            flags, peer = _KIND_FLAGS.get(span.kind, 0), ""
+            if flags == CLIENT:
+                peer = _first(_by_key(span.attributes), PEER_LABELS)
             if span.status is not None and span.status.code in _ERROR_CODES:
                 flags |= FAILED
             if is_filtered:
@@ -142,10 +151,11 @@ def _add_batch(batch: _Batch, collector: Collector) -> None:
                     key: _text(raw) for key, raw in (shared | _by_key(span.attributes)).items()
                 }
                 flags |= 0 if collector.where.keeps(labels) else FILTERED_OUT
-            ids = span.trace_id, span.span_id, span.parent_span_id or ""
-            if span.span_id.endswith("="):
-                ids = _hex(ids[0]), _hex(ids[1]), _hex(ids[2])
+            trace, id, parent = span.trace_id, span.span_id, span.parent_span_id or ""
+            if id[-1:] == "=":
+                trace, id, parent = _hex(trace), _hex(id), _hex(parent)
             # Protocol buffers leave out a zero, and a span that has not ended has no end.
             start, end = span.start_time_unix_nano, span.end_time_unix_nano
             duration = end - start if end and start is not None else None
-            add(ids, (service, span.name, host, peer), flags, start, duration)
+            operation = service, span.name, host, peer
+            collector.records.append((trace, id, parent, operation, flags, start, duration))

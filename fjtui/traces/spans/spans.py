@@ -1,9 +1,13 @@
 """Spans as columns of numbers, whatever their format. Memory follows the number of spans."""
 
 from array import array
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
+from itertools import repeat
+from math import nan
+from typing import Any, NamedTuple, TypeVar
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,6 +17,7 @@ from fjtui.traces.labels import Where
 from fjtui.traces.wording import printable
 
 Mask = NDArray[np.bool_]
+Found = TypeVar("Found")
 
 # Plain integers, since the readers combine them for each span.
 SERVER, CLIENT, DETACHED, FAILED, FILTERED_OUT = 1, 2, 4, 8, 16
@@ -52,71 +57,79 @@ class Spans(NamedTuple):
     """NaN if it is missing."""
 
 
+Record = tuple[str, str, str, tuple[str, str, str, str], int, float | None, float | None]
+"""A span as a reader finds it: the ids of its trace, itself and its parent in hexadecimal, the
+parts of its `Operation`, its flags, its start and its duration."""
+
+
 class Collector:
     """Gathers the spans that a format's reader finds."""
 
     def __init__(self, where: Where, file: str) -> None:
         self.where, self.file = where, file
+        self.records: list[Record] = []
+        """A reader appends here. `pack` turns many records into numbers at once."""
         self.origin: int | None = None
         """The first start that was seen. Times since 1970 in ns do not fit a float."""
         self.sampling_rates: set[float] = set()
         """The shares of traces that were kept, where spans state them."""
         self._indices: dict[Operation, int] = {}
-        self._numbers, self._times = array("q"), array("d")
-        self._known: dict[Hashable, int] = {}
+        self._columns: list[array[Any]] = [array(code) for code in "qqqqqdd"]
 
     @property
     def operations(self) -> list[Operation]:
         """Each distinct operation, by its index."""
         return list(self._indices)
 
-    def add(
-        self,
-        ids: tuple[str, str, str],
-        operation: tuple[str, str, str, str],
-        flags: int,
-        start: float | None,
-        duration: float | None,
-    ) -> None:
-        """Take one span. `ids` are those of its trace, itself and its parent, in hexadecimal."""
-        index = self._known.get(operation)
-        if index is None:
-            index = self._index_of(operation)
-        trace, own, parent = ids
-        self._numbers.fromlist(
-            [
-                hash(trace.lstrip("0").lower()),
-                hash(own.lstrip("0").lower()),
-                hash(parent.lstrip("0").lower()),
-                index,
-                flags,
-            ]
-        )
-        if start is None or duration is None or not (0 <= duration < 1e19 and 0 <= start < 1e19):
-            self._times.fromlist([np.nan, np.nan])
+    def pack(self) -> None:
+        """Move the records into the columns. Raises `InputError` at a limit."""
+        if not self.records:
             return
-        if self.origin is None:
-            self.origin = int(start)
-        self._times.fromlist([start - self.origin, duration])
+        *ids, operations, flags, starts, durations = zip(*self.records, strict=True)
+        self.records.clear()
+        indices = {parts: self._index_of(parts) for parts in dict.fromkeys(operations)}
+        timed = [
+            start is not None and time is not None and 0 <= start < 1e19 and 0 <= time < 1e19
+            for start, time in zip(starts, durations, strict=True)
+        ]
+        if self.origin is None and any(timed):
+            self.origin = int(starts[timed.index(True)])
+        origin = self.origin
+        packed = (
+            *map(_hashes, ids),
+            map(indices.__getitem__, operations),
+            flags,
+            [start - origin if has else nan for start, has in zip(starts, timed, strict=True)],
+            [time if has else nan for time, has in zip(durations, timed, strict=True)],
+        )
+        for column, values in zip(self._columns, packed, strict=True):
+            column.fromlist(list(values))
+        limits.check_count(len(self._columns[0]), limits.TASKS, "spans", self.file)
 
     def _index_of(self, parts: tuple[str, str, str, str]) -> int:
+        if (known := self._indices.get(Operation._make(parts))) is not None:
+            return known
         operation = Operation(*(printable(limits.short_name(each, self.file)) for each in parts))
         index = self._indices.setdefault(operation, len(self._indices))
         limits.check_count(index, limits.DISTINCT_NAMES, "names of spans", self.file)
-        if operation == parts:
-            self._known[parts] = index
         return index
 
-    def __len__(self) -> int:
-        return len(self._times) // 2
-
     def spans(self) -> Spans:
-        """All spans so far, in the order of the input."""
-        trace, own, parent, operation, flags = (
-            np.frombuffer(self._numbers, np.int64).reshape(-1, 5).T
-        )
-        start, duration = np.frombuffer(self._times).reshape(-1, 2).T
-        return Spans(trace, own, parent, operation, flags, start, duration)
+        """All spans that were packed, in the order of the input."""
+        return Spans._make(np.frombuffer(column, column.typecode) for column in self._columns)
+
+
+def _hashes(ids: Sequence[str]) -> Iterable[int]:
+    """An id is the same in either case, and with or without its leading zeros."""
+    text = "".join(ids)
+    lowered = ids if text == text.lower() else map(str.lower, ids)
+    return map(hash, map(str.lstrip, lowered, repeat("0")))
+
+
+def remembering(read: Callable[[bytes], Found]) -> Callable[[msgspec.Raw], Found]:
+    """`read`, with a memory of recent short texts. A process is described again and again."""
+    cached = lru_cache(maxsize=1024)(read)
+    return lambda text: (cached if len(text) < 10_000 else read)(bytes(text))
 
 
 def label_text(value: Any) -> str:

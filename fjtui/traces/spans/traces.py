@@ -22,6 +22,8 @@ from fjtui.traces.spans.tree import ROOT, SpanTree, link_spans
 from fjtui.traces.spans.workload import TracedWorkload
 from fjtui.traces.wording import Skipped, counted, failed_requests, quoted
 
+_PACKED_AT_ONCE = 1 << 18
+"""Records are packed after so many bytes of JSON, since they keep its strings alive."""
 _READERS = {
     "Jaeger": (jaeger.collect, jaeger.UNIT),
     "OTLP": (otlp.collect, otlp.UNIT),
@@ -74,6 +76,7 @@ def read(file: InputFile) -> Workload:
 def _collect(file: InputFile, collector: Collector) -> str:
     """Gather the spans of every file, and return their format."""
     kind, broken, cause = span_format(file.first.head) or "", Skipped(), ""
+    unpacked = 0
     for content in file.contents():
         if (other := span_format(content.head)) != kind:
             raise InputError(
@@ -83,11 +86,17 @@ def _collect(file: InputFile, collector: Collector) -> str:
         for value in json_values(content, file.warnings):
             try:
                 _READERS[kind][0](value.text, collector)
+            except RecursionError:
+                raise limits.nested_too_deeply(f"{content.name}, line {value.line}") from None
             except (msgspec.DecodeError, UnicodeError, OverflowError) as error:
                 place = "" if content.name == file.name else f"{content.name}, "
                 broken.add(f"{place}line {value.line}")
                 cause = cause or f"{str(error)[:120]!r}"
-            limits.check_count(len(collector), limits.TASKS, "spans", file.name)
+            unpacked += len(value.text)
+            if unpacked > _PACKED_AT_ONCE:
+                collector.pack()
+                unpacked = 0
+    collector.pack()
     file.warnings.extend(f"{text}: {cause}" for text in broken.warnings("broken JSON value"))
     if collector.origin is None:
         why = f" ({file.warnings[-1]})" if file.warnings else ""

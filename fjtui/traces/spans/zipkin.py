@@ -37,12 +37,12 @@ class _Span(msgspec.Struct, rename="camel", gc=False):
     shared: bool | None = None
     local_endpoint: _Endpoint | None = None
     remote_endpoint: _Endpoint | None = None
-    tags: dict[str, Any] | None = None
+    tags: msgspec.Raw = msgspec.Raw(b"null")
 
 
 _DECODER = msgspec.json.Decoder(_Span | list[_Span | list[_Span]], strict=False)
 _KIND_FLAGS: dict[str | None, int] = {kind.upper(): flag for kind, flag in KIND_FLAGS.items()}
-_NO_ENDPOINT = _Endpoint()
+_TAGS = msgspec.json.Decoder(dict[str, Any] | None)
 
 
 def collect(text: bytes, collector: Collector) -> None:
@@ -50,23 +50,34 @@ def collect(text: bytes, collector: Collector) -> None:
     found, spans = _DECODER.decode(text), []
     for item in found if isinstance(found, list) else [found]:
         spans += item if isinstance(item, list) else [item]
-    add, is_filtered = collector.add, bool(collector.where)
+    add, is_filtered = collector.records.append, bool(collector.where)
+    # Tags are most of a span's text, and are decoded only where one may matter.
+    has_errors = b'"error"' in text
     for span in spans:
-        local, tags = span.local_endpoint or _NO_ENDPOINT, span.tags or {}
-        service, name, peer = local.service_name or "", span.name or "", ""
+        service, host = _service_and_host(span.local_endpoint)
+        name, peer = span.name or "", ""
         flags = _KIND_FLAGS.get(span.kind, SERVER if span.shared else 0)
         if flags == CLIENT:
-            peer = (span.remote_endpoint or _NO_ENDPOINT).service_name or first_of(
-                tags, PEER_LABELS
-            )
-        if "error" in tags and tags["error"] not in ("false", False):
-            flags |= FAILED
-        if is_filtered:
-            labels = {key: label_text(value) for key, value in tags.items()}
-            if not collector.where.keeps({"service": service, "name": name} | labels):
+            peer = _service_and_host(span.remote_endpoint)[0] or first_of(_tags(span), PEER_LABELS)
+        if is_filtered or (has_errors and b'"error"' in bytes(span.tags)):
+            labels = {key: label_text(value) for key, value in _tags(span).items()}
+            flags |= FAILED if labels.get("error", "false") != "false" else 0
+            if is_filtered and not collector.where.keeps(
+                {"service": service, "name": name} | labels
+            ):
                 flags |= FILTERED_OUT
-        host = local.ipv4 or local.ipv6 or ""
-        operation = service, name, f"{host}:{local.port}" if local.port else host, peer
         # Zipkin rounds a duration up to 1 µs, so zero means that there is none.
-        ids = span.trace_id, span.id, span.parent_id or ""
-        add(ids, operation, flags, span.timestamp, span.duration or None)
+        start, duration = span.timestamp, span.duration or None
+        operation = service, name, host, peer
+        add((span.trace_id, span.id, span.parent_id or "", operation, flags, start, duration))
+
+
+def _tags(span: _Span) -> dict[str, Any]:
+    return _TAGS.decode(span.tags) or {}
+
+
+def _service_and_host(endpoint: _Endpoint | None) -> tuple[str, str]:
+    if endpoint is None:
+        return "", ""
+    host = endpoint.ipv4 or endpoint.ipv6 or ""
+    return endpoint.service_name or "", f"{host}:{endpoint.port}" if endpoint.port else host

@@ -25,7 +25,7 @@ _SEED = 1610_06309
 def mean_holding_time(model: Model) -> Load:
     """The load of a blocking system, which is the mean time that a job holds its servers."""
     # The arrival rate plays no part, so a sweep over it computes this once.
-    load = _mean_holding_time(replace(model.first_tier, lam=1.0))
+    load = _mean_holding_time(replace(model.first_tier, lam=1.0, service=model.service.as_drawn))
     if load.time_per_job < _SHORTEST:
         raise InputError(
             f"the fastest of {model.k:,} replicas takes practically no time with {model.service}"
