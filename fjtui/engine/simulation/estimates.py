@@ -76,7 +76,7 @@ class Batches:
         episodes = self._episodes(eps)
         resolved = episodes >= _FEWEST_EPISODES
         # A longer run extrapolates less, so it will count more episodes than in proportion.
-        expected = math.sqrt(episodes * self._episodes(eps, power=0))
+        expected = math.sqrt(episodes) * math.sqrt(self._episodes(eps, power=0))
         growth = max(3 * _FEWEST_EPISODES / expected, 2)
         quantile = self._unit * self._all.exceeded_by(eps)
         return DelayEstimate(

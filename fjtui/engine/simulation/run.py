@@ -143,15 +143,12 @@ class _Simulation:
             spent = goal
 
     def _choose_rare(self) -> None:
+        from fjtui.engine.simulation.rare.method import NotApplicableError
         from fjtui.engine.simulation.rare.run import RareRun
-        from fjtui.engine.simulation.rare.walks import NotApplicableError
 
-        if not self.model.is_classical:
-            self.obstacle = "it covers no replicas, threads, cancelling or barriers"
-            return
         try:
-            allowance = self.planned * job_cost(self.model)
-            self.rare = RareRun(self.model, self.question, self.seed, allowance)
+            cap = self.effort.jobs if self.effort.precision is None else self.cap
+            self.rare = RareRun(self.model, self.question, self.seed, cap)
         except NotApplicableError as reason:
             self.obstacle = str(reason)
 
@@ -182,6 +179,8 @@ class _Simulation:
         rare.start(self.first * cost / 4, self._run_units)
         for jobs in self._rounds(max(self.first // 4, 1)):
             rare.sharpen(jobs * cost, self._run_units)
+        if self.effort.method == "auto" and self._estimates()[0].quantile is None:
+            self._resolve_plain()
 
     def _run_units(self, phase: str, units: Iterable[Unit[Any]], count: int) -> Iterator[Any]:
         def report(name: str, fraction: float | None, compiling: bool = False) -> None:
@@ -214,6 +213,8 @@ class _Simulation:
     def _lower_estimates(self, eps: float) -> tuple[DelayEstimate, DelayEstimate]:
         """The estimates with the quantiles of a lower percentile, from the same jobs and runs."""
         lower = self.plain.estimates(eps)
+        if self.rare is not None:
+            lower = self.rare.improved(*lower, eps=eps)
         sojourn, waiting = (
             replace(at_eps, tail=highest.tail, tail_ci=highest.tail_ci, curve=highest.curve)
             for at_eps, highest in zip(lower, self._estimates(), strict=True)
@@ -262,7 +263,7 @@ class _Simulation:
             slo=question.slo,
             slo_met=False if collapses and question.slo is not None else met,
             notes=about
-            + tuple(self._notes(question, sojourn, partial))
+            + tuple(self._notes(question, estimates, partial))
             + about_waiting(self.model, sojourn, waiting),
             jobs=self.plain.jobs,
             runs=runs,
@@ -276,7 +277,10 @@ class _Simulation:
             **costs.costs_of(self.model, usage),
         )
 
-    def _notes(self, question: Question, sojourn: DelayEstimate, partial: bool) -> Iterator[str]:
+    def _notes(
+        self, question: Question, estimates: tuple[DelayEstimate, DelayEstimate], partial: bool
+    ) -> Iterator[str]:
+        sojourn = estimates[0]
         yield from notes.about_model(self.model, question.eps)
         bound = self._bound(question)
         if isinstance(bound, NoBoundError):
@@ -287,9 +291,11 @@ class _Simulation:
             proven = bound.sojourn.guaranteed
             if sojourn.ci[0] <= proven < sojourn.quantile * (1 - 1e-6):
                 yield "The bound is so tight that noise puts the simulated quantile above it."
-        if sojourn.jobs_needed is not None:
+        if self.rare is not None:
+            yield from self.rare.notes(*estimates)
+        elif sojourn.jobs_needed is not None:
             yield notes.about_unresolved(self.plain, sojourn.jobs_needed, self.obstacle)
-            if self.effort.jobs is None and self.rare is None:
+            if self.effort.jobs is None:
                 yield f"Without --jobs, this run extends itself to at most {self.cap:,} jobs."
         if self.question.tau is not None and sojourn.tail is None:
             yield "The chance of passing --tau is zero, or too small for this run; raise --jobs."

@@ -6,7 +6,6 @@ import pytest
 from fjtui.engine.answers import bound, simulate
 from fjtui.engine.distributions.catalogue import LawKind
 from fjtui.engine.distributions.empirical import Empirical
-from fjtui.engine.errors import NoAnswerError
 from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.results import DelayEstimate
 from fjtui.engine.simulation.execution import Meter
@@ -58,8 +57,8 @@ def test_rare_and_plain_agree(name, options):
 def test_intervals_cover_the_exact_quantile_at_1e_12():
     system, exact, runs = model("single", lam=0.5), 2 * math.log(1e12), []
     for seed in range(120):
-        rare = RareRun(system, Question(eps=1e-12), seed, allowance=0)
-        rare.sharpen(0, lambda _phase, units, _count: (unit.run(Meter()) for unit in units))
+        rare = RareRun(system, Question(eps=1e-12), seed, jobs=None)
+        rare.sharpen(4e6, lambda _phase, units, _count: (unit.run(Meter()) for unit in units))
         runs.append(rare.improved(DelayEstimate(), DelayEstimate())[0])
     assert np.mean([run.ci[0] <= exact <= run.ci[1] for run in runs]) >= 0.9
     assert max(run.ci[1] - run.ci[0] for run in runs) < 0.01 * exact
@@ -118,8 +117,3 @@ def test_a_wait_at_light_load_needs_only_fairly_short_gaps(eps):
     found = run(system, eps, "rare", 100_000, tau=0).waiting
     assert found.tail == pytest.approx(exact.tail, rel=0.1, abs=0)
     assert found.quantile == pytest.approx(exact.quantile, abs=0.1)
-
-
-def test_one_shared_server_with_several_tasks_has_no_walk_for_its_waiting():
-    with pytest.raises(NoAnswerError, match="last task starts"):
-        run(model("sq-forkjoin", k=1, tasks=4, lam=0.1), 1e-3, "rare", 1000)

@@ -83,10 +83,10 @@ def test_an_idle_system_keeps_its_precision(load):
 
 
 def test_an_unresolved_quantile_is_null_with_a_count_that_resolves_it():
-    system = model("sq-forkjoin", k=4, lam=0.7)
+    system = model("sq-forkjoin", k=4, lam=0.7, service="weibull:shape=0.9")
     short = plain(system, 1e4, eps=1e-4, method="auto")
     assert (short.sojourn.quantile, short.sojourn.ci, short.method) == (None, None, "plain")
-    assert "share a queue" in short.notes[-1]
+    assert "heavy tail" in short.notes[-1]
     assert plain(system, short.sojourn.jobs_needed, eps=1e-4).sojourn.quantile is not None
 
 

@@ -1,1 +1,1 @@
-"""Importance sampling of the far tail, on random walks that run backwards in time."""
+"""Rare-event simulation: importance sampling of the far tail of a delay."""

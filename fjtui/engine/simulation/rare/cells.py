@@ -19,42 +19,87 @@ LogSurvival = Callable[[Floats], Floats]
 _STEP = 0.04
 """The most that the log of either tail changes across a cell."""
 _MOST_MASS = 1 / 1024
+_MOST_POINTS = 8192
 _LATTICE = 8192
 
 
 class Cells(NamedTuple):
+    """A law that is uniform within each cell. The cells are in rising order."""
+
     means: Floats
     widths: Floats
     log_masses: Floats
 
     @property
     def mean(self) -> float:
+        """The law's mean."""
         return float(np.exp(self.log_masses) @ self.means)
 
-    def log_mgf(self, theta: float) -> float:
-        logs = self.log_masses + theta * self.means
-        top = logs.max()
-        return float(top + np.log(np.exp(logs - top).sum()))
+    @property
+    def longest(self) -> float:
+        """The longest time that can be drawn."""
+        return float((self.means + self.widths / 2).max())
 
-    def tilted(self, theta: float) -> Floats:
-        """The cells' masses under the tilt."""
-        return np.exp(self.log_masses + theta * self.means - self.log_mgf(theta))
+    @property
+    def lumpy(self) -> bool:
+        """Whether the cells are points."""
+        return not self.widths.any()
+
+    def log_mean_exp(self, exponents: Floats) -> Floats:
+        """Return ln E[e^exponent], given an exponent for each cell on the last axis."""
+        logs = self.log_masses + exponents
+        top = logs.max(axis=-1, keepdims=True)
+        return np.asarray(top[..., 0] + np.log(np.exp(logs - top).sum(axis=-1)))
+
+    def log_mgf(self, theta: float) -> float:
+        """Return ln E[e^(θX)], with each cell at its mean."""
+        return float(self.log_mean_exp(theta * self.means))
+
+    def log_ratios(self, exponents: Floats) -> Floats:
+        """Return the log likelihood ratios of the law whose masses are e^exponents times ours."""
+        return exponents - self.log_mean_exp(exponents)[..., None]
+
+    def tilts(self, thetas: Floats | Sequence[float]) -> Floats:
+        """Return [θ, cell]: the log likelihood ratios of the law tilted by each θ."""
+        return self.log_ratios(np.multiply.outer(thetas, self.means))
+
+    def tilted_mean(self, theta: float) -> float:
+        """Return the mean of the law tilted by θ."""
+        return float(np.exp(self.log_masses + self.log_ratios(theta * self.means)) @ self.means)
+
+    def divergence(self, theta: float) -> float:
+        """Return the Kullback-Leibler divergence of the law tilted by θ from this one."""
+        log_ratios = self.log_ratios(theta * self.means)
+        return float(np.exp(self.log_masses + log_ratios) @ log_ratios)
 
 
 def cells_of(time: RandomTime, floor: float, finest: float, end: float | None = None) -> Cells:
-    """Cells no narrower than `finest`, that resolve both tails down to the log `floor`.
+    """Return cells no narrower than `finest`, that resolve both tails down to the log `floor`.
 
     They stop where the log of the upper tail falls to `end`, by default `floor`.
     """
     if isinstance(time, Discrete):
         points, _, log_masses = time.steps
-        return Cells(points, np.zeros(len(points)), log_masses)
+        return _merged(Cells(points, np.zeros(len(points)), log_masses))
     high = reach(time, floor if end is None else end)
     return cells_under(time.log_survival, time.support[0], high, floor, finest)
 
 
+def _merged(cells: Cells) -> Cells:
+    """Merge neighbours among very many points, wherever both their mass and span are small."""
+    if len(cells.means) <= _MOST_POINTS:
+        return cells
+    masses = np.exp(cells.log_masses)
+    below, above = np.cumsum(masses), np.cumsum(masses[::-1])[::-1]
+    scales = below / _MOST_MASS, np.log(below / above) / _STEP, 4096 * cells.means / cells.means[-1]
+    firsts = np.flatnonzero(np.diff(np.floor(scales), prepend=np.inf).any(axis=0))
+    merged = np.add.reduceat(masses, firsts)
+    means = np.add.reduceat(masses * cells.means, firsts) / merged
+    return Cells(means, np.zeros(len(means)), np.log(merged))
+
+
 def reach(time: RandomTime, floor: float) -> float:
-    """Where the log of the tail has fallen to `floor`."""
+    """Return where the log of the tail has fallen to `floor`."""
     low, high = time.support
     wide = time.mean * np.geomspace(1e-30, 1e30, 1000)
     for _ in range(4):
@@ -69,7 +114,7 @@ def reach(time: RandomTime, floor: float) -> float:
 def cells_under(
     log_survival: LogSurvival, low: float, high: float, floor: float, finest: float
 ) -> Cells:
-    """Cells from `low` to `high`. What lies beyond becomes one point at `high`."""
+    """Return cells from `low` to `high`. What lies beyond becomes one point at `high`."""
     edges = np.linspace(low, high, 65)
     with np.errstate(all="ignore"):
         while True:
@@ -94,7 +139,7 @@ def cells_under(
 
 
 def tail_of_sum(parts: Sequence[tuple[int, Cells]], high: float) -> LogSurvival:
-    """The tail, up to `high`, of a sum of so many draws from each of several laws.
+    """Return the tail, up to `high`, of a sum of so many draws from each of several laws.
 
     Direct convolution only adds positive terms, so the far tail keeps its relative precision.
     """

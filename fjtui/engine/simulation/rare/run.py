@@ -1,184 +1,200 @@
-"""Rare-event simulation of a model: tail curves, quantiles and their intervals."""
+"""Rare-event simulation of a model: shares a cap on the work among the figures asked for."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
-from fjtui.engine.arrays import Floats
 from fjtui.engine.model import Model
 from fjtui.engine.options.groups import Question
-from fjtui.engine.results import Curve, DelayEstimate
-from fjtui.engine.simulation.estimates import CURVE_POINTS, FEWEST_BATCHES, pooled_mean, student_t
+from fjtui.engine.results import DelayEstimate
+from fjtui.engine.simulation.notes import count
 from fjtui.engine.simulation.plain import Runner
-from fjtui.engine.simulation.rare.units import LEVELS, Climb, RareUnit, Scores
-from fjtui.engine.simulation.rare.walks import NotApplicableError, Walks, walks_of
-from fjtui.engine.simulation.sizing import BATCHES, SECOND, time_unit
+from fjtui.engine.simulation.rare.batches import ScoreBatches
+from fjtui.engine.simulation.rare.choice import greatest_depth, method_for, require_method
+from fjtui.engine.simulation.rare.job_times import Laws
+from fjtui.engine.simulation.rare.kernels.scores import LEVELS
+from fjtui.engine.simulation.rare.makespan import Makespans
+from fjtui.engine.simulation.rare.method import Method, NotApplicableError
+from fjtui.engine.simulation.rare.tail import Tail
+from fjtui.engine.simulation.sizing import SECOND, job_cost, round_number, time_unit
 
-_USUAL_RUNS, _FEWEST_RUNS = 4096, 256
-_WORST_ERROR = 0.2
-"""The relative error past which weights are too uneven for their scatter to be trusted."""
-_SMOOTH = 1.1
-"""The factor within which a probability is known well enough to stop."""
-_CELL_ERROR = 1e-4
-"""Allowance in the interval for laws as cells, and for levels with gaps between them."""
-_DEEPEST = 700
-_USELESS_LEVELS, _COARSE_LEVELS = 8, 32
-"""The lowest levels are far apart for their size, so they place a quantile badly or not at all."""
-
-
-class _Ladder:
-    """The chance that one delay passes each of the levels from 0 to `top`."""
-
-    def __init__(self, walks: Walks, top: float, depth: float, waiting: bool, key: int) -> None:
-        self.climb = Climb.of(walks, top, depth, waiting)
-        self.levels = np.linspace(0, top, LEVELS)
-        self._key, self._units = key, 0
-        self._batches: dict[int, Scores] = {}
-        self._lumpy = not walks.kinds[0].task.widths.any()
-
-    @property
-    def runs(self) -> int:
-        return sum(batch.runs for batch in self._batches.values())
-
-    def extend(self, work: float, seed: int, run: Runner) -> None:
-        cost = self.climb.run_cost
-        runs = max(work / cost, min(_USUAL_RUNS, 2 * SECOND / cost), _FEWEST_RUNS)
-        count = BATCHES * max(1, round(runs * cost / (BATCHES * 0.2 * SECOND)))
-        first, each = self._units, math.ceil(runs / count)
-        self._units += count
-        units = (RareUnit(self.climb, seed, (self._key, first + n), each) for n in range(count))
-        for number, scores in enumerate(run("sampling rare events", units, count)):
-            runs_before, sums = self._batches.get(number % BATCHES, (0, 0.0))
-            if scores.runs:
-                self._batches[number % BATCHES] = Scores(
-                    runs_before + scores.runs, sums + scores.sums
-                )
-
-    def settle(self, work: float, eps: float, seed: int, run: Runner) -> None:
-        """Do `work`, and up to a few seconds more while the curve is rough above eps."""
-        while True:
-            before = self.runs
-            self.extend(work, seed, run)
-            work = 3 * self.runs * self.climb.run_cost
-            if self.runs == before or work > 3 * SECOND or self._smooth_to(eps):
-                return
-
-    def _smooth_to(self, eps: float) -> bool:
-        curve = self.curve(1.0)
-        if curve is None or curve.high is None:
-            return False
-        whole = len(curve.tau) == LEVELS or curve.high[-1] <= eps
-        return bool(whole and np.all(curve.high <= np.maximum(_SMOOTH * curve.probability, eps)))
-
-    def curve(self, unit: float) -> Curve | None:
-        """As far as it is resolved, and to the first level that is never passed."""
-        if len(self._batches) < FEWEST_BATCHES:
-            return None
-        runs, sums = zip(*self._batches.values(), strict=True)
-        scores = np.stack(sums, axis=-1)
-        size = np.maximum(scores.max(axis=-1), 1e-300)
-        mean, error = pooled_mean(scores / size[:, None], np.array(runs, np.float64))
-        relative = error / np.maximum(mean, 1e-300)
-        kept = np.logical_and.accumulate(relative <= _WORST_ERROR)
-        chance = mean * size * math.exp(-self.climb.course.log_scale)
-        factor = np.exp(student_t(len(runs)) * relative)
-        bands = (np.minimum(band[kept], 1) for band in (chance, chance / factor, chance * factor))
-        return Curve(unit * self.levels[kept], *bands) if kept.any() else None
-
-    def with_quantile(self, estimate: DelayEstimate, eps: float, unit: float) -> DelayEstimate:
-        curve = self.curve(unit)
-        if curve is None or curve.low is None or curve.high is None or curve.high[-1] > eps:
-            return estimate
-        _, quantile, after = _crossing(curve.tau, curve.probability, eps)
-        if 0 < after < unit * self.levels[_USELESS_LEVELS]:
-            return estimate
-        low, high = _crossing(curve.tau, curve.low, eps), _crossing(curve.tau, curve.high, eps)
-        # Where task times take few values, the tail may drop anywhere between two levels.
-        coarse = self._lumpy or quantile == after or after < unit * self.levels[_COARSE_LEVELS]
-        ci = (low[0], high[2]) if coarse else (low[1], high[1])
-        shown = np.flatnonzero(curve.probability > 0)[:: LEVELS // CURVE_POINTS]
-        return replace(
-            estimate,
-            quantile=quantile,
-            ci=(ci[0] * (1 - _CELL_ERROR), ci[1] * (1 + _CELL_ERROR)),
-            jobs_needed=None,
-            curve=Curve(*(np.asarray(part)[shown] for part in curve)) if len(shown) else None,
-        )
-
-    def with_tail(self, estimate: DelayEstimate, level: int) -> DelayEstimate:
-        curve = self.curve(1.0)
-        if curve is None or curve.low is None or curve.high is None or len(curve.tau) <= level:
-            return estimate
-        if curve.probability[level] == 0:
-            return estimate
-        ci = float(curve.low[level]), float(curve.high[level])
-        return replace(estimate, tail=float(curve.probability[level]), tail_ci=ci)
-
-
-def _crossing(taus: Floats, chances: Floats, eps: float) -> tuple[float, float, float]:
-    """Where a falling curve reaches eps, between the level before and the level after."""
-    index = int(np.argmax(chances <= eps))
-    before, after = float(taus[max(index - 1, 0)]), float(taus[index])
-    if index == 0 or chances[index] == 0:
-        return before, after, after
-    along = math.log(chances[index - 1] / eps) / math.log(chances[index - 1] / chances[index])
-    return before, before + along * (after - before), after
+_USUAL_CAP, _MOST_USUAL_JOBS = 10 * SECOND, 4e8
+"""Without a cap of the caller's, the work is at most that of the lesser of these."""
+_LEAST_CAP = SECOND / 4
+_SHARE = 0.6
+"""The share of the work left that a figure may take while others are still to come."""
+_NARROW = 0.005
+"""The reach of a quantile's interval at which a long run stops, however rough its curve."""
+_DEPTH_FOR_TAU = 70.0
+"""The depth to which a job's time is estimated where the chance of --tau is asked for."""
+_DELAYS = ("sojourn time", "waiting time")
 
 
 class RareRun:
-    """Raises `NotApplicableError` unless the model has walks that `allowance` can pay for."""
+    """Estimates both delays' quantiles and tails with the work of at most `jobs` plain jobs.
 
-    def __init__(self, model: Model, question: Question, seed: int, allowance: float) -> None:
+    Raises `NotApplicableError` if the model has no method, or none within that cap.
+    """
+
+    def __init__(self, model: Model, question: Question, seed: int, jobs: int | None) -> None:
         if question.eps > 0.5:
             raise NotApplicableError("a quantile below the median is not in the tail")
-        self._question, self._seed, self._unit = question, seed, time_unit(model)
-        depth = 1.5 - math.log(question.eps)
-        walks = walks_of(model, depth)
-        self._quantiles = [
-            _Ladder(walks, self._ceiling(walks, depth, waiting), depth, waiting, 1 + waiting)
-            for waiting in (False, True)
-        ]
-        self._tails: list[_Ladder] = []
-        if question.tau is not None:
-            self._aim_at(model, walks, question.tau / self._unit, depth)
-        if self._quantiles[0].climb.run_cost * _FEWEST_RUNS > max(allowance, 10 * SECOND):
-            raise NotApplicableError("at this load and size, its walks are too long")
-
-    @staticmethod
-    def _ceiling(walks: Walks, depth: float, waiting: bool) -> float:
-        depth += math.log(len(walks.kinds))
-        return max(queue.ceiling(depth, waiting)[0] for queue in walks.kinds)
-
-    def _aim_at(self, model: Model, walks: Walks, tau: float, depth: float) -> None:
-        """Walks of their own for the tail at tau, which may be far rarer than eps."""
-        thetas = [queue.theta for queue in walks.kinds if queue.queues_up]
-        depth = min(max(depth, min(thetas, default=_DEEPEST) * tau + 10), _DEEPEST)
-        walks = walks_of(model, depth)
-        if tau <= self._ceiling(walks, _DEEPEST, False):
-            self._tails = [_Ladder(walks, tau or 1e-9, depth, w, 3 + w) for w in (False, True)]
+        require_method(model)
+        self._model, self._question, self._seed = model, question, seed
+        self._unit, self._job_cost = time_unit(model), job_cost(model)
+        self._depth = 1.5 - math.log(question.eps)
+        estimated = model.join.blocking and Laws(model, self._depth).holding_time() is None
+        self._deepest = greatest_depth(model, estimated)
+        if self._depth > self._deepest:
+            raise NotApplicableError("for this system, it needs an --eps of at least 1e-100")
+        self._usual_cap = min(_USUAL_CAP, _MOST_USUAL_JOBS * self._job_cost)
+        self._cap = self._usual_cap if jobs is None else max(jobs * self._job_cost, _LEAST_CAP)
+        self._all: list[ScoreBatches] = []
+        self._quantiles: tuple[list[Tail], list[Tail]] = [], []
+        """For the sojourn and the waiting time. A second tail has finer levels."""
+        self._tails: dict[bool, Tail] = {}
+        """The tails that end at tau, by whether they are of the waiting time."""
+        self._makespans: Makespans | None = None
+        if estimated:
+            self._deepest = max(self._depth, 0 if question.tau is None else _DEPTH_FOR_TAU)
+            self._makespans = Makespans(model, self._deepest, seed, key=1)
+            self._all.append(self._makespans.batches)
+        else:
+            self._quantiles[0].append(self._tail(self._depth, False))
+        if (least := self._all[0].least_work) > _SHARE * self._cap:
+            needed = round_number(least / _SHARE / self._job_cost, up=True)
+            raise NotApplicableError(
+                f"at this load and size, its runs need the work of --jobs {count(needed)} or more"
+            )
 
     @property
     def runs(self) -> int:
-        return sum(ladder.runs for ladder in self._quantiles + self._tails)
+        """The number of runs so far."""
+        return sum(batches.runs for batches in self._all)
+
+    @property
+    def work(self) -> float:
+        """The work spent so far."""
+        return sum(batches.work for batches in self._all)
 
     def start(self, work: float, run: Runner) -> None:
-        for ladder, share in zip(self._quantiles, (1, 0.5), strict=True):
-            ladder.settle(work * share, self._question.eps, self._seed, run)
-        for ladder in self._tails:
-            ladder.settle(work / 2, 0.0, self._seed, run)
+        """Give each figure a first round of about `work`, and more while it is rough."""
+        cap, tau = min(self._cap, max(self._usual_cap, 4 * work)), self._question.tau
+        if self._makespans is not None:
+            self._makespans.estimate(work, _SHARE * cap, run)
+            if self._makespans.batches.total is None:
+                return
+        self._settle_quantile(False, work, _SHARE * (cap - self.work), run)
+        if tau is not None:
+            self._settle_tail(False, tau / self._unit, work / 2, _SHARE * (cap - self.work), run)
+            self._settle_tail(True, tau / self._unit, work / 2, (cap - self.work) / 2, run)
+        self._settle_quantile(True, work / 2, min(cap - self.work, _SHARE * cap), run)
 
     def sharpen(self, work: float, run: Runner) -> None:
-        """More runs for the sojourn time's quantile."""
-        self._quantiles[0].extend(work, self._seed, run)
+        """Spend more work on the sojourn time's quantile, as far as the cap allows."""
+        for tail in self._quantiles[0][-1:]:
+            tail.batches.extend(min(work, self._cap - self.work), run)
 
-    def improved(self, *plain: DelayEstimate) -> tuple[DelayEstimate, DelayEstimate]:
-        """The plain estimates of sojourn and waiting, with what the walks have resolved."""
-        estimates = [
-            ladder.with_quantile(estimate, self._question.eps, self._unit)
-            for ladder, estimate in zip(self._quantiles, plain, strict=True)
-        ]
-        for index, ladder in enumerate(self._tails):
-            level = LEVELS - 1 if self._question.tau else 0
-            estimates[index] = ladder.with_tail(estimates[index], level)
+    def improved(
+        self, *plain: DelayEstimate, eps: float | None = None
+    ) -> tuple[DelayEstimate, DelayEstimate]:
+        """Return the plain estimates of sojourn and waiting, with what the runs have resolved.
+
+        The quantiles are at the question's eps. At a larger one, the narrower interval is kept.
+        """
+        estimates, eps = list(plain), eps or self._question.eps
+        for delay, tails in enumerate(self._quantiles):
+            for tail in tails if eps <= 0.5 else ():
+                found = tail.with_quantile(estimates[delay], eps, self._unit)
+                if eps == self._question.eps or _width(found) < _width(estimates[delay]):
+                    estimates[delay] = found
+        for delay, tail in self._tails.items():
+            if (found := tail.chance_at(self._tau_level)) is not None:
+                estimates[delay] = replace(estimates[delay], tail=found[0], tail_ci=found[1:])
         return estimates[0], estimates[1]
+
+    def notes(self, *estimates: DelayEstimate) -> Iterator[str]:
+        """Say why a figure in the final estimates of sojourn and waiting is null."""
+        more = count(round_number(2 * self._cap / self._job_cost, up=True))
+        for name, estimate, tails in zip(_DELAYS, estimates, self._quantiles, strict=True):
+            if estimate.quantile is not None:
+                continue
+            if tails and tails[0].is_smooth(self._question.eps):
+                yield f"The {name}'s quantile is too close to zero for rare events to place it."
+            else:
+                yield (
+                    f"Rare events give no quantile of the {name}: within the cap on their work,"
+                    f" too few runs carry the weight to be trusted. Try --jobs {more} or more."
+                )
+        if estimates[0].tail is not None and estimates[1].tail is None:
+            yield "The chance of waiting longer than --tau is zero, or too small for this run."
+
+    @property
+    def _tau_level(self) -> int:
+        return LEVELS - 1 if self._question.tau else 0
+
+    def _method(self, depth: float, waiting: bool) -> Method:
+        holding = None if self._makespans is None else self._makespans.law
+        return method_for(self._model, depth, waiting, holding)
+
+    def _tail(self, depth: float, waiting: bool, top: float | None = None, what: str = "") -> Tail:
+        """Return a new tail with levels up to `top`, or up to where its chance is e^−depth."""
+        method = self._method(depth, waiting)
+        subject = _DELAYS[waiting] + what
+        sampler = method.sampler(method.ceiling if top is None else max(top, 1e-9))
+        self._all.append(ScoreBatches(sampler, self._seed, len(self._all) + 1, subject))
+        law_error = None if self._makespans is None else self._makespans.error
+        return Tail(self._all[-1], depth, method.lumpy, law_error)
+
+    def _placed(self, tail: Tail) -> bool:
+        """Return whether a quantile needs no more runs."""
+        found = tail.with_quantile(DelayEstimate(), self._question.eps, 1.0)
+        if found.quantile is None:
+            # Smooth but not placed, it lies below the lowest levels, and more runs cannot help.
+            return tail.is_smooth(self._question.eps)
+        narrow = _width(found) <= 2 * _NARROW * found.quantile
+        return (narrow and tail.batches.work > SECOND / 8) or tail.is_smooth(self._question.eps)
+
+    @staticmethod
+    def _settle(
+        tail: Tail, first: float, cap: float, settled: Callable[[Tail], bool], run: Runner
+    ) -> None:
+        while (work := tail.batches.next_round(first, cap)) and tail.batches.extend(work, run):
+            if settled(tail):
+                return
+
+    def _settle_quantile(self, waiting: bool, first: float, cap: float, run: Runner) -> None:
+        """Sample a quantile, and once more on finer levels if it lies among the lowest."""
+        tails, end = self._quantiles[waiting], self.work + cap
+        if not tails:
+            tails.append(self._tail(self._depth, waiting))
+        self._settle(tails[0], first, cap, self._placed, run)
+        if (top := tails[0].finer_top(self._question.eps)) is not None:
+            tails.append(self._tail(self._depth, waiting, top, " on finer levels"))
+            self._settle(tails[1], first, end - self.work, self._placed, run)
+
+    def _settle_tail(
+        self, waiting: bool, tau: float, first: float, cap: float, run: Runner
+    ) -> None:
+        """Sample the chance of passing tau, which may be far below eps, at a depth to suit it."""
+        depth, level, end = self._depth, self._tau_level, self.work + cap
+        while (ceiling := self._method(depth, waiting).ceiling) < tau:
+            if depth == self._deepest:
+                return
+            depth = min(depth * max(tau / ceiling, 1.25), self._deepest)
+
+        def settled(tail: Tail) -> bool:
+            found = tail.chance_at(level)
+            return tail.is_too_shallow(level) if found is None else found[2] <= 1.1 * found[0]
+
+        # The ceiling is only a bound, so the chance may turn out rarer still.
+        for _ in range(3):
+            tail = self._tails[waiting] = self._tail(depth, waiting, tau, " beyond --tau")
+            self._settle(tail, first, end - self.work, settled, run)
+            if not (tail.batches.runs and tail.is_too_shallow(level)) or depth == self._deepest:
+                return
+            depth = min(tail.depth_at(level) + 2, 2 * depth + 10, self._deepest)
+
+
+def _width(estimate: DelayEstimate) -> float:
+    return math.inf if estimate.ci is None else estimate.ci[1] - estimate.ci[0]

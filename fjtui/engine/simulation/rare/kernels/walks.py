@@ -1,4 +1,4 @@
-"""The kernel of rare-event simulation: tilted walks, each weighted back to the true law.
+"""Tilted random walks, one for each queue, each weighted back to the true law.
 
 A run picks one queue and tilts the gaps, the routes and that queue's shares, so that its walk
 rises. Whenever any walk passes a level, the run scores the true law's density over that of the
@@ -15,24 +15,24 @@ from typing import NamedTuple
 import numpy as np
 
 from fjtui.engine.arrays import Floats, Ints
-from fjtui.engine.simulation.compiled.generators import Generators, uniform
-from fjtui.engine.simulation.compiled.jit import allocating_entry, inline, unsigned
+from fjtui.engine.simulation.compiled.generators import Generators
+from fjtui.engine.simulation.compiled.jit import allocating_entry, inline
 from fjtui.engine.simulation.compiled.shaping import pick
+from fjtui.engine.simulation.rare.kernels.proposals import (
+    DRAW_COST,
+    Proposals,
+    chance,
+    draw,
+    one_of,
+)
+from fjtui.engine.simulation.rare.kernels.scores import LEVELS, Levels, Spent, levels_passed, score
+
+RUN_COST = 200.0
+"""The work of a run apart from its draws."""
 
 
-class Tables(NamedTuple):
-    """One law's cells under several tilts."""
-
-    means: Floats
-    widths: Floats
-    cumulative: Floats
-    """[tilt, cell]"""
-    guide: Ints
-    """[tilt, i]: the first cell whose cumulative mass is above i / the guide's length."""
-
-
-class Kinds(NamedTuple):
-    """For each kind of queue, as in `Queue`."""
+class KindTilts(NamedTuple):
+    """Each kind of queue, as `QueueKind` describes it, and its tilts."""
 
     tasks: Ints
     slowness: Floats
@@ -52,8 +52,11 @@ class Kinds(NamedTuple):
     """The log chance that a run picks one given queue of the kind."""
 
 
-class Course(NamedTuple):
+class QueueChoice(NamedTuple):
+    """Which queues a run follows, and how it picks the one to tilt."""
+
     kind_of: Ints
+    """[group, place]: the kind of each queue."""
     picks: Floats
     """The cumulative chance of picking each queue."""
     routes: Floats
@@ -61,32 +64,16 @@ class Course(NamedTuple):
     all_groups: bool
     """Whether the job also waits for earlier jobs of other groups."""
     waiting: bool
-    top: float
-    """The highest level; the levels are evenly spaced from 0."""
-    log_scale: float
-    """Scores are multiplied by e^this, to stay within the range of a float."""
-    negligible: float
-    """A run ends once the log of its weight is below minus this."""
+    """Whether the delay leaves out the job's own share."""
 
 
 @inline
-def _draw(tables: Tables, tilt: int, state: Generators) -> tuple[float, float]:
-    """A cell's mean, which the weight goes by, and a point in the cell."""
-    u = uniform(state, 0)
-    cell = tables.guide[tilt, unsigned(int(u * tables.guide.shape[1]))]
-    while tables.cumulative[tilt, unsigned(cell)] <= u:
-        cell += 1
-    mean = tables.means[unsigned(cell)]
-    return mean, mean + tables.widths[unsigned(cell)] * (uniform(state, 1) - 0.5)
-
-
-@inline
-def _route(course: Course, own: int, own_chance: float, state: Generators) -> int:
-    """Group `own` with its tilted chance; else another, or −1 where it matters not which."""
-    if uniform(state, 2) < own_chance:
+def _route(choice: QueueChoice, own: int, own_chance: float, state: Generators) -> int:
+    """Return group `own` with its tilted chance, else another, or −1 if any other will do."""
+    if chance(state) < own_chance:
         return own
-    while course.all_groups:
-        group = pick(course.routes, 0, len(course.routes), uniform(state, 2))
+    while choice.all_groups:
+        group = pick(choice.routes, 0, len(choice.routes), chance(state))
         if group != own:
             return group
     return -1
@@ -94,7 +81,7 @@ def _route(course: Course, own: int, own_chance: float, state: Generators) -> in
 
 @inline
 def _log_mixed(tilts: Floats, log_mgfs: Floats, kind: int, drawn: float, draws: int) -> float:
-    """The log density of draws with this sum under the mixture of tilts, over the true one."""
+    """Return the log likelihood ratio of draws with this sum under the mixture of tilts."""
     count, top, total = tilts.shape[1], -np.inf, 0.0
     for i in range(count):
         top = max(top, tilts[kind, i] * drawn - draws * log_mgfs[kind, i])
@@ -105,38 +92,40 @@ def _log_mixed(tilts: Floats, log_mgfs: Floats, kind: int, drawn: float, draws: 
 
 @allocating_entry
 def walk(
-    runs: int,
+    task: Proposals,
+    gap: Proposals,
+    kinds: KindTilts,
+    choice: QueueChoice,
+    levels: Levels,
+    allowed: float,
     state: Generators,
-    task: Tables,
-    gap: Tables,
-    kinds: Kinds,
-    course: Course,
     scores: Floats,
-) -> None:
+) -> Spent:
     """Add each run's weight to `scores` at every level that it passes."""
-    groups, places = course.kind_of.shape
-    kind_of, at_random = course.kind_of.ravel(), len(course.routes) > 0
-    tilts, levels = kinds.tilts.shape[1], len(scores)
+    groups, places = choice.kind_of.shape
+    kind_of, at_random = choice.kind_of.ravel(), len(choice.routes) > 0
+    tilts, runs, spent = kinds.tilts.shape[1], 0, 0.0
     work, log_ratio, terms = np.zeros(len(kind_of)), np.zeros(len(kind_of)), np.zeros(len(kind_of))
     visited, common = np.zeros(groups, np.bool_), np.zeros(len(kinds.tasks))
     first_gaps, log_first_gaps = 1 if at_random else groups, np.zeros(len(kinds.tasks))
-    for _ in range(runs):
-        chosen = pick(course.picks, 0, len(course.picks), uniform(state, 2))
+    while spent < allowed:
+        runs, spent = runs + 1, spent + RUN_COST
+        chosen = pick(choice.picks, 0, len(choice.picks), chance(state))
         mine, own = kind_of[chosen], chosen // places
         own_chance = kinds.chance[mine] * math.exp(
             kinds.log_shares[mine, -1] - kinds.log_route[mine]
         )
-        first, end = (0, len(kind_of)) if course.all_groups else (own * places, (own + 1) * places)
+        first, end = (0, len(kind_of)) if choice.all_groups else (own * places, (own + 1) * places)
         work[first:end], log_ratio[first:end] = 0.0, 0.0
         visited[first // places : end // places] = False
-        group = int(uniform(state, 2) * groups) if course.all_groups else own
+        group = one_of(groups, state) if choice.all_groups else own
         level, job, routed, elapsed, gap_means = 0, 0, 0, 0.0, 0.0
-        gap_tilt, log_first_gaps[:] = int(uniform(state, 2) * tilts), 0.0
-        while level < levels and job < kinds.horizon[mine]:
+        gap_tilt, log_first_gaps[:] = one_of(tilts, state), 0.0
+        while level < LEVELS and job < kinds.horizon[mine]:
             if job:
-                mean, point = _draw(gap, mine * tilts + gap_tilt, state)
-                gap_means, elapsed = gap_means + mean, elapsed + point
-                if job == first_gaps or (job < first_gaps and course.all_groups):
+                cell, point = draw(gap, mine * tilts + gap_tilt, state)
+                gap_means, elapsed = gap_means + gap.means[cell], elapsed + point
+                if job == first_gaps or (job < first_gaps and choice.all_groups):
                     for kind in range(len(common)):
                         log_first_gaps[kind] = _log_mixed(
                             kinds.gap_tilts, kinds.log_gaps, kind, gap_means, job
@@ -144,23 +133,24 @@ def walk(
                 if job == first_gaps:
                     gap_tilt, gap_means = tilts - 1, 0.0
                 group = group - 1 if group > 0 else groups - 1
-            drawn = at_random and (job > 0 or course.all_groups)
+            drawn = at_random and (job > 0 or choice.all_groups)
             if drawn:
-                group, routed = _route(course, own, own_chance, state), routed + 1
-            job += 1
-            if (group != own and not course.all_groups) or (course.waiting and job == 1):
+                group, routed = _route(choice, own, own_chance, state), routed + 1
+            job, spent = job + 1, spent + DRAW_COST
+            if (group != own and not choice.all_groups) or (choice.waiting and job == 1):
                 continue
 
             highest = -np.inf
             for queue in range(group * places, (group + 1) * places):
                 kind, table = kind_of[queue], 0
                 if queue == chosen:
-                    tilt = tilts - 1 if visited[group] else int(uniform(state, 2) * tilts)
+                    tilt = tilts - 1 if visited[group] else one_of(tilts, state)
                     table = kind * tilts + tilt
                 means = points = 0.0
                 for _task in range(kinds.tasks[kind]):
-                    mean, point = _draw(task, table, state)
-                    means, points = means + mean, points + point
+                    cell, point = draw(task, table, state)
+                    means, points = means + task.means[cell], points + point
+                spent += DRAW_COST * (kinds.tasks[kind] + 0.5)
                 share = kinds.slowness[kind] * means + kinds.shift[kind]
                 work[queue] += kinds.slowness[kind] * points + kinds.shift[kind]
                 highest = max(highest, work[queue] - elapsed)
@@ -179,10 +169,9 @@ def walk(
                     shared += kinds.gap_tilts[kind, -1] * gap_means
                     shared -= later * kinds.log_gaps[kind, -1]
                 common[kind] = shared if job <= kinds.horizon[kind] else -np.inf
-            if common[mine] + log_ratio[chosen] > course.negligible:
+            if common[mine] + log_ratio[chosen] > levels.negligible:
                 break
-            # The margin keeps a constant delay from passing a level that equals it.
-            passed = math.ceil(min(highest * (1 - 1e-11) / course.top, 2.0) * (levels - 1))
+            passed = levels_passed(levels, highest)
             if passed > level:
                 top = -np.inf
                 for queue in range(first, end):
@@ -191,9 +180,9 @@ def walk(
                 density = 0.0
                 for queue in range(first, end):
                     density += math.exp(terms[queue] - top)
-                weight = math.exp(course.log_scale - top) / density
+                weight = math.exp(levels.log_scale - top) / density
                 # Picking a queue also fixed the job's group, which has only this chance.
-                weight *= 1.0 if course.all_groups else kinds.chance[mine]
-                for index in range(level, min(passed, levels)):
-                    scores[unsigned(index)] += weight
-                level = passed
+                weight *= 1.0 if choice.all_groups else kinds.chance[mine]
+                score(scores, level, passed, weight)
+                level, spent = passed, spent + DRAW_COST * (end - first) / 2
+    return runs, runs, spent

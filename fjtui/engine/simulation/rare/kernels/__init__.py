@@ -1,0 +1,1 @@
+"""The compiled loops of rare-event simulation, one for each method."""
