@@ -17,12 +17,14 @@ from fjtui.engine.arrays import Floats
 from fjtui.engine.errors import NoAnswerError, UnstableError
 from fjtui.engine.model import Model
 from fjtui.engine.simulation import sizing
+from fjtui.engine.simulation.costs import may_collapse
 from fjtui.engine.simulation.execution import Meter, Unit
 from fjtui.engine.simulation.histogram import Tally
 from fjtui.engine.simulation.plain import Runner, tail_index
 from fjtui.engine.simulation.units import PlainUnit
 
 _SEED = 1610_06309
+_CHECKING = "checking stability"
 _SHARES = (0.5, 0.1, 0.002)
 """The delays that these shares of jobs exceed are followed. The last shows one slow server."""
 _STEP = 4
@@ -31,6 +33,8 @@ _LEVEL, _LINEAR = 1.2, 3.0
 """The growth in one step up to which a delay has levelled off, and from which it is linear."""
 _SLIGHT = 0.02
 """A change of less than this many mean task times is no growth."""
+_OVERLOADED = 1.05
+"""A measured utilization above this is too far above 1 to be noise."""
 _BUDGET = 15 * sizing.SECOND
 """The most work for one pilot."""
 
@@ -48,8 +52,10 @@ def settled_warmup(model: Model, run: Runner) -> int:
     length = max(usual // _STEP, 256)
     streams = _streams(model, 2 * _STEP * length, 0.3 * sizing.SECOND)
     earlier, linear_steps = None, 0
+    if enough is None and not model.is_classical and _pilot(model, 0, 1, streams, run, _CHECKING):
+        _require_capacity(model)
     while 2 * length * streams * sizing.job_cost(model) <= _BUDGET:
-        tally = _pilot(model, length, length, streams, run, "checking stability")
+        tally = _pilot(model, length, length, streams, run, _CHECKING)
         if tally is None:
             return usual
         delays = np.array([[delay.exceeded_by(share) for share in shares] for delay in tally[:2]])
@@ -59,7 +65,7 @@ def settled_warmup(model: Model, run: Runner) -> int:
             linear_steps = linear_steps + 1 if _grew_linearly(model, earlier, delays) else 0
         if enough is not None and length >= enough:
             break
-        if enough is None and linear_steps == 2:
+        if enough is None and linear_steps == (1 if may_collapse(model) else 2):
             raise UnstableError(
                 f"{model.name} is unstable: in simulation its queue grew steadily for"
                 f" {2 * length:,} jobs; lower --lam{model.more_capacity}",
@@ -74,6 +80,23 @@ def settled_warmup(model: Model, run: Runner) -> int:
         " off; lower --lam",
         "lam",
     )
+
+
+def _require_capacity(model: Model) -> None:
+    """Raise `UnstableError` if barriers or cancelling leave clearly too little capacity.
+
+    Measuring that under a backlog is far quicker than watching a queue grow.
+    """
+    if model.routing.hedging is not None or tail_index(model) <= 2:
+        return
+    from fjtui.engine.simulation.events.hedging import backlog_utilization
+
+    if (utilization := backlog_utilization(model)) > _OVERLOADED:
+        raise UnstableError(
+            f"{model.name} is unstable: in simulation, jobs came {utilization:.3g} times as fast as"
+            f" a backlog was worked off; lower --lam{model.more_capacity}",
+            "lam",
+        )
 
 
 def _grew_linearly(model: Model, earlier: Floats, later: Floats) -> bool:

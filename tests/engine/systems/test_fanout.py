@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import binom
 
 import fjtui
+from fjtui.engine.simulation.events.hedging import backlog_utilization
 from tests.cli.running import fj
 from tests.models import scenario_of
 
@@ -187,6 +188,16 @@ def test_the_measured_utilization_is_within_its_proven_limits(arguments, service
     model, measured = scenario_of(arguments).model(), simulated(arguments, 50_000)["utilization"]
     lower, upper = (model.lam * limit for limit in model.load.limits)
     assert 0.97 * lower <= measured <= 1.03 * upper
+
+
+def test_the_capacity_under_a_backlog_is_measured():
+    barrier = scenario_of("sq-forkjoin --k 32 --tasks 8 --barrier start --lam 3").model()
+    assert backlog_utilization(barrier) == pytest.approx(barrier.utilization, rel=0.02)
+    # Two servers with one queue of copies: a third of the work is on copies that lose.
+    pair = scenario_of("fanout --k 2 --replicas 2 --hedge 0 --cancel queued --lam 1").model()
+    assert backlog_utilization(pair) == pytest.approx(3 / 4, rel=0.02)
+    done = fj("sim sq-forkjoin --k 32 --tasks 8 --barrier start --service lognormal --lam 3.9")
+    assert (done.code, "backlog" in done.err) == (3, True)
 
 
 def test_an_unstable_service_is_told_what_would_mend_it():
