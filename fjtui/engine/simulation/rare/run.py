@@ -109,8 +109,8 @@ class RareRun:
                 if eps == self._question.eps or _width(found) < _width(estimates[delay]):
                     estimates[delay] = found
         for delay, tail in self._tails.items():
-            if (found := tail.chance_at(self._tau_level)) is not None:
-                estimates[delay] = replace(estimates[delay], tail=found[0], tail_ci=found[1:])
+            if (chance := tail.chance_at(self._tau_level)) is not None:
+                estimates[delay] = replace(estimates[delay], tail=chance[0], tail_ci=chance[1:])
         return estimates[0], estimates[1]
 
     def notes(self, *estimates: DelayEstimate) -> Iterator[str]:
