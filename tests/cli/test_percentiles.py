@@ -106,3 +106,10 @@ def test_a_list_that_makes_no_sense_is_one_line(line, message):
     code, out, err = fj(line)
     assert (code, out, err.count("\n")) == (2, "", 1)
     assert message in err
+
+
+def test_rare_events_serve_the_percentiles_that_plain_jobs_cannot():
+    result = fjtui.simulate("single", lam=0.5, percentile=[50, 99.9999, 99.99999999], seed=1)
+    assert result.method == "rare"
+    for each in result.percentiles:
+        assert each.sojourn.quantile == pytest.approx(-2 * math.log(each.eps), rel=0.02)
