@@ -26,6 +26,11 @@ class Draft(NamedTuple):
         with contextlib.suppress(_NeedsFile):
             Scenario.parse(self.system, self.options, _read_nothing)
 
+    @property
+    def has_queues(self) -> bool:
+        """False with unlimited threads, where no rate or utilization is needed."""
+        return str(self.options.get("threads")).strip().lower() not in ("unlimited", "inf")
+
     def gives(self, name: str) -> bool:
         return any(key in self.options for key in (name, *rivals_of(name)))
 

@@ -69,7 +69,7 @@ def _completed(system: str | None, options: Mapping[str, Any]) -> Draft:
         return draft
     if declared.default_k is None:
         draft = draft.with_defaults(k=EXAMPLE_SERVERS)
-    if draft.files("arrival"):
+    if draft.files("arrival") or not draft.has_queues:
         return draft
     # A rate lets one compare systems; a utilization is stable whatever else was given.
     plain_example = system is None and not options

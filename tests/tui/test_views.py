@@ -127,11 +127,11 @@ def test_a_schedule_shows_work_blocking_and_idling_and_lose_no_short_task():
 
     records = (task(1, 1, 0, 4, 4), task(1, 2, 0, 1, 4), task(2, 2, 6.1, 6.2, 6.2))
     schedule = Schedule(Timeline(records, servers=2, stages=1, blocking=True, in_seconds=False))
-    assert schedule.stretches(1, np.arange(9.0)) == [
-        Stretch("task", 1, 1),
+    assert schedule.stretches(schedule.rows[1], np.arange(9.0)) == [
+        Stretch("used", 1, 1),
         Stretch("blocked", 1, 3),
         Stretch("idle", 0, 2),
-        Stretch("task", 2, 1),
+        Stretch("used", 2, 1),
         Stretch("idle", 0, 1),
     ]
 

@@ -205,7 +205,7 @@ class FileEditor(_Button):
 
     def render(self) -> Content:
         if self.raw is None:
-            return self.line("open a file", "…").stylize("dim")
+            return self.line("open" + " a file" * (self.size.width > 11), "…").stylize("dim")
         return self.line(printable(Path(self.raw).name).plain, "×")
 
     def on_click(self, event: events.Click) -> None:

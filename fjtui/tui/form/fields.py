@@ -10,8 +10,8 @@ from textual.widget import Widget
 from textual.widgets import Static
 
 from fjtui.engine.options.parameter import Parameter
-from fjtui.tui.form.editors import Edited, Editor, Picker, editor_for
-from fjtui.tui.form.variants import Variants, variants_of
+from fjtui.tui.form.editors import Edited, Editor, Picker, as_text, editor_for
+from fjtui.tui.form.variants import Variants, sets_mean, variants_of
 from fjtui.tui.wording import for_screen
 
 
@@ -73,6 +73,7 @@ class VariantField(Field):
         super().__init__(parameter, Picker(parameter.help, choices, variants.default, name))
         self._variants, self._raw, self._shown = variants, raw, name
         self._parts = self._rows(name, parts)
+        self._hint_defaults()
 
     @property
     def raw(self) -> Any:
@@ -85,7 +86,7 @@ class VariantField(Field):
     def _rows(self, name: str, given: dict[str, Any]) -> list[Field]:
         return [
             Field(part, editor_for(part.kind, part.help, part.default, given.get(key)), part=True)
-            for key, part in self._variants.by_name[name].parts.items()
+            for key, part in self._variants.parts(name, given).items()
         ]
 
     def on_edited(self, event: Edited) -> None:
@@ -109,7 +110,15 @@ class VariantField(Field):
         parts = {row.parameter.name: row.raw for row in self._parts if row.raw is not None}
         unset = self._shown == self._variants.default and not parts
         self._raw = None if unset else self._variants.join(self._shown, parts)
+        self._hint_defaults()
         self.post_message(self.Changed(self))
+
+    def _hint_defaults(self) -> None:
+        """A shape's default does not apply once percentiles set it."""
+        fitted = sets_mean(self._raw)
+        for row in self._parts:
+            if (default := row.parameter.default) is not None:
+                row.editor.hint("fitted" if fitted else as_text(default))
 
 
 def field_for(parameter: Parameter, raw: object = None) -> Field:

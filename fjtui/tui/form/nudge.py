@@ -4,9 +4,12 @@ import re
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from fjtui.engine.errors import InputError
+from fjtui.engine.options.fanout_kinds import Threads, TimeOrPercentile
 from fjtui.engine.options.kinds import Count, Number, Percentile
 
 _NUMBER_AND_UNIT = re.compile(r"\s*(p?)((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)(.*)", re.IGNORECASE)
+_AROUND_UNLIMITED = {("1", -1): "unlimited", ("unlimited", 1): "1"}
+_HEDGE_PERCENTILES = (50, 75, 90, 95, 98, 99, 99.9)
 _MANY = 1000
 """From here on a count, such as of jobs, moves by a share of itself instead of by one."""
 
@@ -16,10 +19,18 @@ def nudged(kind: Number, text: str, direction: int, *, far: bool = False) -> str
 
     A `far` step doubles or halves.
     """
+    if isinstance(kind, Threads):
+        if (text.strip().lower(), direction) in _AROUND_UNLIMITED:
+            return _AROUND_UNLIMITED[text.strip().lower(), direction]
+    elif isinstance(kind, TimeOrPercentile) and not text:
+        return "p95"
     match = _NUMBER_AND_UNIT.fullmatch(text or f"{max(kind.low, min(1, kind.high / 10)):g}")
     if match is None:
         return text
     prefix, number, unit = match.groups()
+    if prefix and isinstance(kind, TimeOrPercentile):
+        ahead = (p for p in _HEDGE_PERCENTILES[::direction] if (p - float(number)) * direction > 0)
+        return f"p{next(ahead, number)}"
     value = _step(kind, Decimal(number), direction, far) if text else Decimal(number)
     moved = f"{prefix}{_write(value)}{unit}"
     try:

@@ -26,12 +26,15 @@ from fjtui.tui.form.editors import Picker, TextEditor
 from fjtui.tui.form.fields import Field
 from fjtui.tui.form.gauge import UtilizationGauge
 from fjtui.tui.form.section import Section
+from fjtui.tui.form.variants import sets_mean
 from fjtui.tui.start import EXAMPLE_SERVERS
 from fjtui.tui.wording import for_screen
 from fjtui.tui.work.messages import Failure
 
 _SYSTEM = Parameter("system", Choice(*SYSTEMS), "How jobs are spread over the servers.")
 _QUESTION, _FILES = "Question", "File format"
+_LAST = ("cancel", "barrier", "copies", "hedge_budget", "same_times")
+"""Details of a policy, which would push the rate and the task times off a small screen."""
 _BROUGHT_BY_TRACE = ("tasks", "arrival", "lam", "mu")
 
 
@@ -43,7 +46,7 @@ def _sections_of(system: str, options: Mapping[str, Any]) -> dict[str, Mapping[s
     if SYSTEMS[system].default_k is not None:
         del model["k"]
     first = [name for name in ("k", "tasks", *own_parameters(system)) if name in model]
-    model = {name: model[name] for name in (*first, *model)}
+    model = {name: model[name] for name in sorted((*first, *model), key=_LAST.__contains__)}
     return {
         "": {name: p for name, p in model.items() if not p.advanced},
         _QUESTION: QUESTION_PARAMETERS,
@@ -89,7 +92,11 @@ class Form(Widget):
             )
 
         plain = given(*(title for title in self._declared if title != _FILES))
-        return given(*self._declared) if plain.all_files else plain
+        draft = given(*self._declared) if plain.all_files else plain
+        if not draft.has_queues:  # The utilization is kept for a return to some threads.
+            kept = {name: raw for name, raw in draft.options.items() if name != "utilization"}
+            return Draft(draft.system, kept)
+        return draft
 
     def compose(self) -> ComposeResult:
         self._describe_system()
@@ -137,7 +144,9 @@ class Form(Widget):
         event.stop()
         name, raw = event.field.parameter.name, event.field.raw
         if name == "trace" and name not in self._options:
-            self._make_way_for_trace()
+            self._clear(_BROUGHT_BY_TRACE, "the trace's own values apply")
+        if name == "service" and sets_mean(raw) and not sets_mean(self._options.get(name)):
+            self._clear(("mu",), "the percentiles apply")
         if raw is None:
             self._options.pop(name, None)
         elif event.field is not self._system:
@@ -166,11 +175,12 @@ class Form(Widget):
             if name in names and isinstance(field.editor, TextEditor):
                 field.editor.show(None)
 
-    def _make_way_for_trace(self) -> None:
-        brought = (key for name in _BROUGHT_BY_TRACE for key in (name, *rivals_of(name)))
-        if cleared := tuple(name for name in brought if name in self._options):
+    def _clear(self, names: tuple[str, ...], purpose: str) -> None:
+        """Empty these fields and their alternatives, and tell the user why."""
+        alike = (key for name in names for key in (name, *rivals_of(name)))
+        if cleared := tuple(name for name in alike if name in self._options):
             self._drop(cleared)
-            self.notify(f"Cleared {', '.join(cleared)}, so that the trace's own values apply.")
+            self.notify(f"Cleared {', '.join(cleared).replace('_', '-')}, so that {purpose}.")
 
     async def _show_what_applies(self) -> None:
         self._declared = _sections_of(self._picker.chosen, self._options)

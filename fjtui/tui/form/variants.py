@@ -7,9 +7,15 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from fjtui.engine.distributions.catalogue import LAWS, LawKind, split_law
+from fjtui.engine.distributions.law import Parametric
 from fjtui.engine.distributions.modulation import ModulationKind, States
+from fjtui.engine.distributions.percentiles import percentile_parts
+from fjtui.engine.errors import InputError
+from fjtui.engine.options.kinds import Duration, Number
 from fjtui.engine.options.parameter import Parameter, parameters_of
 from fjtui.engine.options.records import Record, join_parts, split_parts
+
+_PERCENTILE_HELP = "The time at this percentile, such as 10ms. Two set the shape and the mean."
 
 
 class Variant(NamedTuple):
@@ -27,6 +33,10 @@ class Variants:
     default: str
     by_name: Mapping[str, Variant]
 
+    def parts(self, name: str, given: Mapping[str, Any]) -> Mapping[str, Parameter]:
+        """Return the parts of a variant that get a field, if it starts with these values."""
+        return self.by_name[name].parts
+
     def split(self, raw: object) -> tuple[str, dict[str, Any]]:
         raise NotImplementedError
 
@@ -41,6 +51,15 @@ class _Laws(Variants):
         self.by_name = (unset if parameter.default is None else {}) | {
             name: Variant(law.summary, parameters_of(law), {}) for name, law in LAWS.items()
         }
+
+    def parts(self, name: str, given: Mapping[str, Any]) -> Mapping[str, Parameter]:
+        """A law with a continuous shape can be given by two percentiles instead."""
+        own, keys = super().parts(name, given), list(percentile_parts(given))
+        kinds = [type(parameter.kind) for parameter in own.values()]
+        if kinds == [Number] and issubclass(LAWS[name], Parametric):
+            keys += [key for key in ("p50", "p99") if key not in keys][: max(2 - len(keys), 0)]
+        keys.sort(key=lambda key: float(key[1:]))
+        return {**own, **{key: Parameter(key, Duration(), _PERCENTILE_HELP) for key in keys}}
 
     def split(self, raw: object) -> tuple[str, dict[str, Any]]:
         law, parts = split_law(str(raw))
@@ -74,6 +93,14 @@ class _Records(Variants):
             # Text that is not JSON stays text, and the option's own check explains it.
             parts = parts | {"transitions": json.loads(parts["transitions"])}
         return json.dumps(parts)
+
+
+def sets_mean(raw: object) -> bool:
+    """Return whether a law, as written, has a percentile."""
+    try:
+        return raw is not None and bool(percentile_parts(split_law(str(raw))[1]))
+    except InputError:
+        return False
 
 
 def variants_of(parameter: Parameter) -> Variants | None:

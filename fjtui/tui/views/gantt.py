@@ -23,8 +23,10 @@ from fjtui.tui.views.schedule import Schedule, Stretch
 from fjtui.tui.views.widgets import Drawing
 from fjtui.tui.work.page import Timeline
 
-_ABOVE, _BELOW = 2, 4
-"""Lines that do not scroll: the frame and the arrivals; the departures, the axis and the legend."""
+_ABOVE, _BELOW = 2, 3
+"""Lines that do not scroll, but for the legend: frame and arrivals; departures and axis."""
+_FILLS = {"idle": "·.", "blocked": "╳x", "used": " =", "unused": "▒~", "cancelled": "░/"}
+"""The character for each state, and its stand-in in ASCII."""
 _COLUMNS_A_TASK = 4
 _MOST_COLUMNS = 10**7
 
@@ -51,11 +53,11 @@ class Gantt(Drawing, ScrollView, can_focus=True):
         super().__init__()
         self.schedule: Schedule | None = None
         self._zoom = self._step = 1.0  # The step is the time that one column stands for.
-        self._thickness = self._margin = 1
+        self._thickness = self._margin = self._fixed_lines = 1
 
     def show(self, timeline: Timeline) -> None:
         self.schedule, self.marked = Schedule(timeline), 0
-        self._margin = max(len(self.schedule.label(self.schedule.rows - 1)), len("out"))
+        self._margin = max(map(len, ["out", *map(self.schedule.label, self.schedule.rows)]))
         self.on_resize()
 
     def on_resize(self) -> None:
@@ -65,8 +67,10 @@ class Gantt(Drawing, ScrollView, can_focus=True):
         usual = min(schedule.mean_task / _COLUMNS_A_TASK, coarsest)
         self._step = min(max(usual / self._zoom, schedule.end / _MOST_COLUMNS), coarsest)
         self._zoom = usual / self._step
-        self._thickness = min(max((self.size.height - _ABOVE - _BELOW - 1) // schedule.rows, 1), 4)
-        height = _ABOVE + schedule.rows * self._thickness + _BELOW
+        self._fixed_lines = _ABOVE + _BELOW + len(self._legend(schedule, "min"))
+        room, rows = self.size.height - self._fixed_lines - 1, len(schedule.rows)
+        self._thickness = min(max(room // rows, 1), 4)
+        height = self._fixed_lines + rows * self._thickness
         self.virtual_size = Size(self._margin + int(schedule.end / self._step) + 5, height)
         self.refresh()
 
@@ -89,7 +93,7 @@ class Gantt(Drawing, ScrollView, can_focus=True):
     def on_click(self, event: events.Click) -> None:
         line, column, edges = event.y - _ABOVE, event.x - self._margin - 1, self._edges()
         if self.schedule and 0 <= line < self._lines_in_sight() and 0 <= column < len(edges) - 1:
-            row = (line + self.scroll_offset.y) // self._thickness
+            row = self.schedule.rows[(line + self.scroll_offset.y) // self._thickness]
             self._mark(self.schedule, self.schedule.stretches(row, edges[column:][:2])[0].job)
 
     def _mark(self, schedule: Schedule, job: int) -> None:
@@ -98,6 +102,7 @@ class Gantt(Drawing, ScrollView, can_focus=True):
             came, left = schedule.arrivals[job], schedule.departures[job]
             times = (duration(t, schedule.timeline.in_seconds) for t in (came, left, left - came))
             description = "Job {}: in at {}, out at {}, sojourn {}".format(job, *times)
+            description += f", extra copies: {schedule.copies[job]}" * (job in schedule.copies)
             if (stages := schedule.timeline.spark_stages) is not None:
                 ready, done, took = (duration(t, True) for t in (came, left, left - came))
                 stage, its_job = stages[job]
@@ -111,7 +116,7 @@ class Gantt(Drawing, ScrollView, can_focus=True):
 
     def _lines_in_sight(self) -> int:
         height = min(self.scrollable_content_region.height, self.virtual_size.height)
-        return max(height - _ABOVE - _BELOW, 1)
+        return max(height - self._fixed_lines, 1)
 
     def drawing_key(self) -> object:
         window = self.scroll_offset, self.scrollable_content_region.size
@@ -125,7 +130,10 @@ class Gantt(Drawing, ScrollView, can_focus=True):
         self._draw_events(plot, top, schedule.arrivals, "v" if self.ascii_only else "▾")
         self._draw_events(plot, 0, schedule.departures, "^" if self.ascii_only else "▴")
         for y in range(1, top):
-            row, line = divmod(top - 1 - y + self.scroll_offset.y, self._thickness)
+            index, line = divmod(top - 1 - y + self.scroll_offset.y, self._thickness)
+            if index >= len(schedule.rows):  # The scroll position is still that of a longer chart.
+                break
+            row = schedule.rows[index]
             if named := line == max(self._thickness - 2, 0) // 2:
                 names[y] = schedule.label(row)
             if line == 0 or line < self._thickness - 1:  # The last line parts thick rows.
@@ -153,15 +161,17 @@ class Gantt(Drawing, ScrollView, can_focus=True):
 
     def _look(self, stretch: Stretch, named: bool = True) -> tuple[str, str, str]:
         """Return a stretch's text, its colour and its background."""
-        state, job, length = stretch
+        state, job, length, is_copy = stretch
+        fill, colour = _FILLS[state][self.ascii_only], self._colour(job)
         if state == "idle":
-            return (("." if self.ascii_only else "·") if named else " ") * length, FAINT, ""
-        if state == "blocked":
-            return ("x" if self.ascii_only else "╳") * length, self._colour(job), ""
-        number = self._number(job) if named and len(self._number(job)) <= length else ""
-        if self.ascii_only:
-            return number.ljust(length, "="), self._colour(job), ""
-        return number.ljust(length), "#ffffff", self._colour(job)
+            return (fill if named else " ") * length, FAINT, ""
+        # Wasted work keeps some of its fill, so that it shows however short it is.
+        room = (length - (state != "used")) * named * (state != "blocked")
+        sign = "+" * is_copy
+        name = next((n for n in (self._number(job) + sign, sign) if len(n) <= room), "")
+        if fill == " ":
+            return name.ljust(length), "#ffffff", colour
+        return name.ljust(length, fill), colour, ""
 
     def _number(self, job: int) -> str:
         return "" if self.schedule is None else self.schedule.number(job)
@@ -172,11 +182,17 @@ class Gantt(Drawing, ScrollView, can_focus=True):
     def _legend(self, schedule: Schedule, unit: str) -> list[Text]:
         job = self.marked or 1
         owner = "job" if schedule.timeline.spark_stages is None else "stage"
-        samples = {f"{owner}'s task": Stretch("task", job, 3), "idle": Stretch("idle", 0, 2)}
-        if schedule.timeline.blocking:
+        samples = {f"{owner}'s task": Stretch("used", job, 3), "idle": Stretch("idle", 0, 2)}
+        if schedule.timeline.blocking or schedule.timeline.barrier:
             samples["blocked"] = Stretch("blocked", job, 2)
+        if schedule.copies:
+            samples["copy"] = Stretch("used", job, len(self._number(job)) + 2, is_copy=True)
+        if "cancelled" in schedule.outcomes:
+            samples["cancelled"] = Stretch("cancelled", job, 3)
+        if "unused" in schedule.outcomes:
+            samples["too late"] = Stretch("unused", job, 3)
         keys = [(Text("time"), f"({unit})" if unit else " ")]
         for label, stretch in samples.items():
             text, colour, background = self._look(stretch)
             keys.append((Text(text, f"{colour} on {background}" if background else colour), label))
-        return legend_lines(keys, self.size.width, 1)
+        return legend_lines(keys, self.size.width - 1, 3)

@@ -1,8 +1,9 @@
-"""What each server of a timeline does in each column of the chart."""
+"""What each thread of a timeline does in each column of the chart."""
 
-from collections import defaultdict
-from itertools import groupby
-from typing import Literal, NamedTuple
+from collections import Counter, defaultdict
+from heapq import heappop, heappush
+from itertools import groupby, product
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -10,62 +11,105 @@ from fjtui.engine.arrays import Floats
 from fjtui.engine.results import TaskRecord
 from fjtui.tui.work.page import Timeline
 
+State = Literal["idle", "blocked", "used", "unused", "cancelled"]
+
 
 class Stretch(NamedTuple):
-    """Neighbouring columns in which a server does one thing."""
+    """Neighbouring columns in which a thread does one thing. A task's state is its outcome."""
 
-    state: Literal["idle", "task", "blocked"]
+    state: State
     job: int
     length: int
+    is_copy: bool = False
+
+
+class Row(NamedTuple):
+    """One thread of one server of one stage, each counted from 0, and its tasks in order."""
+
+    stage: int
+    server: int
+    thread: int
+    tasks: list[TaskRecord]
 
 
 class Schedule:
-    """A timeline's tasks, sorted into one row for each server of each stage."""
+    """A timeline's tasks, sorted into rows. A server has a row for each thread that it used."""
 
     def __init__(self, timeline: Timeline) -> None:
         self.timeline = timeline
         records = timeline.records
-        self.rows = timeline.servers * timeline.stages
         self.end = max((max(r.finish, r.departure) for r in records), default=0.0) or 1.0
         self.mean_task = float(np.mean([r.finish - r.start for r in records])) or self.end
+        self.outcomes = {r.outcome for r in records}
+        self.copies = Counter(r.job for r in records if r.copy > 1)
         self.arrivals: dict[int, float] = {}
         self.departures: dict[int, float] = {}
-        self._tasks: dict[int, list[TaskRecord]] = defaultdict(list)
-        self._blocking: dict[int, dict[int, TaskRecord]] = defaultdict(dict)
+        self._first_tasks: dict[int, dict[int, TaskRecord]] = defaultdict(dict)
+        self._stage_ends: dict[tuple[int, int], float] = defaultdict(float)
+        by_server: dict[tuple[int, int], list[TaskRecord]] = defaultdict(list)
         for r in sorted(records, key=lambda r: (r.start, r.finish)):
             stage = r.stage - 1 if timeline.stages > 1 else 0
             self.arrivals[r.job] = min(r.arrival, self.arrivals.get(r.job, r.arrival))
             self.departures[r.job] = max(r.departure, self.departures.get(r.job, 0))
-            self._tasks[stage * timeline.servers + r.server - 1].append(r)
-            if timeline.blocking:
-                self._blocking[stage].setdefault(r.job, r)
+            self._stage_ends[r.job, r.stage] = max(r.finish, self._stage_ends[r.job, r.stage])
+            self._first_tasks[stage].setdefault(r.job, r)
+            by_server[stage, r.server - 1].append(r)
+        self.rows = [
+            Row(stage, server, thread, tasks)
+            for stage, server in product(range(timeline.stages), range(timeline.servers))
+            for thread, tasks in enumerate(_by_thread(by_server[stage, server]))
+        ]
+        self._has_threads = len(self.rows) > timeline.stages * timeline.servers
 
     def number(self, job: int) -> str:
         """What a job, or the Spark stage that stands in for one, is called on the chart."""
         stages = self.timeline.spark_stages
         return str(job if stages is None else stages.get(job, [job])[0])
 
-    def label(self, row: int) -> str:
-        """Name a row: `s3` is server 3, and `s2.3` is server 3 of stage 2."""
-        stage, server = divmod(row, self.timeline.servers)
-        return f"s{stage + 1}.{server + 1}" if self.timeline.stages > 1 else f"s{server + 1}"
+    def label(self, row: Row) -> str:
+        """Name a row: `s3` is server 3, `s2.3` that of stage 2, and `s3/4` its fourth thread."""
+        stage = f"{row.stage + 1}." * (self.timeline.stages > 1)
+        return f"s{stage}{row.server + 1}" + f"/{row.thread + 1}" * self._has_threads
 
-    def stretches(self, row: int, edges: Floats) -> list[Stretch]:
-        """Return what the server does in the columns that lie between these times."""
-        tasks = self._tasks.get(row, [])
-        jobs = list(self._blocking.get(row // self.timeline.servers, {}).values())
-        busy = _covering(edges, [(r.start, r.finish) for r in tasks])
-        blocked = np.where(busy < 0, _covering(edges, [(r.start, r.departure) for r in jobs]), -1)
+    def stretches(self, row: Row, edges: Floats) -> list[Stretch]:
+        """Return what the thread does in the columns that lie between these times."""
+        holds = self._holds(row)
+        busy = _covering(edges, [(r.start, r.finish) for r in row.tasks])
+        held = np.where(busy < 0, _covering(edges, [hold[:2] for hold in holds]), -1)
         stretches = []
-        for (task, job), columns in groupby(zip(busy.tolist(), blocked.tolist(), strict=True)):
+        for (task, hold), columns in groupby(zip(busy.tolist(), held.tolist(), strict=True)):
             length = len(list(columns))
             if task >= 0:
-                stretches.append(Stretch("task", tasks[task].job, length))
-            elif job >= 0:
-                stretches.append(Stretch("blocked", jobs[job].job, length))
+                r = row.tasks[task]
+                stretches.append(Stretch(cast(State, r.outcome), r.job, length, r.copy > 1))
+            elif hold >= 0:
+                stretches.append(Stretch("blocked", holds[hold][2], length))
             else:
                 stretches.append(Stretch("idle", 0, length))
         return stretches
+
+    def _holds(self, row: Row) -> list[tuple[float, float, int]]:
+        """Return from when to when a job keeps others off this server, and the job."""
+        if self.timeline.blocking:
+            return [(r.start, r.departure, r.job) for r in self._first_tasks[row.stage].values()]
+        tasks = row.tasks if self.timeline.barrier else []
+        return [(r.start, self._stage_ends[r.job, r.stage], r.job) for r in tasks]
+
+
+def _by_thread(tasks: list[TaskRecord]) -> list[list[TaskRecord]]:
+    """Give each of a server's tasks, in order of their starts, the first thread that is free."""
+    threads: list[list[TaskRecord]] = []
+    free: list[int] = []
+    busy: list[tuple[float, int]] = []
+    for task in tasks:
+        while busy and busy[0][0] <= task.start * (1 + 1e-12):  # Times carry rounding errors.
+            heappush(free, heappop(busy)[1])
+        thread = heappop(free) if free else len(threads)
+        if thread == len(threads):
+            threads.append([])
+        threads[thread].append(task)
+        heappush(busy, (task.finish, thread))
+    return threads or [[]]
 
 
 def _covering(edges: Floats, spans: list[tuple[float, float]]) -> "np.ndarray":

@@ -21,6 +21,8 @@ class Timeline(NamedTuple):
     in_seconds: bool
     spark_stages: Mapping[int, tuple[int, int]] | None = None
     """Where each record's `job` stands for a Spark stage, that stage's ID and its job's."""
+    barrier: bool = False
+    """Whether a task keeps its server until the last task of its stage has ended."""
 
 
 class Page(NamedTuple):

@@ -125,7 +125,7 @@ def timeline_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> 
     jobs = JOBS_DRAWN.parse(options.get("path", JOBS_DRAWN.default))
     model = channel.request(sim.COMMAND, draft, {}).model
     channel.send(Status("starting the simulator", patient=True))
-    most = MOST_TASKS // (draws_per_tier(model) * model.stations.tiers)
+    most = MOST_TASKS // (draws_per_tier(model) * model.stations.tiers * model.routing.copies)
     if not most:
         raise InputError(f"a job has over {count(MOST_TASKS)} tasks, too many to draw", "tasks")
     request = channel.request(sim.COMMAND, draft, given := {"path": min(jobs, most)})
@@ -134,8 +134,11 @@ def timeline_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> 
     table = sim.present(request, replace(result, path=result.path[:MOST_ROWS])).table
     shown = sim.present(request, result)._replace(table=table)
     picture = Timeline(result.path, model.k, model.stations.tiers, model.join.blocking, seconds)
+    picture = picture._replace(barrier=model.join.barrier == "both")
     line = command_line("sim", request.scenario, given, without=sim.NOT_FOR_PATH)
     remark = f"Only {count(most)} jobs of this size are drawn." * (most < jobs)
+    if model.to_dict()["lam"] is None:
+        remark = remark or "Without lam, jobs come far apart; n goes to the next."
     channel.send(page_of(result, shown, line, picture=picture, remark=remark))
 
 

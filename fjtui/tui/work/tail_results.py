@@ -18,7 +18,8 @@ class TraceRead(NamedTuple):
 class Checked(NamedTuple):
     """The draft is a valid model, though perhaps not a stable one."""
 
-    utilization: float
+    utilization: float | None
+    """None where nothing queues."""
     utilization_limits: tuple[float, float] | None
     defaults: Mapping[str, str]
     """The value that applies for each option that is not given."""
@@ -57,6 +58,8 @@ class Simulated(NamedTuple):
     allowance: int
     """The jobs that the run was allowed."""
     command: str
+    cost: str = ""
+    """What hedging or a partial join costs; empty where there is neither."""
 
     @property
     def partial(self) -> bool:
