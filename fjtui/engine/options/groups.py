@@ -68,6 +68,8 @@ class Effort:
     scheduler: str | None = option(
         Text("ADDRESS"), "Run on the Dask cluster at this address.", None, advanced=True
     )
+    default_share: float = 1.0
+    """Without `jobs`, the run starts with this share of the default length. Studies set it."""
 
 
 def fresh_seed() -> int:

@@ -91,7 +91,8 @@ class _Simulation:
         self.cap = effort.jobs or self.usual * MOST_DEFAULT_RUNS
         self.planned = (effort.jobs or self.usual) if effort.precision is None else self.cap
         """The jobs' worth of work by which the method is chosen."""
-        self.first = self.planned if effort.precision is None else min(self.cap, self.usual // 4)
+        start = effort.jobs or max(round(self.usual * effort.default_share), BATCHES)
+        self.first = start if effort.precision is None else min(self.cap, self.usual // 4)
         self.measured_utilization: float | None = None
         self._bounds: dict[Question, BoundResult | NoBoundError | None] = {}
 
