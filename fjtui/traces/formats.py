@@ -16,6 +16,7 @@ from fjtui.traces.unsupported import UNSUPPORTED
 _SPARK_EVENT = re.compile(
     rb'"Event"\s*:\s*"(?:SparkListener|org\.apache\.spark\.|DBCEventLogging|com\.databricks\.)'
 )
+_NO_BREAK = "\N{NO-BREAK SPACE}".encode()
 _SPARK_LINES = 20
 _METRIC = rb"[a-zA-Z_:][\w:.]{0,300}"
 
@@ -40,7 +41,7 @@ def _reader(module: str) -> Callable[[InputFile], Workload]:
 
 
 def _text_with(pattern: bytes) -> Callable[[bytes], object]:
-    return lambda head: re.search(pattern, head[: 1 << 16], re.MULTILINE)
+    return lambda head: re.search(pattern, head[: 1 << 16].replace(_NO_BREAK, b" "), re.MULTILINE)
 
 
 def _json_with(*patterns: bytes) -> Callable[[bytes], object]:
@@ -71,7 +72,8 @@ FORMATS = (
     Format(
         _text_with(
             rb"^[ \t]*(?:# TYPE \S+ (?:counter|gauge|histogram|summary|untyped|unknown)\b"
-            rb"|" + _METRIC + rb'\{[^\n]{0,4000}?\b(?:le|quantile)="[^"\n]*"[^\n]*\}[ \t]+\S)'
+            rb"|(?:" + _METRIC + rb'|(?=\{"[\w.]+",))'
+            rb'\{[^\n]{0,4000}?\b(?:le|quantile)="[^"\n]*"[^\n]*\}[ \t]+\S)'
         ),
         _reader("histograms.prometheus_text"),
     ),

@@ -16,18 +16,14 @@ from fjtui.engine.errors import InputError
 from fjtui.traces import limits
 from fjtui.traces.compression import CHUNK
 from fjtui.traces.contents import Content
+from fjtui.traces.json_structure import Scanner, braces_of, is_shallow, is_too_deep
 from fjtui.traces.lines import split_lines
 
 _PIECE_BYTES = 1 << 20
-_LIST_OF_RECORDS = re.compile(
-    rb'\s*(?:\{\s*"(?:data|resourceSpans|resource_spans|batches|result|traces?)"\s*:\s*){0,2}\['
-)
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
-_IS_STRUCTURE = bytes(byte in b'"[]{}' for byte in range(256))
-_AS_BRACES = bytes.maketrans(b"[]", b"{}")
-_USUAL_DEPTH = 20
-_STEPS = np.zeros(256, np.int8)
-_STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
+_LIST_OF_RECORDS = re.compile(rb'"(?:data|result|traces|batches|resource_?[Ss]pans)"\s*:\s*\[$')
+_LIST_IN_RESOURCE = re.compile(rb'"\w*[Ss]pans"\s*:\s*\[$')
+_COMMA = re.compile(rb"\s*,")
+_CLOSERS = bytes.maketrans(b"[{", b"]}")
 
 
 class JsonValue(NamedTuple):
@@ -38,59 +34,6 @@ class JsonValue(NamedTuple):
     """The line in which it starts."""
 
 
-def _without_escapes(text: bytes) -> bytes:
-    """Text of the same length, in which every quote starts or ends a string."""
-    return text.replace(b"\\\\", b"__").replace(b'\\"', b"__") if b"\\" in text else text
-
-
-class _Scanner:
-    """Follows the brackets outside strings, from one chunk to the next."""
-
-    def __init__(self) -> None:
-        self.depth, self._in_string, self._escaped = 0, False, False
-
-    def scan(self, chunk: bytes) -> tuple[Ints, Ints]:
-        """The position just after each bracket in the chunk, and the depth there."""
-        plain = _without_escapes(b"_" + chunk[1:] if self._escaped else chunk)
-        self._escaped = plain.endswith(b"\\")
-        positions = np.flatnonzero(np.frombuffer(plain.translate(_IS_STRUCTURE), np.bool_))
-        steps = _STEPS.take(np.frombuffer(plain, np.uint8).take(positions))
-        brackets = np.flatnonzero(steps)
-        # All marks before a bracket that are not brackets are quotes.
-        quotes_before = brackets - np.arange(len(brackets))
-        outside = brackets[quotes_before & 1 == self._in_string]
-        self._in_string ^= bool((len(steps) - len(brackets)) & 1)
-        depths = self.depth + np.cumsum(steps[outside], dtype=np.int64)
-        self.depth = int(depths[-1]) if len(depths) else self.depth
-        return positions[outside] + 1, depths
-
-
-def _brackets(text: bytes) -> bytes:
-    """The brackets of JSON text as braces, with a quote around those that are in a string."""
-    marks = _without_escapes(text).translate(_AS_BRACES, _NOT_STRUCTURE)
-    return marks.replace(b'""', b"")
-
-
-def _is_shallow(brackets: bytes) -> bool:
-    """Whether the braces pair up within a few levels, as nearly all do. This is quick to see."""
-    for _ in range(_USUAL_DEPTH):
-        brackets = brackets.replace(b"{}", b"").replace(b'""', b"")
-        if not brackets:
-            return True
-    return False
-
-
-def is_too_deep(text: bytes) -> bool:
-    """Whether JSON text passes the limit on nesting."""
-    if len(text) <= 4 * CHUNK and _is_shallow(_brackets(text)):
-        return False
-    scanner = _Scanner()
-    return any(
-        scanner.scan(text[at : at + CHUNK])[1].max(initial=0) > limits.NESTING
-        for at in range(0, len(text), CHUNK)
-    )
-
-
 def json_values(content: Content, warnings: list[str]) -> Iterator[JsonValue]:
     """The values in a file. What is whole of a file that is cut off is used, with a warning."""
     chunks = content.text()
@@ -98,8 +41,8 @@ def json_values(content: Content, warnings: list[str]) -> Iterator[JsonValue]:
     # The shortcut for a small file of one value matters where there are thousands of them.
     if len(content.raw_head) < CHUNK and not content.fault:
         head += b"".join(chunks)
-        brackets = _brackets(head)
-        if brackets[:1] + brackets[-1:] == b"{}" and _is_shallow(brackets[1:-1]):
+        brackets = braces_of(head)
+        if brackets[:1] + brackets[-1:] == b"{}" and is_shallow(brackets[1:-1]):
             yield JsonValue(head, 1)
             return
     chunks = chain([head], chunks)
@@ -109,18 +52,32 @@ def json_values(content: Content, warnings: list[str]) -> Iterator[JsonValue]:
         return
     for block in split_lines(content, chunks, warnings):
         is_small = len(block.lines[0]) <= CHUNK
-        is_shallow = is_small and _is_shallow(_brackets(b"".join(block.lines)))
+        is_usual = is_small and is_shallow(braces_of(b"".join(block.lines)))
         for number, line in enumerate(block.lines, block.first):
-            if not is_shallow and is_too_deep(line):
+            if not is_usual and is_too_deep(line):
                 raise limits.nested_too_deeply(f"{content.name}, line {number}")
             if not line.isspace():
-                yield JsonValue(line, number)
+                yield _checked(line, content.name, number)
+
+
+def _checked(text: bytes, file: str, line: int) -> JsonValue:
+    """Decoded, a value of many small items takes thirty times the memory of its text."""
+    if len(text) > limits.JSON_ITEMS and text.count(b",") > limits.JSON_ITEMS:
+        raise _too_large(file, line)
+    return JsonValue(text, line)
+
+
+def _too_large(file: str, line: int) -> InputError:
+    return InputError(
+        f"{file}, line {line}: a JSON value has more than {limits.LINE_BYTES >> 20} MiB or"
+        f" {limits.JSON_ITEMS:,} items, the limit; split it into several files"
+    )
 
 
 def _by_brackets(
     content: Content, chunks: Iterator[bytes], warnings: list[str]
 ) -> Iterator[JsonValue]:
-    scanner, value, line = _Scanner(), _OpenValue(), 1
+    scanner, value, line = Scanner(), _OpenValue(), 1
     for chunk in filter(None, chunks):
         positions, depths = scanner.scan(chunk)
         if depths.max(initial=0) > limits.NESTING:
@@ -129,70 +86,84 @@ def _by_brackets(
             raise limits.nested_too_deeply(f"{content.name}, line {line}")
         start = 0
         for end in positions[depths <= 0].tolist():
-            text = value.ending_with(chunk[start:end])
-            blank = len(text) - len(text.lstrip())
-            yield JsonValue(text, line + text.count(b"\n", 0, blank))
-            value, start, line = _OpenValue(), end, line + text.count(b"\n")
+            text, value = b"".join((value.text, chunk[start:end])), _OpenValue()
+            blank = re.match(rb"\s*", text)
+            yield _checked(text, content.name, line + (blank[0].count(b"\n") if blank else 0))
+            start, line = end, line + text.count(b"\n")
         value.extend(chunk[start:], positions[positions > start] - start, depths[positions > start])
-        if len(value.text) > _PIECE_BYTES and (piece := value.take_records()):
-            yield JsonValue(piece, line)
-            line += piece.count(b"\n")
-        if len(value.text) > limits.LINE_BYTES:
-            raise InputError(
-                f"{content.name}, line {line}: a JSON value is larger than"
-                f" {limits.LINE_BYTES >> 20} MiB, the limit; split it into several files"
-            )
+        if value.is_due:
+            lines = value.text.count(b"\n")
+            if piece := value.take_records():
+                yield _checked(piece, content.name, line)
+                line += lines - value.text.count(b"\n")
+        if len(value.text) > limits.LINE_BYTES or value.brackets > 2 * limits.JSON_ITEMS:
+            raise _too_large(content.name, line)
     if content.fault or value.text.strip(b" \t\r\n\0\x1a"):
-        line += value.text.count(b"\n")
-        piece = value.take_records()
+        last = line + value.text.count(b"\n")
+        piece = value.take_records(at_end=True)
         used = "; used what is whole" if piece else ""
-        warnings.append(f"{content.name} {content.fault or 'is cut off'} in line {line}{used}")
+        warnings.append(f"{content.name} {content.fault or 'is cut off'} in line {last}{used}")
         if piece:
-            yield JsonValue(piece, 1)
+            yield _checked(piece, content.name, line)
 
 
 class _OpenValue:
-    """The text of a value that has not ended yet."""
+    """The text of a value that has not ended yet, with its brackets as `Scanner` gives them."""
 
     def __init__(self) -> None:
-        self.text = bytearray()
-        self._opening: bytes | None = None
-        """What comes before the first record, if the value is a list of records."""
-        self._last_record_end = 0
-        self._list_has_ended = self._is_continued = False
+        self.text, self.brackets = bytearray(), 0
+        self._positions: list[Ints] = []
+        self._depths: list[Ints] = []
+        self._next_try = _PIECE_BYTES
+
+    @property
+    def is_due(self) -> bool:
+        """Whether the text has grown enough to look for whole records in it."""
+        return len(self.text) > self._next_try
 
     def extend(self, chunk: bytes, positions: Ints, depths: Ints) -> None:
-        """Add text, given the brackets in it."""
-        before = len(self.text)
+        """Add text."""
+        self._positions.append((positions + len(self.text)).astype(np.int32))
+        self._depths.append(depths.astype(np.int8))
         self.text += chunk
-        if self._opening is None and (match := _LIST_OF_RECORDS.match(self.text[:1000])):
-            self._opening = b"".join(match[0].split())
-            inside = positions + before > match.end()
-            positions, depths = positions[inside], depths[inside]
-        if self._opening is None or self._list_has_ended:
-            return
-        depth = self._opening.count(b"{") + 1
-        if (after := depths < depth).any():
-            self._list_has_ended = True
-            positions, depths = positions[: after.argmax()], depths[: after.argmax()]
-        if len(ends := positions[depths == depth]):
-            self._last_record_end = before + int(ends[-1])
+        self.brackets += len(positions)
 
-    def ending_with(self, end: bytes) -> bytes:
-        """The text of the value, without the records that were taken."""
-        return self._without_first_comma(b"".join((self.text, end)))
-
-    def take_records(self) -> bytes:
-        """The whole records so far as a value of their own, or nothing if there are none."""
-        if self._opening is None or not self._last_record_end:
+    def take_records(self, *, at_end: bool = False) -> bytes:
+        """Remove the whole records of the outermost list that has any, and wrap them as a value."""
+        if not self.brackets:
             return b""
-        piece = self._without_first_comma(bytes(self.text[: self._last_record_end]))
-        self.text = bytearray(self._opening) + self.text[self._last_record_end :]
-        self._last_record_end, self._is_continued = 0, True
-        return piece + b"]" + b"}" * self._opening.count(b"{")
+        positions, depths = np.concatenate(self._positions), np.concatenate(self._depths)
+        self._next_try, opened = 2 * len(self.text), b""
+        for depth in range(1, int(depths[-1]) + 1):
+            shallower = np.flatnonzero(depths < depth)
+            opener = int(shallower[-1]) + 1 if len(shallower) else 0
+            start = int(positions[opener])
+            opened += self.text[start - 1 : start]
+            if opened.endswith(b"{"):
+                continue
+            if not self._is_list_of_records(start, opened):
+                break
+            ends = positions[opener + 1 :][depths[opener + 1 :] == depth][::-1][:2].tolist()
+            for end in ends:
+                if (comma := _COMMA.match(self.text, end)) or at_end:
+                    piece = bytes(self.text[:end]) + opened[::-1].translate(_CLOSERS)
+                    self._remove(start, comma.end() if comma else end, positions, depths)
+                    return piece
+            if ends:
+                break
+        return b""
 
-    def _without_first_comma(self, text: bytes) -> bytes:
-        """The comma after the last record that was taken now comes before any record."""
-        if self._is_continued and re.match(rb"[^\[]*\[\s*,", text):
-            return text.replace(b",", b"", 1)
-        return text
+    def _is_list_of_records(self, start: int, opened: bytes) -> bool:
+        """Whether the list that begins here may be parted, given the brackets that are open."""
+        before = bytes(self.text[max(start - 200, 0) : start])
+        if opened in (b"[", b"[[") or (b"[" not in opened[:-1] and _LIST_OF_RECORDS.search(before)):
+            return True
+        # Spans can be parted only once what they share, their resource, has been seen.
+        return bool(_LIST_IN_RESOURCE.search(before)) and b'"resource"' in self.text[:start]
+
+    def _remove(self, start: int, end: int, positions: Ints, depths: Ints) -> None:
+        del self.text[start:end]
+        kept = (positions <= start) | (positions > end)
+        self._positions = [np.where(positions > end, positions - (end - start), positions)[kept]]
+        self._depths, self.brackets = [depths[kept]], int(kept.sum())
+        self._next_try = _PIECE_BYTES

@@ -60,6 +60,32 @@ UNSUPPORTED = (
         "give the file that `jmeter -l FILE` writes",
         rb"summary [+=] +\d+ in .{0,40}Avg:",
     ),
+    _refused(
+        "the report that Locust prints",
+        "give the _stats.csv that `locust --csv NAME` writes",
+        rb"^ ?(?:Type +)?Name +(?:# reqs|50%) ",
+    ),
+    _refused(
+        "a histogram drawn as text",
+        "make a table of its buckets, with the columns lower_us, upper_us (or _ms) and count",
+        rb": count +distribution|^\[\d+\w?, \d+\w?\) +\d+ \||^Latency by percentile distribution",
+    ),
+    _refused(
+        "a heatmap with one column for each bucket",
+        "give the JSON of the query: sum by (le) (increase(NAME_bucket[1h]))",
+        rb'\A(?:sep=.\s*)?"?Time"?[,;][^\n]*[,;]"?\+Inf',
+    ),
+    _refused(
+        "a Prometheus scrape without a histogram",
+        "give one that has series with the label le",
+        rb'\A\s*[a-zA-Z_:][\w:]*\{\w+="[^\n]*\} \S',
+    ),
+    _refused(
+        "the output of sacct without its header",
+        "run sacct without --noheader",
+        rb"\A\s*\d+(?:_\d+)?[| ]",
+        rb"^ *\d+(?:_\d+)?\.(?:batch|extern|bat\+|ext\+)[| ]",
+    ),
     _refused("XML or HTML", "export the times as CSV", rb"(?i)\A\s*<(?:\?xml|!doctype|html)"),
     _refused(
         "a report of ApacheBench",

@@ -88,8 +88,11 @@ def test_a_damaged_file_gives_a_sound_result_or_an_error(read, file, edits, plac
         ),
         ('[{"traceId": "a", "id": "a", "duration": 5, "binaryAnnotations": []}]', "v1"),
         ('[{"name": "a", "ph": "X", "ts": 0, "dur": 5}]', "Chrome"),
+        ("usecs : count distribution\n2 -> 3 : 5 |** |\n", "drawn as text"),
+        ('"Time","0.005","+Inf"\n2026-01-01 00:00:00,1,5\n', "heatmap"),
+        ("101|00:01:00\n101.batch|00:01:00\n", "without its header"),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_a_related_format_is_refused_by_name_whatever_the_options(read, content, name):
     with pytest.raises(InputError, match=f"{name}.*does not read"):
@@ -104,3 +107,17 @@ def test_a_long_list_comes_in_pieces_wherever_its_chunks_end(read, monkeypatch, 
         "}, {", "}," + " " * (CHUNK - 90 + shift) + "{", 1
     )
     assert read(text).durations.tolist() == [1, 2, 3, 4, 5]
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+def test_one_resource_with_very_many_spans_comes_in_pieces(read, monkeypatch, indent):
+    monkeypatch.setattr(json_values, "_PIECE_BYTES", 1)
+    monkeypatch.setattr(json_values.limits, "LINE_BYTES", 2 * CHUNK)
+    spans = [files.Span(1, None, "web", "page", n, n, trace=n) for n in range(1, 301)]
+    batches = json.loads(files.otlp(spans))["resourceSpans"]
+    padded = [batch["scopeSpans"][0]["spans"][0] | {"notes": "]" * 5000} for batch in batches]
+    for batch, part in zip(batches, (padded[:200], padded[200:]), strict=False):
+        batch["scopeSpans"] = [{"spans": part[:3]}, {"spans": part[3:]}]
+    workload = read(json.dumps({"resourceSpans": batches[:2]}, indent=indent), where="service=web")
+    assert (1000 * workload.durations).round().tolist() == list(range(1, 301))
+    assert workload.warnings == ()

@@ -29,8 +29,8 @@ def spark_job():
 
 
 CASES = {
-    "csv": (lambda: repeated("job,duration\n", f"{HUGE},1\n", 70), "line .*4,096 characters"),
-    "json lines": (lambda: repeated("", f'{{"job":"{HUGE}","duration":1}}\n', 70), "4,096"),
+    "csv": (lambda: repeated("job,duration\n", f"{HUGE},1\n"), "line 2: .*4,096 characters"),
+    "json lines": (lambda: repeated("", f'{{"job":"{HUGE}","duration":1}}\n'), "4,096"),
     "spark": (lambda: repeated("", spark_job()), "line 1: .*4,096 characters"),
     "span": (lambda: repeated("", otlp([Span(1, None, "a", HUGE, 0, 1)]) + "\n"), "4,096"),
     "deep line": (lambda: f'{{"duration":1}}\n{{"a":{DEEP}}}\n', "line 2: .*100 levels"),

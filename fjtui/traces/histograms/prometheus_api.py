@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import msgspec
 
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.workload import Workload
+from fjtui.traces import limits
 from fjtui.traces.histograms.prometheus import UNNAMED, Metrics
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.json_values import json_values
@@ -36,7 +37,8 @@ def read(file: InputFile) -> Workload:
     """One histogram in a query's result."""
     file.refuse_options("a Prometheus query's result", "series", "where", "time_unit", "encoding")
     try:
-        found = list(_series(file))
+        found = list(islice(_series(file), limits.BUCKETS + 1))
+        limits.check_count(len(found), limits.BUCKETS, "buckets", file.name)
         are_counters = all(_is_counter(each) for each in found if _is_summed(each))
         metrics, is_range = Metrics(file), False
         for each in found:

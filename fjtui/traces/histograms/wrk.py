@@ -33,6 +33,7 @@ class WrkReport:
 
     def add(self, line: str) -> None:
         """Take note of one line."""
+        line = line.replace("\N{NO-BREAK SPACE}", " ")
         self.runs += "Thread Stats" in line
         if "Latency Distribution (HdrHistogram" in line:
             self.titles.append("uncorrected" if "Uncorrected" in line else "corrected")

@@ -29,15 +29,15 @@ class _Attribute(msgspec.Struct, gc=False):
 
 
 class _Status(msgspec.Struct, gc=False):
-    code: int | str = 0
+    code: int | str | None = 0
 
 
 class _Span(msgspec.Struct, rename="camel", gc=False):
     trace_id: str
     span_id: str
     parent_span_id: str | None = None
-    name: str = ""
-    kind: int | str = 0
+    name: str | None = None
+    kind: int | str | None = 0
     # These may be strings or numbers; as integers they keep all 19 digits.
     start_time_unix_nano: int | float | None = None
     end_time_unix_nano: int | float | None = None
@@ -70,7 +70,7 @@ _DECODER = msgspec.json.Decoder(_Export | list[_Export], strict=False)
 _RESOURCE = msgspec.json.Decoder(_Resource | None)
 _ATTRIBUTES = msgspec.json.Decoder(list[_Attribute] | None)
 _VALUE = msgspec.json.Decoder(dict[str, Any] | None)
-_KIND_FLAGS: dict[int | str, int] = {
+_KIND_FLAGS: dict[int | str | None, int] = {
     2: SERVER,
     3: CLIENT,
     5: DETACHED,
@@ -146,7 +146,7 @@ def _add_batch(batch: _Batch, collector: Collector, is_filtered: bool) -> None:
             if span.status is not None and span.status.code in _ERROR_CODES:
                 flags |= FAILED
             if is_filtered:
-                labels = {"service": service, "name": span.name}
+                labels = {"service": service, "name": span.name or ""}
                 labels |= {
                     key: _text(raw) for key, raw in (shared | _by_key(span.attributes)).items()
                 }
@@ -157,5 +157,5 @@ def _add_batch(batch: _Batch, collector: Collector, is_filtered: bool) -> None:
             # Protocol buffers leave out a zero, and a span that has not ended has no end.
             start, end = span.start_time_unix_nano, span.end_time_unix_nano
             duration = end - start if end and start is not None else None
-            operation = service, span.name, host, peer
+            operation = service, span.name or "", host, peer
             collector.records.append((trace, id, parent, operation, flags, start, duration))

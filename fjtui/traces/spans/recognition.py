@@ -11,9 +11,8 @@ _OTLP = re.compile(
 )
 _OTLP_SPANS = re.compile(rb'"(?:resource|scope|instrumentation_?[Ll]ibrary)_?[Ss]pans"\s*:')
 _ZIPKIN_ID = re.compile(rb'"id"\s*:\s*"[0-9a-fA-F]{1,32}"')
-_ZIPKIN_TIME = re.compile(
-    rb'"(?:localEndpoint|remoteEndpoint|parentId)"|"timestamp"\s*:\s*\d{16}\b'
-)
+_ZIPKIN_ENDPOINT = re.compile(rb'"(?:localEndpoint|remoteEndpoint)"\s*:')
+_ZIPKIN_TIMES = (re.compile(rb'"timestamp"\s*:\s*\d{16}\b'), re.compile(rb'"duration"\s*:\s*\d'))
 _ZIPKIN_V1 = re.compile(rb'"binaryAnnotations"|"endpoint"\s*:\s*\{')
 
 
@@ -26,6 +25,11 @@ def span_format(head: bytes) -> SpanFormat | None:
     # The collector's file may start with any amount of metrics and logs.
     if _OTLP.match(head) and (b'"batches"' not in head[:100] or _OTLP_SPANS.search(head)):
         return "OTLP"
-    if b'"traceId"' in head and _ZIPKIN_ID.search(head) and _ZIPKIN_TIME.search(head):
+    if b'"traceId"' in head and _ZIPKIN_ID.search(head) and _has_zipkin_fields(head):
         return None if _ZIPKIN_V1.search(head) else "Zipkin"
     return "OTLP" if _OTLP_SPANS.search(head) else None
+
+
+def _has_zipkin_fields(head: bytes) -> bool:
+    """An application's log may have `traceId` and `id` too."""
+    return bool(_ZIPKIN_ENDPOINT.search(head)) or all(each.search(head) for each in _ZIPKIN_TIMES)

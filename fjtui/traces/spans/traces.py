@@ -85,7 +85,7 @@ def _collect(file: InputFile, collector: Collector) -> str:
             )
         for value in json_values(content, file.warnings):
             try:
-                _READERS[kind][0](value.text, collector)
+                _collect_value(value.text, kind, collector)
             except RecursionError:
                 raise limits.nested_too_deeply(f"{content.name}, line {value.line}") from None
             except (msgspec.DecodeError, UnicodeError, OverflowError) as error:
@@ -105,6 +105,20 @@ def _collect(file: InputFile, collector: Collector) -> str:
             " traces, or metrics as Prometheus exposes them"
         )
     return kind
+
+
+def _collect_value(text: bytes, kind: str, collector: Collector) -> None:
+    """Gather all spans of a JSON value, or raise an error and gather none."""
+    before = len(collector.records)
+    try:
+        _READERS[kind][0](text, collector)
+    except (msgspec.DecodeError, UnicodeError):
+        del collector.records[before:]
+        # One stray byte in a tag must not cost a whole file of spans.
+        repaired = text.decode(errors="replace").encode()
+        if repaired == text:
+            raise
+        _collect_value(repaired, kind, collector)
 
 
 def _unit(file: InputFile, collector: Collector, kind: str) -> str:

@@ -3,14 +3,14 @@
 import math
 import unicodedata
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces import limits
 from fjtui.traces.bad_rows import BadRows
 from fjtui.traces.tables.names import TIME_ROLES, label
-from fjtui.traces.tables.sheet import NO_VALUE, Sheet
+from fjtui.traces.tables.sheet import NO_VALUE, Row, Sheet
 from fjtui.traces.tables.time_column import TimeColumn
 from fjtui.traces.wording import quoted
 
@@ -35,10 +35,11 @@ class Columns:
         }
         self.lines, self.jobs, self.positions = array("q"), array("q"), array("d")
         self.labels: dict[str, int] = {}
-        self._bad = bad
         # A repeated header is recognised in the first wanted column, where a time is the safest.
         roles = sorted(indices, key=lambda role: role not in TIME_ROLES)
         rows = sheet.rows([indices[role] for role in roles])
+        if "job" in roles:
+            rows = _with_short_names(rows, roles.index("job"), bad)
         while batch := list(islice(rows, _BATCH_ROWS)):
             lines, cells = zip(*batch, strict=True)
             faults = self._add(lines, dict(zip(roles, zip(*cells, strict=True), strict=True)))
@@ -61,10 +62,9 @@ class Columns:
     def _add_jobs(self, lines: Sequence[int], cells: Sequence[str], faults: dict[int, str]) -> None:
         """Number the jobs in order of appearance. A row without a job gets -1."""
         indices = {}
-        for cell, line in dict(zip(cells, lines, strict=True)).items():
+        for cell in dict.fromkeys(cells):
             # A no-break space or a full-width digit does not make another job.
             name = unicodedata.normalize("NFKC", cell).strip()
-            name = limits.short_name(name, self._bad.place(line))
             is_missing = NO_VALUE.fullmatch(name)
             indices[cell] = -1 if is_missing else self.labels.setdefault(name, len(self.labels))
         self.jobs.extend([indices[cell] for cell in cells])
@@ -72,3 +72,12 @@ class Columns:
             for line, cell in zip(lines, cells, strict=True):
                 if indices[cell] < 0:
                     faults.setdefault(line, f"the job is {quoted(cell.strip())}, not a name")
+
+
+def _with_short_names(rows: Iterator[Row], column: int, bad: BadRows) -> Iterator[Row]:
+    """Row by row, so that a name beyond the limit is refused before more are unpacked."""
+    for number, cells in rows:
+        if len(cells[column]) > limits.KEPT_CHARACTERS:
+            name = limits.short_name(cells[column].strip(), bad.place(number))
+            cells = [*cells[:column], name, *cells[column + 1 :]]
+        yield number, cells

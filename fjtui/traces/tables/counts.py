@@ -31,6 +31,9 @@ _CUMULATIVE = "cumulative cumulativecount cumcount totalcount"
 _COUNT = f"count counts frequency freq occurrences samples weight weights {_CUMULATIVE}"
 _LOWER = "lower low lo from lowerbound loweredge binstart bucketstart start"
 _UPPER = "le upper high hi to upto upperbound upperedge binend bucketend end bucket bin"
+_SHARE = re.compile(r"%|percent|pct|share|weight", re.I)
+_CUMULATIVE_BUCKETS = "cumulative buckets"
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:[.,]\d{3})+")
 _OPEN_END = re.compile(r"\+?inf(?:inity)?|∞|more", re.I)
 _BELOW = re.compile(r"(?:<=?|≤) ?(.+)")
 _ABOVE = re.compile(r"(?:>=?|≥) ?(.+)|(.+?) ?\+")
@@ -70,7 +73,9 @@ def read_counts(file: InputFile, sheet: Sheet, bad: BadRows) -> Workload | None:
         raise InputError("--duration-column and --count-column name one column; give each its own")
     first = lower if has_edges and lower is not None else time
     reader, cells = NumberRows(file, sheet, [count, first, time], bad), _Edges()
-    (weights, low, high), unit = reader.read(cells.read(sheet.rows([count, first, time])))
+    (weights, low, high), unit = reader.read(
+        cells.read(_with_whole_counts(sheet, [count, first, time]))
+    )
     is_open = np.isin(reader.lines, cells.open_lines)
     if cells.has_upper_edges or (has_edges and lower is None):
         stems = {stem_and_unit(names[at])[0] for at in (count, time)}
@@ -84,7 +89,25 @@ def read_counts(file: InputFile, sheet: Sheet, bad: BadRows) -> Workload | None:
         file.warnings.extend(_cautions(file, label(names, count), weights, meaning))
     description = f"{sheet.kind}: {meaning} from {label(names, time)}, counts from"
     description += f" {label(names, count)}{Where(options.where).described()}"
-    return histogram_workload(file, description, [histogram], unit, counts=not (weights % 1).any())
+    are_counts = not ((weights % 1).any() or _SHARE.search(names[count]))
+    only_rise = len(weights) > 3 and (np.diff(weights) > 0).all()
+    if only_rise and not are_counts and meaning != _CUMULATIVE_BUCKETS:
+        raise InputError(
+            f"{file.name}: the shares in {label(names, count)} only rise, as cumulative ones do; if"
+            " they are, name their column 'percentile' and leave out --count-column",
+            "count_column",
+        )
+    return histogram_workload(file, description, [histogram], unit, counts=are_counts)
+
+
+def _with_whole_counts(sheet: Sheet, wanted: list[int]) -> Iterator[Row]:
+    """Beside counts such as 50, 1.900 has a mark of thousands, whatever the decimal mark is."""
+    first = sheet.first_cells(wanted[0])
+    are_whole = all(cell.isdecimal() or _THOUSANDS.fullmatch(cell) for cell in first)
+    are_whole &= any(map(str.isdecimal, first)) and not _SHARE.search(sheet.names[wanted[0]])
+    for number, (count, *times) in sheet.rows(wanted):
+        is_grouped = are_whole and _THOUSANDS.fullmatch(count.strip())
+        yield number, [re.sub("[.,]", "", count) if is_grouped else count, *times]
 
 
 class _Edges:
@@ -133,7 +156,7 @@ def _by_upper_edges(
         file.warnings.append(_MAY_BE_CUMULATIVE)
     below = weights if is_cumulative else np.cumsum(weights)
     histogram = Histogram.cumulative(edges[:closed], below[:closed], below[-1])
-    return histogram, "cumulative buckets" if is_cumulative else "buckets"
+    return histogram, _CUMULATIVE_BUCKETS if is_cumulative else "buckets"
 
 
 def _cautions(file: InputFile, column: str, weights: Floats, meaning: str) -> Iterator[str]:

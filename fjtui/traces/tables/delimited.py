@@ -49,7 +49,7 @@ def delimited_sheet(
     if is_bare and any("," in line for _, line in sample[header.body :][:1]):
         warnings.append(
             "took each line for one number; if its comma parts two columns, give"
-            " --duration-column 2"
+            " --duration-column 1 or 2 (and --count-column, if the other counts the rows)"
         )
     if header.body > header.title + 1 and any(header.names):
         warnings.append(f"took line {sample[header.body - 1][0]} for the columns' units")

@@ -149,6 +149,8 @@ def _is_one_column(lines: Sequence[str], rows: Sequence[str], table: TableFormat
     numbers = [row for row in rows if "\t" not in row.strip() and read_time(row)]
     if 2 * len(numbers) <= len(rows) or set(chosen_columns(table).values()) - {"1"}:
         return False
+    if table.count_column is not None and table.count_column.isdecimal():
+        return False
     if table.decimal == "comma":
         return True
     above = lines[: lines.index(numbers[0])][-1:]

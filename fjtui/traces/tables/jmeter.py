@@ -29,10 +29,12 @@ def with_default_names(sheet: Sheet) -> Sheet:
 
 def recognised(sheet: Sheet, file: InputFile) -> Sheet | None:
     """The sheet of requests, if JMeter wrote this one."""
+    own, is_own_spelling = _FIRST_NAMES.split(), "timeStamp" in sheet.names
+    is_own_spelling = is_own_spelling or bool({"responseCode", "threadName"} & set(sheet.names))
+    sheet = sheet.spelled_as(*own, *_TIMES)
     names = sheet.names
-    if "elapsed" not in names or len(set(_FIRST_NAMES.split()) & set(names)) < 3:
-        return None
-    if not {"timeStamp", "responseCode", "threadName"} & set(names):
+    # Any table may have `timestamp`, `elapsed` and `label`, and its times in another unit.
+    if "elapsed" not in names or len(set(own) & set(names)) < (3 if is_own_spelling else 6):
         return None
     columns = {"duration": names.index("elapsed")}
     if "timeStamp" in names:

@@ -1,6 +1,8 @@
 """The rows of JSON Lines, or of a JSON array: one object a task."""
 
 import json
+import re
+import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
@@ -12,10 +14,13 @@ from fjtui.engine.errors import InputError
 from fjtui.traces import limits
 from fjtui.traces.bad_rows import BadRows
 from fjtui.traces.input_file import InputFile
-from fjtui.traces.json_values import is_too_deep, json_values
+from fjtui.traces.json_structure import is_too_deep
+from fjtui.traces.json_values import json_values
 from fjtui.traces.lines import Line
+from fjtui.traces.tables.names import name_fit
 from fjtui.traces.tables.sheet import SAMPLED_LINES, Row, Sheet, clipped, without_comments
 from fjtui.traces.text import decode_leniently
+from fjtui.traces.wording import printable
 
 _DECODER = msgspec.json.Decoder()
 _DEEPEST_KEY = 3
@@ -65,7 +70,7 @@ def _array_items(file: InputFile) -> Iterator[Any]:
     for value in json_values(file.first, file.warnings):
         place = f"{file.name}, line {value.line}"
         is_numbers = value.text.count(b"[") == 1 and not (b"{" in value.text or b'"' in value.text)
-        if len(value.text) > _LARGEST_PIECE * (4 if is_numbers else 1):
+        if len(value.text) > _LARGEST_PIECE and not is_numbers:
             raise InputError(f"{place}: this JSON value is too large; give one task a line")
         found = _decode(decode_leniently(value.text)[0])
         if found is _BROKEN:
@@ -86,9 +91,22 @@ def _sheet(kind: str, items: Iterator[Item], file: InputFile, bad: BadRows) -> S
             f"{bad.place(sample[0][0] if sample else 1)}: JSON, but no list of tasks; give an array"
             " of objects, or one object a line"
         )
+    if len(sample) == 1 and not any(name_fit(key[-1], "duration") == 2 for key in keys if key):
+        _refuse_report(sample[0][1] or {}, file)
     preview = [[cells.get(key, "") for key in keys] for _, cells in sample if cells is not None]
     rows = partial(_rows, sample, items, keys, mark, bad)
     return Sheet(kind, [".".join(key) for key in keys], rows, preview)
+
+
+def _refuse_report(cells: dict[Key, str], file: InputFile) -> None:
+    """A single object with a list in it is some program's report, and not one task."""
+    lists = [key for key, cell in cells.items() if re.match(r"\[[{\d]", cell)]
+    if lists:
+        path = printable(".".join(max(lists, key=lambda key: len(cells[key])))[:60])
+        raise InputError(
+            f"{file.name} is one JSON object, in no format that fj knows; if a list in it has the"
+            f" tasks, take that out, as with: jq {shlex.quote('.' + path)}"
+        )
 
 
 def _flat(item: Any, mark: str) -> dict[Key, str] | None:

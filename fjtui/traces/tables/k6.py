@@ -26,29 +26,38 @@ _OTHER_METRIC = re.compile(
 )
 
 
+def has_metrics(sheet: Sheet) -> bool:
+    """Whether a table has k6's columns."""
+    return set(NAMES) <= set(sheet.spelled_as(*NAMES).names)
+
+
 def recognised(sheet: Sheet, file: InputFile) -> Sheet | None:
     """The sheet of one metric, if k6 wrote this one."""
-    if sheet.names[:3] != NAMES:
+    if not has_metrics(sheet):
         return None
-    metric, columns = file.options.series or DEFAULT_METRIC, {"duration": 2}
+    sheet = sheet.spelled_as(*NAMES, "expected_response", "error_code")
+    time, value = map(sheet.names.index, NAMES[1:])
+    metric, columns = file.options.series or DEFAULT_METRIC, {"duration": value}
     if _OTHER_METRIC.fullmatch(metric):
         raise InputError(f"--series {metric} is no time in k6; choose another metric", "series")
     if not _TIME_METRIC.fullmatch(metric) and file.options.time_unit is None:
         file.warnings.append(f"took {printable(metric)} for times in ms; see --time-unit")
-    if all(re.fullmatch(r"\d{10}|[^.]{19,25}(?<!\d{19})", cell) for cell in sheet.first_cells(1)):
+    if all(
+        re.fullmatch(r"\d{10}|[^.]{19,25}(?<!\d{19})", cell) for cell in sheet.first_cells(time)
+    ):
         file.warnings.append(
             "left out the times of arrival, which are in whole seconds; to keep them, run k6 with"
             " K6_CSV_TIME_FORMAT=unix_micro"
         )
     else:
-        columns["arrival"] = 1
+        columns["arrival"] = time
     producer = Producer(
         columns, arrival_is_end=True, failed=0, without_failed="--where expected_response=true"
     )
     unit = "ms" if _TIME_METRIC.fullmatch(metric) else file.options.time_unit or "ms"
     rows = partial(_rows_of, metric, sheet, producer, file)
     kind = f"k6 results, {printable(metric)}"
-    return replace(sheet, kind=kind, rows=rows, units={2: unit}, producer=producer)
+    return replace(sheet, kind=kind, rows=rows, units={value: unit}, producer=producer)
 
 
 def _rows_of(
@@ -59,7 +68,7 @@ def _rows_of(
     for number, cells, (name, expected, error) in sheet.rows_beside(wanted, *beside):
         sizes[name[:200]] += 1
         if name == metric:
-            has_failed = expected == "false" or (not expected and error != "")
+            has_failed = expected.lower() == "false" or (not expected and error != "")
             producer.failed = (producer.failed or 0) + has_failed
             yield number, cells
         elif len(sizes) > limits.DISTINCT_NAMES:

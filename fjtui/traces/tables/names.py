@@ -202,9 +202,12 @@ def chosen_index(names: Sequence[str], column: str, option: str, file: str) -> i
 
 
 def column_named(names: Sequence[str], stems: str) -> int | None:
-    """The first column whose name, without case, punctuation or unit, is among these words."""
-    wanted = stems.split()
-    return next((at for at, name in enumerate(names) if stem_and_unit(name)[0] in wanted), None)
+    """The column whose name, without case, punctuation or unit, is the earliest of these words.
+
+    A rate such as `Requests/s` is none of them.
+    """
+    found = [None if "/" in name else stem_and_unit(name)[0] for name in names]
+    return next((found.index(stem) for stem in stems.split() if stem in found), None)
 
 
 def has_role(names: Sequence[str], table: TableFormat, *roles: str) -> bool:

@@ -12,10 +12,13 @@ from fjtui.traces.histograms.histogram import Histogram, histogram_workload
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.labels import Where
 from fjtui.traces.tables.distribution_rows import NumberRows, time_column
-from fjtui.traces.tables.names import column_named, has_role, label, name_fit
+from fjtui.traces.tables.names import has_role, label, name_fit, stem_and_unit
 from fjtui.traces.tables.sheet import Row, Sheet
 
-_NAMES = "percentile percentiles quantile quantiles pctl pctile centile percentageserved cdf"
+_NAME = re.compile(
+    r"percentiles?|quantiles?|pctl|pctile|centile|percentageserved|e?cdf"
+    r"|cum(?:ulative)?(?:prob|probability|percent|percentage|pct|fraction|share)"
+)
 _WORDS = {"min": "0", "minimum": "0", "median": "50", "max": "100", "maximum": "100"}
 _OTHER_STATISTIC = re.compile(r"(?:mean|avg|average|count|n|samples|std\w*|sd|total|sum):?", re.I)
 _LABEL = re.compile(
@@ -40,13 +43,15 @@ def read_percentiles(file: InputFile, sheet: Sheet, bad: BadRows) -> Workload | 
         return None
     if has_role(sheet.names, file.options, "job", "arrival", "start"):
         return None
-    column = column_named(sheet.names, _NAMES)
+    named = (at for at, name in enumerate(sheet.names) if _NAME.fullmatch(_stem(name)))
+    column = next(named, None)
+    is_named = column is not None
     if column is None:
         column = next((at for at in range(len(sheet.names)) if _has_percentiles(sheet, at)), None)
     if column is None or (times := time_column(file, sheet, column)) == column:
         return None
     is_labelled = any(map(percentile_in, sheet.first_cells(column)))
-    if not is_labelled and column_named(sheet.names, _NAMES) is None:
+    if not is_labelled and not is_named:
         file.warnings.append(
             f"took {label(sheet.names, column)} for percentiles; with --count-column none, each row"
             " is one task"
@@ -68,6 +73,10 @@ def read_percentiles(file: InputFile, sheet: Sheet, bad: BadRows) -> Workload | 
     description += Where(file.options.where).described()
     histogram = Histogram.of_percentiles(points, file.name)
     return histogram_workload(file, description, [histogram], unit, counts=False)
+
+
+def _stem(name: str) -> str:
+    return stem_and_unit(name.replace("%", " percent"))[0]
 
 
 def _has_percentiles(sheet: Sheet, column: int) -> bool:

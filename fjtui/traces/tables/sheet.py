@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from fjtui.traces import limits
 from fjtui.traces.lines import Line
@@ -60,6 +60,11 @@ class Sheet:
         """The unit that the format or the header gives a column."""
         return self.units.get(column) or stem_and_unit(self.names[column])[1]
 
+    def spelled_as(self, *names: str) -> "Sheet":
+        """The sheet with these names for the columns that differ only in case or punctuation."""
+        known = {_letters(name): name for name in names}
+        return replace(self, names=[known.get(_letters(name), name) for name in self.names])
+
     def first_cells(self, column: int) -> list[str]:
         """A column's cells in the preview, without the empty ones."""
         return [row[column] for row in self.preview if len(row) > column and row[column]]
@@ -73,6 +78,10 @@ class Sheet:
         for number, cells in self.rows([*wanted, *map(self.names.index, present)]):
             beside = ["" if place is None else cells[place].strip() for place in places]
             yield number, list(cells[: len(wanted)]), beside
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[ _-]", "", name[:100]).lower()
 
 
 def clipped(cell: str) -> str:

@@ -36,15 +36,28 @@ def with_bars(sample: list[Line], rest: Iterator[Line]) -> tuple[list[Line], Ite
     return sample, rest
 
 
+def _is_from_sacct(sheet: Sheet, id_column: int, is_own_spelling: bool) -> bool:
+    """Other tables have a `JobID` too, but neither steps nor times of the form 00:01:30."""
+    ids, names = sheet.first_cells(id_column), sheet.names
+    if not all(re.match(r"\d+(?:$|[_.+])", id) for id in ids[:1]):
+        return False
+    if "ElapsedRaw" in names or any(re.search(r"\.(?:batch|extern)$", id) for id in ids):
+        return True
+    # Only sacct's own spelling counts from here on, since `job_id` and `elapsed` are common.
+    if not is_own_spelling:
+        return False
+    if "Elapsed" in names:
+        return any(":" in cell for cell in sheet.first_cells(names.index("Elapsed")))
+    return len(_OWN_NAMES & set(names)) > 1 or (sheet.delimiter == "|" and "Start" in names)
+
+
 def recognised(sheet: Sheet, file: InputFile) -> Sheet | None:
     """The sheet of jobs and array tasks, if `sacct` wrote this one."""
+    is_own_spelling = sheet.delimiter == "|" or not set(_ID_NAMES).isdisjoint(sheet.names)
+    sheet = sheet.spelled_as(*_ID_NAMES, *_OWN_NAMES, *_COLUMNS.values())
     names = sheet.names
     id_name = next((name for name in _ID_NAMES if name in names), None)
-    if id_name is None or not (_OWN_NAMES & set(names) or sheet.delimiter == "|"):
-        return None
-    if not all(
-        re.match(r"\d+(?:$|[_.+])", id) for id in sheet.first_cells(names.index(id_name))[:1]
-    ):
+    if id_name is None or not _is_from_sacct(sheet, names.index(id_name), is_own_spelling):
         return None
     columns = {role: names.index(name) for role, name in _COLUMNS.items() if name in names}
     elapsed = next((name for name in ("Elapsed", "ElapsedRaw") if name in names), None)
@@ -87,9 +100,7 @@ def _tasks(
             )
     producer.left_out = states.total()
     if steps:
-        file.warnings.append(
-            f"left out {counted(steps, 'job step')}, as they are within their jobs"
-        )
+        file.warnings.append(f"left out {counted(steps, 'job step')}; a job's own row covers them")
     if states:
         which = listed([f"{count:,} {state}" for state, count in states.most_common()])
         file.warnings.append(

@@ -41,6 +41,7 @@ class _Summary(NamedTuple):
 
 def read_summary(file: InputFile, sheet: Sheet, bad: BadRows) -> Workload | None:
     """The distribution, or None if the table's columns are not statistics."""
+    sheet = sheet.spelled_as("Name", "Label", "Request Count", "Failure Count", "Timestamp")
     names = sheet.names
     levels, means = _statistics(names)
     inner = {level for level in levels.values() if 0 < level < 100}
@@ -50,10 +51,8 @@ def read_summary(file: InputFile, sheet: Sheet, bad: BadRows) -> Workload | None
     if len(inner | ({0, 100} & set(levels.values()))) + bool(means) < 2:
         return None
     if has_role(names, file.options, "duration", "job") and len(sheet.preview) > 1:
-        if file.options.duration_column is not None:
-            file.warnings.append("each row seems to sum up many requests, yet counts as one task")
         return None
-    is_locust = "Name" in names and bool({"Request Count", "# requests", "# reqs"} & set(names))
+    is_locust = {"Request Count", "Failure Count"} <= set(names) or "# requests" in names
     if is_locust and "Timestamp" in names:
         raise InputError(
             f"{file.name} is Locust's history, whose rows overlap; give its _stats.csv instead"
@@ -86,6 +85,12 @@ def read_summary(file: InputFile, sheet: Sheet, bad: BadRows) -> Workload | None
         if others["failed"] is None
         else round(sum(row.others["failed"] or 0 for row in rows)),
     )
+
+
+def is_statistic(name: str) -> bool:
+    """Whether a column's name is that of a mean or a percentile, such as `avg_latency`."""
+    levels, means = _statistics([name])
+    return bool(means) or any(level >= 50 for level in levels.values())
 
 
 def _statistics(names: list[str]) -> tuple[dict[int, float], list[int]]:
@@ -155,7 +160,7 @@ def _summaries(
     present = {name: at for name, at in others.items() if at is not None}
     found: list[_Summary] = []
     wanted = [*columns.values(), *present.values()]
-    for line, cells, titles in sheet.rows_beside(wanted, "Name", "Label", "name", "label"):
+    for line, cells, titles in sheet.rows_beside(wanted, "Name", "Label"):
         try:
             values = [number(cell) for cell in cells]
         except InputError as error:

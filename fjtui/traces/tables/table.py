@@ -41,7 +41,7 @@ def read(file: InputFile) -> Workload:
 def read_sheet(file: InputFile, sheet: Sheet, bad: BadRows) -> Workload:
     """The workload in the rows that `--where` keeps. Raises `InputError`."""
     sheet = _filtered(vegeta.with_default_names(jmeter.with_default_names(sheet)), file)
-    others = {"span"} if sheet.names[:3] == k6.NAMES else {"span", "series"}
+    others = {"span"} if k6.has_metrics(sheet) else {"span", "series"}
     file.refuse_options("a table", *parameters_of(TableFormat).keys() - others)
     for producer in _PRODUCERS:
         if (known := producer.recognised(sheet, file)) is not None:

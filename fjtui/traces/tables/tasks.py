@@ -17,6 +17,7 @@ from fjtui.traces.tables.counts import check_for_counts
 from fjtui.traces.tables.jobs import TaskRows, gather_jobs
 from fjtui.traces.tables.names import column_named, find_columns, label
 from fjtui.traces.tables.sheet import Producer, Sheet
+from fjtui.traces.tables.summaries import is_statistic
 from fjtui.traces.tables.time_column import settle_ambiguities
 from fjtui.traces.tables.units import elapsed, to_seconds
 from fjtui.traces.wording import failed_requests
@@ -60,6 +61,11 @@ def read_tasks(file: InputFile, sheet: Sheet, bad: BadRows) -> Workload:
 
 def _cautions(sheet: Sheet, indices: Mapping[str, int]) -> list[str]:
     found = []
+    if "duration" in indices and is_statistic(sheet.names[indices["duration"]]):
+        found.append(
+            f"by its name, {label(sheet.names, indices['duration'])} sums up many requests in each"
+            " row; single times spread more, so give those, a histogram, or percentiles"
+        )
     if "job" not in indices and indices.keys() & {"arrival", "start"}:
         found.append("took each row for a job of one task; --job-column groups them")
     if column_named(sheet.names, "parentspanid") is not None or (

@@ -62,6 +62,7 @@ def test_one_distribution_in_every_format(read, form):
     "content",
     [
         "percentile,latency_ms\n50,10\n99,100\n99.9,200\n",
+        "ms,Cumulative %\n10,50\n100,99\n200,99.9\n",
         "quantile,seconds\n0.5,0.01\n0.99,0.1\n0.999,0.2\n",
         "Perzentil;Dauer (ms)\n50;10\n99;100\n99,9;200\n",
         "mean 14ms\np50 10ms\np99 100ms\np999 200ms\n",
@@ -132,6 +133,10 @@ def test_wrk2s_other_table_and_locusts_other_rows(read):
     assert [read(each).tasks_failed for each in (files.LOCUST, files.WRK, files.FORTIO)] == [3] * 3
 
 
+def test_a_count_has_no_decimals(read):
+    assert read("le;count\n0.5;50\n2.5;1.900\n").buckets.count == 1900
+
+
 def test_the_cost_follows_the_buckets(read):
     result = fit(read("ms,count\n1,9000000000000\n3,1000000000000\n"))
     assert (result.tasks_succeeded, result.task_times.p99) == (10**13, 0.003)
@@ -170,6 +175,7 @@ def test_the_cost_follows_the_buckets(read):
         ("name,p50_ms,p99_ms\na,1,2\nb,2,3\n", {}, "--where"),
         ("percentile,ms\n50,10\n90,5\n", {}, "p90 is shorter than p50"),
         ("percentile,ms\n50,10\n50,12\n", {}, "--where"),
+        ("ms,F\n1,0.2\n2,0.7\n3,0.93\n4,0.98\n", {"count_column": "F"}, "'percentile'"),
         ("ms,count\n5,-1\n", {}, "line 2: 'count' is '-1'.*mend the row$"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",

@@ -42,6 +42,7 @@ FORMS = {
     "tempo": otlp(SPANS, id=in_base64, outer="batches"),
     "jaeger's api v3": f'{{"result": {otlp(SPANS)}}}',
     "zipkin": zipkin(SPANS),
+    "a stray byte": zipkin(SPANS).replace("pick", "pück").encode("latin-1"),
     "zipkin, by trace": f"[{','.join(map(zipkin, TRACES))}]",
     "repeated": zipkin(SPANS + SPANS[:7]),
     "tar.gz": gzip.compress(tarred({"README": "Traces\n", "._0.json": b"\0\5"} | FILES)),

@@ -14,6 +14,7 @@ LOAD_TESTS = {
     "jmeter": JMETER,
     "jmeter without a header": JMETER.partition("\n")[2],
     "jmeter with tabs": JMETER.replace(",", "\t"),
+    "jmeter in capitals": JMETER.replace("timeStamp,elapsed", "Time Stamp,ELAPSED"),
     "k6 csv": K6_CSV,
     "k6 json": K6_JSON,
     "k6 json.gz": gzip.compress(K6_JSON.encode()),
@@ -52,8 +53,12 @@ def test_a_load_test_gives_its_requests(read, form):
         (json.dumps([{"task": {"duration_ms": 5}}], indent=2), {}, [0.005]),
         ('{"data": [{"duration": 1}, {"duration": 2}]}', {}, [1, 2]),
         ("[0.5, 2]", {}, [0.5, 2]),
+        ("jobid,elapsed\n1,00:01:00\n1.batch,00:01:00\n", {}, [60]),
+        ("timestamp,elapsed,label,success\n5,3,a,true\n", {}, [3]),
+        ("JobID,Elapsed\n1.5,3\n", {}, [3]),
+        ('{"traceId": "a", "id": "b", "timestamp": 1700000000000000, "took_ms": 5}', {}, [0.005]),
     ],
-    ids=range(14),
+    ids=range(18),
 )
 def test_which_rows_are_read(read, content, options, durations):
     assert read(content, **options).durations.tolist() == durations
@@ -99,8 +104,9 @@ def test_sacct_has_a_job_for_each_array_and_none_for_a_step(read, text):
         (fixed_width(SACCT.replace("7_0.", "7_100."), 5), {}, "cut a job's id short"),
         ('{"duration": 1}\n{"duration": NaN}\n', {}, "line 2: 'duration' is 'nan'"),
         ('[{"duration": 1}, {"duration": -1}]', {}, "item 2: 'duration' is negative"),
+        ('{"count": 2, "average": 5, "details": [{"latency": 4}]}', {}, r"jq \.details"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_the_message_names_the_mend(read, content, options, message):
     with pytest.raises(InputError, match=message):
