@@ -59,7 +59,7 @@ def plan(
 def plan(
     system: str | None = None,
     *,
-    solve: Literal["lam", "mu", "k"] | None = None,
+    solve: Literal["lam", "mu", "k", "replicas", "threads", "hedge"] | None = None,
     by: Literal["auto", "bound", "sim"] | None = None,
     config: File | None = None,
     **options: Any,
@@ -67,13 +67,14 @@ def plan(
 def plan(
     system: str | None = None,
     *,
-    solve: Literal["lam", "mu", "k"] | None = None,
+    solve: Literal["lam", "mu", "k", "replicas", "threads", "hedge"] | None = None,
     by: Literal["auto", "bound", "sim"] | None = None,
     config: File | None = None,
     **options: Any,
 ) -> PlanResult:
     """The highest `lam`, lowest `mu` or fewest `k` that keep the quantile within `slo`.
 
+    For `fanout`, it also finds the fewest `replicas` or `threads`, or the best `hedge`.
     With `deadline`, or a `trace` whose jobs wait for each other, `k` is found by replay, and the
     result is a `ReplayPlan`.
     """
@@ -81,10 +82,14 @@ def plan(
 
 
 def compare(
-    *, by: Literal["sim", "bound"] | None = None, config: File | None = None, **options: Any
+    system: str | None = None,
+    *,
+    by: Literal["sim", "bound"] | None = None,
+    config: File | None = None,
+    **options: Any,
 ) -> CompareResult:
-    """One workload on the same servers under every discipline, ranked."""
-    return cast("CompareResult", _run(load("compare"), None, config, options, by=by))
+    """Rank every discipline for one workload, or for the system `fanout`, every remedy."""
+    return cast("CompareResult", _run(load("compare"), system, config, options, by=by))
 
 
 def sweep(

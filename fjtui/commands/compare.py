@@ -35,6 +35,8 @@ def run(request: Request) -> CompareResult:
             rows.append(row)
             frontend.offer_partial(lambda: so_far() if len(rows) > 1 else None)
     result = so_far()
+    if result.of_remedies:
+        return result
     with suppress(InputError):  # The row of forkjoin then says why it has no model.
         result = with_idle_note(result, comparison.scenario.for_system("forkjoin").model())
     return result
@@ -64,11 +66,15 @@ COMMAND = Command(
         arrivals and the same job: k tasks, unless --tasks or --trace says otherwise.
         --utilization is the offered load, lam * tasks / (mu * k). A system, if named here or in
         a scenario file, only lends its job size and arrival rate.
+
+        For fanout it ranks the remedies for that service instead: each route, hedging at once
+        and at p95, and one more replica, each with its cost.
     """,
     examples=(
         "fj compare --k 8 --lam 0.5",
         "fj compare --k 16 --tasks 64 --task-time 40ms --utilization 0.6 --slo 1s --plot",
         "fj compare --k 8 --lam 0.5 --eps 1e-9 --by bound  # at once, without simulating",
+        "fj compare fanout --k 6 --replicas 3 --lam 0.9 --percentile 99 --jobs 5e4",
     ),
     system="optional",
     options=tuple(parameters_of(CompareOptions).values()),

@@ -5,7 +5,7 @@ from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import EFFORT, SHARED
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.parameter import flag_of, parameters_of
-from fjtui.engine.studies.plan import PlanOptions, PlanResult, freed, plan, require_free
+from fjtui.engine.studies.plan import UNKNOWNS, PlanOptions, PlanResult, freed, plan, require_free
 from fjtui.engine.studies.replay_plan import (
     DEADLINE,
     EXECUTOR_SLOTS,
@@ -27,7 +27,7 @@ def run(request: Request) -> PlanResult:
     if own["solve"] is None and deadline is not None:
         own["solve"] = "k"
     if own["solve"] is None:
-        raise InputError("--solve is missing; say what to find: --solve lam, mu or k", "solve")
+        raise InputError(f"--solve is missing; say what to find: {', '.join(UNKNOWNS)}", "solve")
     options = PlanOptions(**own)
     # A scenario file may well hold a whole model; only a flag contradicts the question.
     require_free(request.given, options.solve)
@@ -69,6 +69,9 @@ COMMAND = Command(
         sojourn time's quantile within --slo. Solving for k holds the job fixed, so give --tasks.
         The exit code is 3 if nothing meets the target.
 
+        For fanout it also finds the fewest replicas of the same shards, the fewest threads, or
+        the hedge delay with the least quantile, which needs no --slo.
+
         With --trace and --solve k, a replay finds the slots and executors if the target is a
         --deadline, if the jobs wait for each other, or if --pacing is given.
     """,
@@ -78,6 +81,7 @@ COMMAND = Command(
         "fj plan sq-multiserver --lam 20 --slo 8 --eps 1e-3 --solve k",
         "fj plan sq-forkjoin --k 8 --lam 120/min --slo 2s --percentile 99.9 --solve mu",
         "fj plan forkjoin --k 4 --slo 20 --solve lam --by sim --jobs 1e6 --get value",
+        "fj plan fanout --k 8 --lam 3 --slo 20 --eps 1e-3 --solve replicas",
     ),
     takes=SHARED - {"tau"},
     options=(*parameters_of(PlanOptions).values(), *_FOR_REPLAY),

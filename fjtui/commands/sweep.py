@@ -22,7 +22,7 @@ def run(request: Request) -> SweepResult:
         request.refuse(EFFORT, "changes only a simulation, and there is no --sim")
     sweep = Sweep(request.scenario, options)
     for axis in sweep.axes:
-        low, high = (doubts({axis.name: end(axis.values)}) for end in (min, max))
+        low, high = (doubts({axis.name: end(axis.numbers, default=None)}) for end in (min, max))
         if low and high:
             frontend.say(high[axis.name], "warning")
     if {"lam", "utilization"}.isdisjoint(sweep.names):
@@ -37,7 +37,8 @@ def run(request: Request) -> SweepResult:
     with suppress(InputError):  # The point with the most idle servers may have no model.
         scenario = sweep.scenario
         for axis in sweep.axes:
-            scenario = axis.applied(scenario, (max if axis.name == "k" else min)(axis.values))
+            end = max if axis.name == "k" else min
+            scenario = axis.applied(scenario, end(axis.numbers or axis.values))
         result = with_idle_note(result, scenario.model())
     return result
 
@@ -60,7 +61,7 @@ COMMAND = Command(
         Bounds, and with --sim simulates, the delay at each value of any numeric option: a list
         (k=1,2,4), a range with a step (lam=0.1:0.9:0.1) or with a factor (k=1:64:x2). A part of
         a law or record is named with a dot (service.shape). CSV rows come as points finish. A
-        point with no answer is a row with its reason.
+        point with no answer is a row with its reason. Over replicas, the shards stay as they are.
     """,
     examples=(
         "fj sweep forkjoin --lam 0.5 --over k=1,2,4,8,16 --sim --plot",

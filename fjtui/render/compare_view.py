@@ -1,15 +1,25 @@
 """A comparison as a table, a bar chart and CSV rows."""
 
+from dataclasses import replace
 from typing import Any
 
 from rich.console import Group
 
 from fjtui.engine.studies.compare import CompareResult, Contender, metrics_for
 from fjtui.engine.studies.point import Reading
+from fjtui.engine.systems.fanout import Fanout
 from fjtui.render.chart import Axis, Chart, Mark, Series
 from fjtui.render.grid import Column, Grid
 from fjtui.render.quantities import MISSING, count, duration, load, percent, rate
-from fjtui.render.readings import footer, number_column, point_row, sojourn_name, verdicts
+from fjtui.render.readings import (
+    cost_columns,
+    cost_row,
+    footer,
+    number_column,
+    point_row,
+    sojourn_name,
+    verdicts,
+)
 from fjtui.render.report import page, settings
 from fjtui.render.terminal_text import printable
 
@@ -33,6 +43,7 @@ def compare_rows(result: CompareResult) -> list[dict[str, Any]]:
             "eps": result.eps,
             "max_lam": row.max_lam,
             **point_row(row, metrics, result.seed is not None, result.slo is not None),
+            **(cost_row(row) if result.of_remedies else {}),
         }
         for row in result.rows
     ]
@@ -46,7 +57,11 @@ def compare_table(result: CompareResult, in_seconds: bool = False) -> Group:
     errors = [_relative_error(quantile) for quantile in quantiles]
     columns = [
         Column("#", [str(row.rank or MISSING) for row in rows]),
-        Column("system", [short_label(row) for row in rows], left=True),
+        Column(
+            "remedy" if result.of_remedies else "system",
+            [short_label(row) for row in rows],
+            left=True,
+        ),
         *number_column("theorem", [q.bound for q in quantiles], in_seconds, 4),
         *number_column("bound", [q.guaranteed for q in quantiles], in_seconds),
         *number_column("simulated", [q.sim for q in quantiles], in_seconds),
@@ -63,24 +78,28 @@ def compare_table(result: CompareResult, in_seconds: bool = False) -> Group:
         source = "sim" if simulated else "bound"
         values = [tail.sim if simulated else tail.guaranteed for tail in tails]
         columns += number_column(f"{source} P[> {duration(result.tau, in_seconds)}]", values, False)
+    if result.of_remedies:  # Most remedies have no bound, which needs no footnote beside a figure.
+        rows = tuple(replace(r, reason=None) if r.reading("quantile").ci else r for r in rows)
     last, footnotes = verdicts(rows, result.slo, in_seconds)
-    columns += [
-        Column("busy", [load(row.utilization, row.utilization_limits) for row in rows]),
-        Column("max lam", [_max_lam(row, in_seconds) for row in rows], drop_order=1),
-        *last,
-    ]
-    workload = f"{' '.join(settings(model, in_seconds))}  offered load {percent(model.utilization)}"
+    columns.append(Column("busy", [load(row.utilization, row.utilization_limits) for row in rows]))
+    workload = " ".join(settings(model, in_seconds))
+    if result.of_remedies:
+        columns += cost_columns(rows)
+        workload = f"{model.name}  {workload}"
+    else:
+        columns.append(Column("max lam", [_max_lam(row, in_seconds) for row in rows], drop_order=1))
+        workload += f"  offered load {percent(model.utilization)}"
     ranking = _RANKED_BY[result.ranked_by].format(quantile=sojourn_name(result.eps))
     return page(
         Group(printable(workload), printable(f"Ranked by {ranking}", "bold")),
-        Grid(columns),
+        Grid(columns + last),
         footer(footnotes, result.notes, result.seed, result.partial),
     )
 
 
 def compare_chart(result: CompareResult, in_seconds: bool = False) -> Chart:
     """Chart the quantiles of the stable systems as bars, best first."""
-    rows = [row for row in result.rows if row.may_be_stable]
+    rows = [row for row in result.rows if row.may_be_stable and not row.may_collapse]
     readings = [row.reading("quantile") for row in rows]
     indices = list(range(len(rows)))
     series = [Series("best proven bound", indices, [q.guaranteed for q in readings], colour=2)]
@@ -90,7 +109,7 @@ def compare_chart(result: CompareResult, in_seconds: bool = False) -> Chart:
     slo = result.slo
     marks = [] if slo is None else [Mark(f"target: {duration(slo, in_seconds)}", y=slo)]
     return Chart(
-        f"One workload on {count(result.model.k)} servers",
+        "Remedies" if result.of_remedies else f"One workload on {count(result.model.k)} servers",
         Axis(),
         Axis(sojourn_name(result.eps), seconds=in_seconds),
         series,
@@ -101,11 +120,29 @@ def compare_chart(result: CompareResult, in_seconds: bool = False) -> Chart:
 
 def short_label(row: Contender) -> str:
     """Name a row `thinning random`, `thinning resequence` or `hybrid groups 2`."""
+    if row.system == Fanout.name:
+        return _remedy_label(row)
     words = (
         name if value is True else value if str(value).isalpha() else f"{name} {value}"
         for name, value in row.options.items()
     )
     return " ".join((row.system, *words))
+
+
+def _remedy_label(row: Contender) -> str:
+    """Name a remedy `as it is`, `route least`, `hedge p95, cancel` or `3 replicas`."""
+    words = {
+        "replicas": "{} replicas",
+        "route": "route {}",
+        "hedge": "hedge {}",
+        "cancel": "cancel",
+    }
+    changes = (
+        f"no {name}" if value is None else words[name].format(value)
+        for name, value in row.options.items()
+        if name in words
+    )
+    return ", ".join(changes) or "as it is"
 
 
 def _max_lam(row: Contender, in_seconds: bool) -> str:

@@ -7,7 +7,15 @@ from rich.table import Table
 
 from fjtui.engine.studies.point import Point
 from fjtui.render.grid import Column
-from fjtui.render.quantities import MISSING, duration, number, percentile, quantile_name
+from fjtui.render.quantities import (
+    MISSING,
+    count,
+    duration,
+    number,
+    percent,
+    percentile,
+    quantile_name,
+)
 from fjtui.render.report import remarks
 
 SOURCE_NAMES = {
@@ -58,6 +66,24 @@ def number_column(
     return [Column(header, [duration(value, in_seconds) for value in values], False, drop_order)]
 
 
+def cost_columns(points: Sequence[Point]) -> list[Column]:
+    """Return the columns that tell what each point costs, where they have something to say."""
+    columns = []
+    if len({point.k for point in points if point.k}) > 1:
+        columns.append(Column("k", [count(point.k) if point.k else MISSING for point in points]))
+    for header, name, drop_order in (("copies", "extra_copies", 0), ("waste", "wasted_work", 1)):
+        if any(shares := [getattr(point, name) for point in points]):
+            cells = [percent(share and float(f"{share:.2g}")) for share in shares]
+            columns.append(Column(header, cells, drop_order=drop_order))
+    return columns
+
+
+def cost_row(point: Point) -> dict[str, Any]:
+    """Return the CSV columns that only the points of a fan-out service have."""
+    names = ("k", "hedge_delay", "extra_copies", "wasted_work", "may_collapse")
+    return {name: getattr(point, name) for name in names}
+
+
 def verdicts(
     points: Sequence[Point], slo: float | None, in_seconds: bool
 ) -> tuple[list[Column], list[tuple[str, str]]]:
@@ -67,7 +93,9 @@ def verdicts(
     judged = slo is not None or any(point.slo_met is not None for point in points)
     for point in points:
         words = ["unstable"] if point.stable is False else []
-        if point.may_be_stable and judged:
+        if point.may_collapse and point.may_be_stable:
+            words.append("can collapse")
+        elif point.may_be_stable and judged:
             words.append({True: "met", False: "not met", None: "unknown"}[point.slo_met])
         if point.reason and point.stable is not False:
             words.append(f"({reasons.setdefault(point.reason, len(reasons) + 1)})")

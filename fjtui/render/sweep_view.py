@@ -15,6 +15,8 @@ from fjtui.render.grid import Column, Grid
 from fjtui.render.quantities import duration, interval, load, rate
 from fjtui.render.readings import (
     SOURCE_NAMES,
+    cost_columns,
+    cost_row,
     footer,
     metric_name,
     number_column,
@@ -35,7 +37,8 @@ def sweep_row(result: SweepResult, point: SweepPoint) -> dict[str, Any]:
     row |= {"eps": result.eps} if result.eps and "quantile" in result.metrics else {}
     row |= {} if result.tau is None else {"tau": result.tau}
     row |= {"seed": result.seed} if result.seed is not None else {}
-    return row | point_row(point, result.metrics, result.simulated, judged) | dict(point.at)
+    row |= point_row(point, result.metrics, result.simulated, judged)
+    return row | (cost_row(point) if result.model.routing.sharded else {}) | dict(point.at)
 
 
 def sweep_table(result: SweepResult) -> Group:
@@ -54,6 +57,7 @@ def sweep_table(result: SweepResult) -> Group:
             )
         )
     last, footnotes = verdicts(points, result.slo, result.in_seconds)
+    last = [column for column in cost_columns(points) if column.header not in result.over] + last
     tables = []
     for metric in result.metrics:
         readings = [point.reading(metric) for point in points]
@@ -79,7 +83,8 @@ def sweep_chart(result: SweepResult) -> Chart:
     metric, swept = result.metrics[0], result.axes[0]
     series: list[Series] = []
     for index, (value, points) in enumerate(result.curves().items()):
-        points = sorted(points, key=lambda point: point.at[swept.name])
+        points = [point for point in points if math.isfinite(_place(result, point))]
+        points.sort(key=lambda point: _place(result, point))
         if value is None:
             names = {source: SOURCE_NAMES[source] for source in _COLOURS}
             series += _series(result, points, names, None)
@@ -101,10 +106,16 @@ def sweep_chart(result: SweepResult) -> Chart:
     return Chart(result.system, x, y, series, marks)
 
 
+def _place(result: SweepResult, point: SweepPoint) -> float:
+    """A point's place on the first axis. A hedge at a percentile stands at its time."""
+    value = point.at[result.over[0]]
+    return value if not isinstance(value, str) else point.hedge_delay or math.inf
+
+
 def _series(
     result: SweepResult, points: Sequence[SweepPoint], names: Mapping[str, str], colour: int | None
 ) -> Iterator[Series]:
-    x = [point.at[result.over[0]] for point in points]
+    x = [_place(result, point) for point in points]
     readings = [point.reading(result.metrics[0]) for point in points]
     for source, label in names.items():
         y = [getattr(reading, source) for reading in readings]
@@ -136,6 +147,8 @@ def _named(axis: Swept, value: float, result: SweepResult) -> str:
 
 
 def _setting(axis: Swept, value: float, result: SweepResult) -> str:
+    if isinstance(value, str):
+        return value
     if isinstance(axis.kind, Duration):
         return duration(value, result.in_seconds, 8)
     return rate(value, result.in_seconds, 6) if isinstance(axis.kind, Rate) else value_text(value)
@@ -147,7 +160,7 @@ def _lowest(result: SweepResult) -> Iterator[str]:
     name = "simulated" if result.simulated else "bound"
     for value, points in result.curves().items():
         spans = {
-            point.at[swept.name]: span
+            _place(result, point): span
             for point in points
             if (span := _span(point, metric, result.simulated))
         }
@@ -165,7 +178,9 @@ def _lowest(result: SweepResult) -> Iterator[str]:
 def _span(point: SweepPoint, metric: str, simulated: bool) -> tuple[float, float, float] | None:
     """A point's figure between the ends of its interval, so that noise is not taken for a dip."""
     reading = point.reading(metric)
-    value = math.inf if point.stable is False else reading.sim if simulated else reading.guaranteed
+    if point.stable is False or point.may_collapse:
+        return math.inf, math.inf, math.inf
+    value = reading.sim if simulated else reading.guaranteed
     if value is None:
         return None
     low, high = reading.ci or (value, value)

@@ -73,7 +73,7 @@ class Histogram:
 
     def from_bins(self, bins: Ints) -> Ints:
         """How many delays lie in each of these bins or above it; bin 0 is left out."""
-        return self._from_bin[np.clip(bins - self.first, 0, len(self.counts))]
+        return self._from_bin.take(bins - self.first, mode="clip")
 
     def bin_exceeded_by(self, share: float) -> int:
         """The bin that holds the least delay that at most this share of jobs exceeds."""

@@ -219,6 +219,7 @@ def divide(model: Model, jobs: int, warmup: int) -> Division:
     unit_jobs = max(0.2 * SECOND / cost, 100 * streams * warmup)
     units = min(jobs, BATCHES * max(1, round(jobs / BATCHES / unit_jobs)))
     unit_warmup_cost = streams * warmup * cost * slowdown(streams)
-    if jobs < BATCHES * streams * warmup and BATCHES * unit_warmup_cost > 4 * SECOND:
+    discarded, seconds = BATCHES * streams * warmup, BATCHES * unit_warmup_cost / SECOND
+    if (discarded > jobs and seconds > 4) or (discarded > 8 * jobs and seconds > 0.25):
         units = min(units, BATCHES // 4)  # Wider intervals, for a quarter of a long warm-up.
     return Division(units, streams, min(units, BATCHES) * unit_warmup_cost)

@@ -44,6 +44,7 @@ class Axis:
     name: str
     kind: Number
     values: tuple[float, ...]
+    """A value that is a word, such as `p95` or `unlimited`, stays that text."""
     has_unit: bool = False
     tied: Callable[[float], Mapping[str, Any]] | None = None
     """Other options that follow each value."""
@@ -63,14 +64,21 @@ class Axis:
             has_unit = any(kind.has_unit(part) for part in re.split("[,:]", listed))
         except InputError as error:
             raise InputError(f"--over {name} {error}", "over") from None
-        return cls(name, kind, tuple(dict.fromkeys(values)), has_unit)
+        plain: list[Any] = [kind.plain(value) for value in values]
+        return cls(name, kind, tuple(dict.fromkeys(plain)), has_unit)
+
+    @property
+    def numbers(self) -> list[float]:
+        """The values that are not words, in rising order."""
+        return sorted(value for value in self.values if not isinstance(value, str))
 
     @property
     def geometric(self) -> bool:
         """Whether the values are more evenly spread on a logarithmic scale."""
-        ordered = sorted(self.values)
+        if len(ordered := self.numbers) < 3:
+            return False
         low, middle, high = ordered[0], ordered[len(ordered) // 2], ordered[-1]
-        if len(ordered) < 3 or low <= 0 or high < 8 * low:
+        if low <= 0 or high < 8 * low:
             return False
         centre = (middle + ordered[(len(ordered) - 1) // 2]) / 2
         return bool(abs(centre - low**0.5 * high**0.5) < abs(centre - (low + high) / 2))
@@ -127,7 +135,8 @@ def _expand(item: str, kind: Number) -> list[float]:
     if len(rest) > 2:
         raise InputError(f"has {item!r} where FIRST:LAST:STEP belongs, {_EXAMPLE}")
     last, step = (*rest, "")[:2]
-    kind.parse(first), kind.parse(last)
+    if any(isinstance(kind.plain(kind.parse(end)), str) for end in (first, last)):
+        raise InputError(f"cannot step from {first} to {last}; list them, as in {first},{last}")
     geometric = step[:1] in ("x", "X", "*")
     if not step and not isinstance(kind, Count):
         raise InputError(f"needs a step: write {first}:{last}:STEP, or {first}:{last}:x2")

@@ -1,4 +1,4 @@
-"""One workload on the same servers under every discipline, ranked."""
+"""One workload under every discipline, or one fan-out service under every remedy, ranked."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,7 +15,9 @@ from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.point import METRICS, Measurer, Point, labelled, seeded
+from fjtui.engine.studies.remedies import remedies
 from fjtui.engine.systems import SYSTEMS
+from fjtui.engine.systems.fanout import Fanout
 from fjtui.engine.systems.hybrid import Hybrid, fitting_groups
 from fjtui.engine.systems.sq_forkjoin import SingleQueueForkJoin
 from fjtui.engine.systems.system import System
@@ -34,11 +36,11 @@ class CompareOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class Contender(Point):
-    """One discipline's row."""
+    """The row of one discipline, or of one remedy."""
 
     system: str
     options: Mapping[str, Any]
-    """The system's own options that make this variant."""
+    """The options that make this variant. None stands for one that a remedy takes away."""
     max_lam: float | None = None
     rank: int | None = None
     load_is_range: bool = field(default=False, metadata=NOT_IN_JSON)
@@ -47,7 +49,11 @@ class Contender(Point):
     @property
     def label(self) -> str:
         """The system and its options as a command line has them."""
-        flags = (flag_of(k) if v is True else f"{flag_of(k)} {v}" for k, v in self.options.items())
+        flags = (
+            flag_of(name) if value is True else f"{flag_of(name)} {value}"
+            for name, value in self.options.items()
+            if value is not None
+        )
         return " ".join((self.system, *flags))
 
 
@@ -74,7 +80,12 @@ class CompareResult(Result):
     notes: tuple[str, ...]
     rows: tuple[Contender, ...]
     model: System = field(repr=False, metadata=NOT_IN_JSON)
-    """The workload on one queue of tasks, whose utilization is the offered load."""
+    """The service as it is, or else the workload on one queue of tasks."""
+
+    @property
+    def of_remedies(self) -> bool:
+        """Whether the rows are changes to one fan-out service, and not disciplines."""
+        return isinstance(self.model, Fanout)
 
 
 def metrics_for(tau: float | None) -> tuple[str, ...]:
@@ -105,25 +116,33 @@ class Comparison:
     """A checked comparison. `rows()` yields each as it finishes; `result()` ranks them.
 
     Every row has the same arrival rate and the same job: k tasks, unless `tasks` says otherwise.
-    A `utilization` is the offered load, lam · tasks / (mu · k).
+    A `utilization` is the offered load, lam · tasks / (mu · k). For `fanout`, the rows are the
+    service's remedies, at the same arrival rate.
     """
 
     def __init__(self, scenario: Scenario, options: CompareOptions) -> None:
-        self._notes = []
-        own = own_parameters(scenario.system) if scenario.system else {}
-        if dropped := [flag_of(name) for name in own if name in scenario.values]:
-            self._notes.append(f"Left out, as not all systems have it: {', '.join(dropped)}.")
-        pooled = workload_of(scenario).for_system(SingleQueueForkJoin.name)
-        self.model = pooled.model()
+        self._notes: list[str] = []
         self.simulated = options.by == "sim"
-        self.scenario = _held(seeded(pooled) if self.simulated else pooled, self.model)
+        scenario = seeded(scenario) if self.simulated else scenario
+        if scenario.system == Fanout.name:
+            self.model = scenario.model()
+            self.scenario = _held(scenario, self.model)
+            changes = remedies(self.scenario, self.model)
+            self._entries = [Contender(system=Fanout.name, options=each) for each in changes]
+        else:
+            own = own_parameters(scenario.system) if scenario.system else {}
+            if dropped := [flag_of(name) for name in own if name in scenario.values]:
+                self._notes.append(f"Left out, as not all systems have it: {', '.join(dropped)}.")
+            pooled = workload_of(scenario).for_system(SingleQueueForkJoin.name)
+            self.model = pooled.model()
+            self.scenario = _held(pooled, self.model)
+            self._entries = [
+                Contender(system=name, options=variant)
+                for name, system in SYSTEMS.items()
+                for variant in _variants(system, self.model)
+            ]
         self.question = self.scenario.question(SIMULATION_EPS if self.simulated else BOUND_EPS)
         self._measurer = Measurer(metrics_for(self.question.tau), "--by sim")
-        self._entries = [
-            Contender(system=name, options=variant)
-            for name, system in SYSTEMS.items()
-            for variant in _variants(system, self.model)
-        ]
 
     def rows(self, watch: Watch | None = None) -> Iterator[Contender]:
         """The rows, unranked. A stop ends them early, without the row in hand."""
@@ -147,7 +166,7 @@ class Comparison:
         gathered = list(rows)
         ranked_by = _common_figure(gathered) if self.simulated else "bound"
         ranked = _ranked(gathered, FIGURES_TO_RANK_BY[ranked_by])
-        shared = parameters_of(Model)
+        shared = parameters_of(Fanout if isinstance(self.model, Fanout) else Model)
         return CompareResult(
             workload={key: value for key, value in self.model.to_dict().items() if key in shared},
             eps=self.question.eps,
@@ -188,14 +207,21 @@ def _common_figure(rows: Sequence[Contender]) -> str:
 def _ranked(
     rows: Sequence[Contender], figure: Callable[[Point], float | None]
 ) -> tuple[Contender, ...]:
-    """Best first, equal figures sharing a rank; then those without the figure, by their load."""
-    scored = [(value, row) for row in rows if (value := figure(row)) is not None]
+    """Best first, equal figures sharing a rank; then the others, by their load.
+
+    A row that can collapse has no rank, since its figure holds only until it does.
+    """
+
+    def score(row: Contender) -> float | None:
+        return None if row.may_collapse else figure(row)
+
+    scored = [(value, row) for row in rows if (value := score(row)) is not None]
     scored.sort(key=lambda pair: pair[0])
     ranked = [
         replace(row, rank=1 + sum(other < value * (1 - 1e-9) for other, _ in scored))
         for value, row in scored
     ]
-    rest = (row for row in rows if figure(row) is None)
+    rest = (row for row in rows if score(row) is None)
     return (*ranked, *sorted(rest, key=lambda row: -(row.max_lam or 0)))
 
 
@@ -229,6 +255,6 @@ def _unequal_tightness(rows: Sequence[Contender], simulated: bool) -> Iterator[s
 def compare(
     scenario: Scenario, options: CompareOptions | None = None, watch: Watch | None = None
 ) -> CompareResult:
-    """Rank the disciplines. A system that the scenario names only lends its defaults."""
+    """Rank the disciplines. A system other than `fanout` only lends its defaults."""
     run = Comparison(scenario, options or CompareOptions())
     return run.result(run.rows(watch))

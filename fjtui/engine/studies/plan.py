@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from fjtui.engine.distributions.percentiles import quantile_of
 from fjtui.engine.errors import FjError, InputError, NoAnswerError, NoBoundError
 from fjtui.engine.options.kinds import Choice
 from fjtui.engine.options.parameter import flag_of, option
@@ -12,14 +13,16 @@ from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.search import SPARING, rounded
-from fjtui.engine.studies.trials import BoundTrials, SimTrials, Stopped, Trials
+from fjtui.engine.studies.service_unknowns import NEVER, BestHedge, FewestReplicas, FewestThreads
+from fjtui.engine.studies.trials import BoundTrials, CollapseError, SimTrials, Stopped, Trials
 from fjtui.engine.studies.unknowns import FewestServers, HighestLam, LowestMu, Unknown
 from fjtui.engine.systems.system import System
 
 SHOWN_DIGITS = SPARING.digits
 """A simulated plan tries only rates of so many digits, so that the one shown is the one tried."""
 UNKNOWNS: Mapping[str, Unknown] = {
-    unknown.name: unknown for unknown in (HighestLam(), LowestMu(), FewestServers())
+    kind.name: kind()
+    for kind in (HighestLam, LowestMu, FewestServers, FewestReplicas, FewestThreads, BestHedge)
 }
 
 
@@ -29,7 +32,8 @@ class PlanOptions:
 
     solve: str = option(
         Choice(*UNKNOWNS),
-        "What to find: the highest arrival rate, the slowest servers, or the fewest servers.",
+        "What to find: the highest arrival rate, the slowest servers, or the fewest servers."
+        " For fanout, also the fewest replicas or threads, or the best hedge delay.",
     )
     by: str = option(
         Choice("auto", "bound", "sim"),
@@ -47,6 +51,7 @@ class PlanResult(Result):
     value: float
     by: str
     slo: float
+    """Infinite, and null in JSON, where the best hedge is sought without a target."""
     eps: float
     quantile: float
     """At `value`: the best proven bound, or the upper end of the simulated interval."""
@@ -59,6 +64,12 @@ class PlanResult(Result):
     estimate: float | None
     ci: tuple[float, float] | None
     seed: int | None
+    extra_copies: float | None = None
+    wasted_work: float | None = None
+    unhedged_quantile: float | None = None
+    """With `solve="hedge"`, what `quantile` would be without hedging."""
+    task_percentiles: Mapping[str, float] | None = None
+    """With `solve="mu"`, the task times that a server must keep to, such as `p50` and `p99`."""
     partial: bool
     """Whether the search was stopped: `value` meets the target, but a better one may too."""
     notes: tuple[str, ...]
@@ -78,11 +89,12 @@ def plan(
     unknown = UNKNOWNS[options.solve]
     if scenario.system is None:
         scenario.model()
-    if "slo" not in scenario.values:
+    if "slo" not in scenario.values and unknown.needs_target:
         raise InputError("--slo is missing; give the target, such as --slo 2s", "slo")
     require_free(scenario.values, unknown.name)
     unknown.check(scenario)
-    task = (scenario, unknown.name, scenario.values["slo"], watch or Watch(), unknown.options_at)
+    scenario, slo = freed(scenario, unknown.name), scenario.values.get("slo", math.inf)
+    task = (scenario, unknown.name, slo, watch or Watch(), unknown.options_at)
     notes: tuple[str, ...] = ()
     if options.by != "sim":
         try:
@@ -119,7 +131,7 @@ def _solved(unknown: Unknown, trials: Trials, notes: tuple[str, ...], survey: bo
         raise _out_of_reach(unknown, trials)
     trial, model = trials.explained(value), trials.model(value)
     notes = tuple(dict.fromkeys((*notes, *trial.notes, *_caveats(unknown, trials, value))))
-    if survey:
+    if survey and unknown.needs_target:
         _survey(trials, value)
     run = trial.run
     return PlanResult(
@@ -136,9 +148,13 @@ def _solved(unknown: Unknown, trials: Trials, notes: tuple[str, ...], survey: bo
         estimate=None if run is None else run.sojourn.quantile,
         ci=None if run is None else run.sojourn.ci,
         seed=None if run is None else run.seed,
+        extra_copies=None if run is None else run.extra_copies,
+        wasted_work=None if run is None else run.wasted_work,
+        unhedged_quantile=trials.tried[NEVER].quantile if NEVER in trials.tried else None,
+        task_percentiles=_task_percentiles(model) if isinstance(unknown, LowestMu) else None,
         partial=partial,
         notes=notes,
-        tried=tuple(sorted((at, tried.quantile) for at, tried in trials.tried.items())),
+        tried=tuple(sorted((at, each.quantile) for at, each in trials.tried.items() if at < NEVER)),
     )
 
 
@@ -146,10 +162,20 @@ def _best_so_far(unknown: Unknown, trials: Trials) -> float:
     """The best value that was shown to meet the target before the search was stopped."""
     if isinstance(trials, SimTrials):
         trials.accept_short_runs()
-    met = [value for value, trial in trials.done.items() if trial.quantile <= trials.slo]
-    if not met:
+    if (value := unknown.best_so_far(trials)) is None:
         raise NoAnswerError("stopped before any value met the target") from None
-    return unknown.best_of(met)
+    return value
+
+
+def _task_percentiles(model: System) -> dict[str, float] | None:
+    """The usual percentiles of a task's time at speed 1, overhead included, if they are known."""
+    if not model.service.time_is_exact or model.service_bucket is not None:
+        return None
+    return {
+        f"p{percentile:g}": quantile_of(model.service.time, percentile / 100) / model.mu
+        + model.overhead
+        for percentile in (50, 95, 99, 99.9)
+    }
 
 
 def _survey(trials: Trials, value: float) -> None:
@@ -161,12 +187,18 @@ def _survey(trials: Trials, value: float) -> None:
 
 
 def _caveats(unknown: Unknown, trials: Trials, value: float) -> Iterator[str]:
-    """Say so if the next better value failed only because it could not be judged."""
+    """Say so if the next better value failed for a reason other than its quantile."""
+    if isinstance(unknown, BestHedge):
+        if value == 0 and "hedge_budget" not in trials.scenario.values:
+            yield "This copies every task at once; --hedge-budget limits the copies."
+        return
     beyond = [at for at in trials.tried if at != value and unknown.best_of((at, value)) == at]
     if beyond:
         nearest = min(beyond, key=lambda at: abs(at - value))
         if (trial := trials.tried[nearest]).undecided:
             yield f"{trials.name}={nearest:.6g} may meet the target too, but {_why(trial.fault)}."
+        elif isinstance(trial.fault, CollapseError):
+            yield f"With {trials.name}={nearest:.6g} {trial.fault}."
 
 
 def _why(fault: FjError | None) -> str:
@@ -175,7 +207,10 @@ def _why(fault: FjError | None) -> str:
 
 def _out_of_reach(unknown: Unknown, trials: Trials) -> FjError:
     """The error for a search in which no value met the target."""
-    tried = trials.tried
+    tried = {at: trial for at, trial in trials.tried.items() if at < NEVER}
+    safest = tried[min(tried) if unknown.higher_is_better else max(tried)].fault
+    if isinstance(safest, (NoBoundError, CollapseError)):
+        return safest
     least = min(trial.quantile for trial in tried.values())
     full_runs = [trial for trial in trials.done.values() if trial.undecided]
     if math.isinf(least) or least <= trials.slo:

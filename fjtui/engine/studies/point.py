@@ -6,7 +6,7 @@ from typing import Any
 
 from fjtui.engine.answers import Delay, bound, simulate, tails
 from fjtui.engine.bounds.tail import Tail
-from fjtui.engine.errors import NoAnswerError, NoBoundError, UnstableError
+from fjtui.engine.errors import FjError, InputError, NoBoundError, UnstableError
 from fjtui.engine.model.data_limits import require_known_tail
 from fjtui.engine.options.groups import Effort, Question, fresh_seed
 from fjtui.engine.results import DelayEstimate, Result, SimResult
@@ -57,6 +57,13 @@ class Point(Result):
     It is None where there is neither, unless the system is unstable.
     """
     reason: str | None = None
+    k: int | None = None
+    extra_copies: float | None = None
+    """This and the next three are None unless the point was simulated."""
+    wasted_work: float | None = None
+    hedge_delay: float | None = None
+    may_collapse: bool | None = None
+    """Whether hedging can keep a backlog from ever ending. The point then meets no target."""
 
     def reading(self, metric: str) -> Reading:
         """The reading of a metric, which is empty if the point has none."""
@@ -75,7 +82,10 @@ class Point(Result):
 
 
 _NOTHING = Reading()
-_FROM_THE_RUN = ("method", "utilization", "utilization_limits")
+_FROM_THE_RUN = (
+    *("method", "utilization", "utilization_limits"),
+    *("extra_copies", "wasted_work", "hedge_delay", "may_collapse"),
+)
 
 
 class Measurer:
@@ -100,6 +110,7 @@ class Measurer:
     ) -> dict[str, Any]:
         """The fields of a `Point`, simulated too if there is an `effort`."""
         load = {"utilization": model.utilization, "utilization_limits": model.uncertain_utilization}
+        load["k"] = model.k
         if model.load.caveat and effort is None:
             self._notes[model.load.caveat] = None
         try:
@@ -128,13 +139,17 @@ class Measurer:
                 result = simulate(model, question, effort, watch, with_bound=False)
             except UnstableError:
                 raise
-            except NoAnswerError as error:
+            except FjError as error:
+                # A hedge at a percentile has no time at some loads; other faults are the user's.
+                if isinstance(error, InputError) and error.option != "hedge":
+                    raise
                 reasons.append(str(error))
             else:
                 found |= {name: getattr(result, name) for name in _FROM_THE_RUN} | {"stable": True}
                 reasons += self._add_estimates(readings, result)
         if question.slo is not None and "quantile" in readings:
-            found["slo_met"] = _meets(readings["quantile"], question.slo)
+            met = _meets(readings["quantile"], question.slo)
+            found["slo_met"] = False if found.get("may_collapse") else met
         return found | readings | {"reason": "; ".join(reasons) or None}
 
     def _add_estimates(self, readings: dict[str, Reading], result: SimResult) -> list[str]:
@@ -203,4 +218,7 @@ def labelled(watch: Watch, label: str, done: int = 0, total: int = 1) -> Watch:
 
 def setting_text(setting: Mapping[str, float]) -> str:
     """Write a setting as `k=4, lam=0.5`."""
-    return ", ".join(f"{name}={value:.10g}" for name, value in setting.items())
+    return ", ".join(
+        f"{name}={value if isinstance(value, str) else format(value, '.10g')}"
+        for name, value in setting.items()
+    )

@@ -230,14 +230,16 @@ def nearby_rate(cost: Cost, start: float, slope: float, tolerance: float) -> flo
     safe: float | None = None
     unsafe: float | None = None
     rate, outwards = start, -math.copysign(1, slope)
-    for tries in range(1, 11):
+    tries = 0
+    for step in range(12):
+        tries += cost(rate) < math.inf  # A rate that has no answer costs next to nothing.
         share = (1 / max(cost(rate), 1e-9) - 1) / abs(slope * rate)
         if cost(rate) <= 1:
             safe = rate
         else:
             unsafe = rate
             share = share if cost(rate) < math.inf else -0.03
-            share *= 1 if safe else 1.5 ** (tries - 1)
+            share *= 1 if safe else 1.5**step
         if safe is not None and (tries >= 4 or 0 <= share <= tolerance):
             break
         # The aim is a little inside the target, so that the next try is likely to be the last.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 from fjtui.engine.answers import Delay
@@ -16,6 +16,7 @@ from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.axis import Axis, Ranges, require_few
 from fjtui.engine.studies.point import METRICS, Measurer, Point, labelled, seeded, setting_text
+from fjtui.engine.studies.remedies import shards_of
 from fjtui.engine.systems.system import System
 
 
@@ -89,8 +90,8 @@ class Sweep:
     """A checked sweep. `points()` yields each point as it finishes; `result()` gathers them.
 
     A swept parameter replaces the scenario's own value for it, and defaults follow it: over k, a
-    job keeps one task a server unless `tasks` was given. `effort` may fit each point's
-    simulation to its model.
+    job keeps one task a server unless `tasks` was given, and over replicas the shards stay.
+    `effort` may fit each point's simulation to its model.
     """
 
     def __init__(
@@ -102,6 +103,8 @@ class Sweep:
     ) -> None:
         self.axes = tuple(axes or (Axis.parse(text, scenario) for text in options.over))
         self.names = tuple(axis.name for axis in self.axes)
+        if "replicas" in self.names and "k" not in self.names:
+            self.axes = tuple(_holding_shards(axis, scenario) for axis in self.axes)
         self.size = math.prod(len(axis.values) for axis in self.axes)
         self.options, self._effort = options, effort
         self._check_axes()
@@ -203,6 +206,14 @@ class Sweep:
             raise InputError("--metric tail needs a delay to exceed; add --tau", "tau")
         extra = [m for m, cause in (("quantile", "slo"), ("tail", "tau")) if cause in given]
         return tuple(dict.fromkeys((main, *extra)))
+
+
+def _holding_shards(axis: Axis, scenario: Scenario) -> Axis:
+    """Make k follow an axis of replicas, so that the shards stay as they are."""
+    if axis.name != "replicas":
+        return axis
+    shards = shards_of(scenario)
+    return replace(axis, tied=lambda replicas: {"k": shards * replicas})
 
 
 def sweep(scenario: Scenario, options: SweepOptions, watch: Watch | None = None) -> SweepResult:

@@ -27,6 +27,10 @@ class Stopped(Exception):
     """The watch asked for a stop."""
 
 
+class CollapseError(UnstableError):
+    """Hedging can keep a backlog from ever ending, so the model meets no target."""
+
+
 @dataclass(frozen=True)
 class Trial:
     """One value's verdict."""
@@ -39,6 +43,10 @@ class Trial:
     fault: FjError | None = None
     """Why there is no quantile."""
     notes: tuple[str, ...] = ()
+
+    def meets(self, slo: float) -> bool:
+        """Whether there is a quantile, and it is within the target."""
+        return self.fault is None and self.quantile <= slo
 
     @property
     def undecided(self) -> bool:
@@ -82,7 +90,8 @@ class Trials:
                 model.require_stable()
                 trial = self.judge(model, value)
             except FjError as error:
-                if isinstance(error, InputError) and not self.done:
+                # A hedge at a percentile has no time at some loads; other faults are the user's.
+                if isinstance(error, InputError) and error.option != "hedge" and not self.done:
                     raise
                 trial = Trial(fault=error)
             if self.watch.stop.is_set():
@@ -140,17 +149,27 @@ class ShortTrials(_Simulated):
     """Guesses from a short run what a full one would give. It guides a search to the answer."""
 
     def judge(self, model: System, value: float) -> Trial:
+        from fjtui.engine.simulation.costs import may_collapse
         from fjtui.engine.simulation.run import MOST_DEFAULT_RUNS
 
+        if may_collapse(model):
+            raise CollapseError(
+                "the hedging can collapse under a backlog; set --hedge-budget, cancel copies, or"
+                " add capacity",
+                "hedge",
+            )
         given = self.scenario.effort().jobs
         full = given or sizing.default_jobs(model)
         self._rule_out_saturation(model, full // _SHORTER)
-        run = self.run(model, value, jobs=max(full // _SHORTER, 1), precision=None)
+        seen = round(30 / self.question.eps)  # So many jobs show where the quantile about is.
+        jobs = max(full // _SHORTER, seen if seen <= full else 1)
+        run = self.run(model, value, jobs=jobs, precision=None)
         cap, guess = given or full * MOST_DEFAULT_RUNS, _guess(run)
         needed = run.sojourn.jobs_needed
-        if needed is not None and needed <= 3 * cap and not 2 * self.slo < guess < math.inf:
+        clear = guess < math.inf and not self.slo / 2 < guess < 2 * self.slo
+        if needed is not None and needed <= 3 * cap and not clear:
             # The full run will be longer than usual, or this one has not seen the quantile at all.
-            longer = min(max(needed // _SHORTER, round(30 / self.question.eps)), cap)
+            longer = min(max(needed // _SHORTER, seen), cap)
             if longer > 2 * run.jobs:
                 run = self.run(model, value, jobs=longer, precision=None)
         if _guess(run) == math.inf:
@@ -164,7 +183,12 @@ class ShortTrials(_Simulated):
         work, share = jobs * sizing.job_cost(model), max(0.05, 10 * self.question.eps)
         warmup_cost = sizing.divide(model, jobs, sizing.warmup_jobs(model)).warmup_cost
         dear = warmup_cost > max(work, sizing.SECOND / 20) or sizing.needs_pilot(model)
-        if dear and share < 1 and exceeds_from_empty(model, self.slo, share, work, self.watch.stop):
+        if (
+            dear
+            and share < 1
+            and self.slo < math.inf
+            and exceeds_from_empty(model, self.slo, share, work, self.watch.stop)
+        ):
             raise UnstableError("delays pass the target while the queues are still filling")
 
 
@@ -192,7 +216,7 @@ class SimTrials(_Simulated):
 
     def trial(self, value: float) -> Trial:
         guess = self.short.trial(value)
-        hopeless = guess.quantile > _CLEAR_MISS * self.slo and not guess.undecided
+        hopeless = not (guess.meets(_CLEAR_MISS * self.slo) or guess.undecided)
         return guess if hopeless and value not in self.done else super().trial(value)
 
     def judge(self, model: System, value: float) -> Trial:

@@ -1,5 +1,6 @@
 """What a plan can solve for, and how it searches for each."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
 
@@ -18,6 +19,7 @@ from fjtui.engine.studies.search import (
 )
 from fjtui.engine.studies.trials import SimTrials, Trials
 from fjtui.engine.systems import system_named
+from fjtui.engine.systems.fanout import Fanout
 
 _SIMULATED_TOLERANCE = 4e-3
 _WORTH_A_FULL_RUN = 1.1
@@ -29,6 +31,7 @@ class Unknown:
 
     name: ClassVar[str]
     higher_is_better: ClassVar[bool] = False
+    needs_target: ClassVar[bool] = True
     at_best: ClassVar[str]
     """The best case in words, for a target that is out of reach. It may name the `{value}`."""
 
@@ -41,8 +44,13 @@ class Unknown:
         """The most ambitious of several values."""
         return max(values) if self.higher_is_better else min(values)
 
+    def best_so_far(self, trials: Trials) -> float | None:
+        """The best of the values that were shown to meet the target, if there are any."""
+        met = [value for value, trial in trials.done.items() if trial.meets(trials.slo)]
+        return self.best_of(met) if met else None
+
     def check(self, scenario: Scenario) -> None:
-        """Raise `InputError` if the scenario cannot be solved for this."""
+        """Raise an error if the scenario cannot be solved for this."""
 
     def held(self, scenario: Scenario) -> dict[str, Any]:
         """The options that keep a whole model's workload as it is while the unknown varies."""
@@ -94,6 +102,9 @@ class HighestLam(_Rate):
     """The highest arrival rate."""
 
     name, higher_is_better, at_best = "lam", True, "even an idle system"
+
+    def check(self, scenario: Scenario) -> None:
+        _require_queues(scenario, "the arrival rate")
 
     def held(self, scenario: Scenario) -> dict[str, Any]:
         return {}
@@ -187,6 +198,7 @@ class FewestServers(Fewest):
                 f"{scenario.system} has a fixed number of servers; solve for k with sq-multiserver",
                 "solve",
             )
+        _require_queues(scenario, "the number of servers")
         require_no_lists(scenario)
         if _tasks_follow_k(scenario):
             raise InputError(
@@ -196,18 +208,33 @@ class FewestServers(Fewest):
             )
 
     def held(self, scenario: Scenario) -> dict[str, Any]:
-        follows = "k" in scenario.values and _tasks_follow_k(scenario)
-        return super().held(scenario) | ({"tasks": scenario.values["k"]} if follows else {})
+        held, given = super().held(scenario), scenario.values
+        if "k" in given and _tasks_follow_k(scenario):
+            held["tasks"] = max(given["k"] // given.get("replicas", 1), 1)
+        return held
 
     def counts(self, scenario: Scenario) -> range:
         step = system_named(scenario.system).k_step(scenario.values)
-        tiers = scenario.changed(k=step).model().stations.tiers
-        return range(step, MAX_SIZE // tiers + 1, step)
+        least = step
+        if scenario.system == Fanout.name:  # Each of a job's tasks needs a shard of its own.
+            tasks = scenario.values.get("tasks")
+            least = scenario.model().k if tasks is None else tasks * step
+        tiers = scenario.changed(k=least).model().stations.tiers
+        return range(least, MAX_SIZE // tiers + 1, step)
 
     def tasks_dealt_out(self, trials: Trials, count: int) -> int:
         model = trials.model(count)
         one_server = model.job.whole and model.routing.groups == count
-        return 1 if trials.by != "bound" or one_server else model.tasks
+        return 1 if trials.by != "bound" or one_server or model.routing.sharded else model.tasks
+
+
+def _require_queues(scenario: Scenario, unknown: str) -> None:
+    if scenario.values.get("threads") == math.inf:
+        raise NoAnswerError(
+            f"with unlimited threads nothing queues, so {unknown} does not limit the delay;"
+            " give the real number, such as --threads 8",
+            "threads",
+        )
 
 
 def require_no_lists(scenario: Scenario) -> None:

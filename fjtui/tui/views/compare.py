@@ -20,7 +20,7 @@ class CompareView(StudyView):
     title = "Compare"
     needs_width = True
     parameters = parameters_of(CompareOptions)
-    advice = "The form's workload under every discipline. Ctrl+F shows or hides the form."
+    advice = "Every discipline, or for fanout every remedy. Ctrl+F shows or hides the form."
 
     def make_controls(self, stored: Mapping[str, Any]) -> list[Field]:
         """A scenario file's `by` may be the plan's `auto`."""

@@ -67,6 +67,7 @@ class SweepView(StudyView):
             *["k=1:64:x2"] * sized,
             "tasks=1:64:x2",
             *(f"{name}=1:8" for name in counts),
+            *["hedge=0,p50,p90,p95,p99"] * ("hedge" in declared),
             "eps=1e-9:0.1:x10",
         )
         self._ranges[1].examples = (
