@@ -82,13 +82,13 @@ def plan(
 
 
 def compare(
-    system: str | None = None,
     *,
+    system: str | None = None,
     by: Literal["sim", "bound"] | None = None,
     config: File | None = None,
     **options: Any,
 ) -> CompareResult:
-    """Rank every discipline for one workload, or for the system `fanout`, every remedy."""
+    """Rank every discipline for one workload, or with `system="fanout"`, every remedy."""
     return cast("CompareResult", _run(load("compare"), system, config, options, by=by))
 
 

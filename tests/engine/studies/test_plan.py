@@ -56,7 +56,8 @@ def test_a_model_is_found_again_from_its_own_quantile(system, solve, pairs, load
     if solve == "k":
         step = 2 if system == "hybrid" else 1
         assert result.value <= k
-        assert all(guaranteed(question, k=n) > slo for n in range(step, result.value, step))
+        least = k if system == "fanout" else step  # Each task needs a shard.
+        assert all(guaranteed(question, k=n) > slo for n in range(least, result.value, step))
     else:
         assert result.quantile == pytest.approx(slo, rel=1e-6)
         further = result.value * (1.01 if solve == "lam" else 0.99)
@@ -153,7 +154,7 @@ def test_without_a_bound_the_default_is_simulation():
 
 def test_an_unresolved_quantile_does_not_meet_the_target():
     with pytest.raises(NoAnswerError, match="--jobs"):
-        planned("sq-forkjoin --k 2 --slo 1e6 --eps 1e-9 --jobs 1e4", "lam", "sim")
+        planned("sq-forkjoin --k 2 --slo 1e6 --eps 1e-9 --jobs 1e4 --method plain", "lam", "sim")
 
 
 @pytest.mark.parametrize(
