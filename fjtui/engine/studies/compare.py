@@ -22,6 +22,9 @@ from fjtui.engine.systems.hybrid import Hybrid, fitting_groups
 from fjtui.engine.systems.sq_forkjoin import SingleQueueForkJoin
 from fjtui.engine.systems.system import System
 
+_ROW_SHARE = 0.25
+"""Each discipline starts with this share of a default run, to keep the whole quick."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class CompareOptions:
@@ -148,6 +151,8 @@ class Comparison:
         """The rows, unranked. A stop ends them early, without the row in hand."""
         watch = watch or Watch()
         effort = self.scenario.effort() if self.simulated else None
+        if effort is not None and not isinstance(self.model, Fanout):
+            effort = replace(effort, default_share=_ROW_SHARE)
         for done, row in enumerate(self._entries):
             try:
                 model = self.scenario.for_system(row.system).changed(**row.options).model()
