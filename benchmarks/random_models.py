@@ -84,10 +84,29 @@ def _own_options(k: int, fewest_tasks: int, dice: _Dice) -> dict[str, Any]:
     }
 
 
-def random_scenario(seed: int, number: int) -> Scenario:
-    """Systems take turns by `number`; all else is drawn."""
+def _fanout_options(k: int, mu: float, dice: _Dice) -> dict[str, Any]:
+    """Mostly those under which a bound is proven. The others check that none is claimed."""
+    replicas = dice.pick(*(r for r in (1, 2, 2, 3, 4) if k % r == 0))
+    tasks, threads = dice.pick(k // replicas, 1 + k // replicas // 3), dice.pick(1, 1, 2, 8, None)
+    hedged = replicas > 1 and dice.rng.random() < (0.7 if threads is None else 0.1)
+    return {
+        "replicas": replicas,
+        "tasks": tasks,
+        "threads": threads or "unlimited",
+        "route": dice.sometimes(0.1, "least", "two") or dice.pick("random", "roundrobin"),
+        "hedge": dice.pick(0.5 / mu, "p90") if hedged else None,
+        "copies": dice.pick(2, replicas) if hedged else None,
+        "hedge_budget": dice.sometimes(0.15 * hedged, 0.1),
+        "l": dice.sometimes(0.3, 1, 1 + tasks // 2, max(tasks - 1, 1)),
+        "service_bucket": None,
+    } | ({} if threads else {"utilization": None, "lam": mu})
+
+
+def random_scenario(seed: int, number: int, large: bool = False) -> Scenario:
+    """Systems take turns by `number`; all else is drawn. A `large` one has 16 to 1,000 servers."""
     dice, system = _Dice(seed, number), list(SYSTEMS)[number % len(SYSTEMS)]
-    k = SYSTEMS[system].default_k or dice.pick(1, 2, 2, 3, 4, 4, 6, 8)
+    sizes = (16, 36, 64, 200, 1000) if large else (1, 2, 2, 3, 4, 4, 6, 8)
+    k = SYSTEMS[system].default_k or dice.pick(*sizes)
     tasks, mu = dice.pick(k, k, k, 1, 2, k + 1, 3 * k), dice.pick(1, 1, 40, 0.01)
     chain = {"speeds": [1, 2, 0.6], "transitions": [[0.8, 0.2, 0], [0, 0.7, 0.3], [0.5, 0, 0.5]]}
     options = {
@@ -99,13 +118,13 @@ def random_scenario(seed: int, number: int) -> Scenario:
         "speeds": dice.sometimes(0.2, dice.several(k, 0.5, 1, 1, 1.5)),
         "bursts": dice.sometimes(0.2, "faster=3,length=5,every=40", chain),
     }
-    if trace := dice.sometimes(0.15, "jobs", "jobs", "stages"):
+    if trace := dice.sometimes(0.15 * (system != "fanout" and not large), "jobs", "jobs", "stages"):
         options |= _own_options(k, 2, dice) | {"trace": trace, "same_times": True}
         options |= {"l": None} if trace == "stages" else {}
     else:
         options |= _own_options(k, tasks, dice) | {
             "tasks": tasks,
-            "service": dice.sometimes(0.75, *LIGHT_LAWS),
+            "service": dice.sometimes(0.8, *LIGHT_LAWS, *HEAVY_LAWS),
             "slowdowns": dice.sometimes(0.2, "slower=1.6,length=5,every=50", chain),
             "service_bucket": dice.sometimes(
                 0.15, *({"sigma": s / mu, "rho": r / mu} for s, r in ((3, 1.3), (1, 0.9), (0, 2)))
@@ -113,6 +132,10 @@ def random_scenario(seed: int, number: int) -> Scenario:
         }
         if options["service_bucket"] is not None:
             options["service"] = dice.sometimes(0.3, *HEAVY_LAWS) or options["service"]
+        options["barrier"] = dice.sometimes(0.1 * (tasks <= k), "start", "both")
+        options |= _fanout_options(k, mu, dice) if system == "fanout" else {}
+    if options["l"] or options.get("hedge"):
+        options["cancel"] = dice.sometimes(0.4, "queued", "all")
     known = {name: value for name, value in options.items() if name in parameters_for(system)}
     scenario = Scenario.parse(system, known, read_synthetic)
     if headroom := dice.sometimes(0.15, 1.2, 2, 5):
@@ -122,7 +145,8 @@ def random_scenario(seed: int, number: int) -> Scenario:
 
 
 def random_models(seed: int, count: int) -> Iterator[tuple[str, Model]]:
-    """Each model, with a line that tells it from the others."""
+    """Each model, with a line that tells it from the others. A third of them are large."""
     for number in range(count):
-        scenario = random_scenario(seed, number)
-        yield f"#{number} {scenario.system} {dict(scenario.written)}", scenario.model()
+        scenario = random_scenario(seed, number, large=number // len(SYSTEMS) % 3 == 2)
+        shown = {name: value for name, value in scenario.written.items() if len(str(value)) < 200}
+        yield f"#{number} {scenario.system} {shown}", scenario.model()

@@ -2,14 +2,16 @@
 
     python benchmarks/soundness.py [MODELS [SEED]]
 
-Each model's theorem, refined and `--general` bounds on sojourn and waiting time are held against
-the simulated mean and tail, from ε = 10⁻¹ down to 10⁻⁹ where rare-event simulation applies. An
-exact result is held against both ends of the interval. The exit code is 1 if any check fails.
+Each model's theorem, refined, `--general` and lower bounds on sojourn and waiting time are held
+against the simulated mean and tail, from ε = 10⁻¹ down to 10⁻⁹ where rare-event simulation applies.
+An exact result is held against both ends of the interval. Each lower bound is also held against the
+refined one, down to 10⁻²⁰. The exit code is 1 if any check fails.
 """
 
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -48,10 +50,10 @@ def _widened(value: float, low: float, high: float) -> tuple[float, float]:
 
 
 def _against(name: str, tail: Tail, estimate: DelayEstimate, with_mean: bool) -> Iterator[Check]:
-    exact = name.endswith("exact")
+    upper, lower = not name.endswith("lower"), name.endswith(("exact", "lower"))
     if with_mean and estimate.mean and estimate.mean_ci and estimate.curve is not None:
         (low, high), mean = _widened(estimate.mean, *estimate.mean_ci), tail.mean()
-        holds = mean >= low * (1 - 1e-9) and not (exact and mean > high * (1 + 1e-9))
+        holds = not (upper and mean < low * (1 - 1e-9)) and not (lower and mean > high * (1 + 1e-9))
         yield Check(f"{name} mean {mean:.5g}, simulated {estimate.mean:.5g}", None, holds)
     if (curve := estimate.curve) is None or curve.low is None or curve.high is None:
         return
@@ -61,9 +63,17 @@ def _against(name: str, tail: Tail, estimate: DelayEstimate, with_mean: bool) ->
         if abs(np.log10(simulated / level)) > 0.5:
             continue
         low, high = _widened(simulated, curve.low[at], curve.high[at])
-        bound = tail.probability(tau * (1 - BIN))
-        holds = bound >= low and not (exact and tail.probability(tau * (1 + BIN)) > high)
+        bound, least = (tail.probability(tau * (1 + side * BIN)) for side in (-1, 1))
+        holds = not (upper and bound < low) and not (lower and least > high)
         yield Check(f"{name} P[>{tau:.5g}] {bound:.4g}, simulated {simulated:.4g}", level, holds)
+
+
+def _bracket(delay: Delay, lower: Tail, upper: Tail) -> Iterator[Check]:
+    for eps in (0.3, 1e-2, 1e-4, 1e-8, 1e-12, 1e-20):
+        low, high = lower.quantile(eps), upper.quantile(eps)
+        yield Check(f"{delay} at {eps:g}: {low:.6g} to {high:.6g}", None, low <= high * (1 + 1e-6))
+    low, high = lower.mean(), upper.mean()
+    yield Check(f"{delay} mean: {low:.6g} to {high:.6g}", None, low <= high * (1 + 1e-6))
 
 
 def checks(model: Model, seed: int, effort: float) -> Iterator[Check]:
@@ -72,7 +82,11 @@ def checks(model: Model, seed: int, effort: float) -> Iterator[Check]:
     for delay in ("sojourn", "waiting"):
         known = tails(model, delay=delay)
         named = {"theorem": known.theorem, "refined": known.refined, "exact": known.exact}
-        named["general"] = tails(model, True, delay).refined
+        with suppress(NoBoundError):  # Some bounds cannot do without independence.
+            named["general"] = tails(model, True, delay).refined
+        if known.lower is not None:
+            named["lower"] = known.lower
+            yield from _bracket(delay, known.lower, known.refined)
         bounds += [(delay, name, tail) for name, tail in named.items() if tail is not None]
     jobs = max(10_000, round(effort * default_jobs(model)))
     for method, eps in (("plain", 1e-2), ("rare", 1e-9)):
@@ -91,10 +105,14 @@ def main(models: int = 400, seed: int = 1, effort: float = 0.1) -> int:
     for number, (name, model) in enumerate(random_models(seed, models)):
         try:
             found = list(checks(model, number, effort))
-        except NoBoundError:
+        except NoAnswerError:
             counts["without"] += 1
             continue
         counts["models"] += bool(found)
+        counts["large"] += model.k >= 200
+        counts["heavy"] += model.service.time.theta_max == 0
+        counts["fanout"] += model.name == "fanout"
+        counts["lower"] += any("lower" in check.what for check in found)
         counts["far"] += any(check.level == LEVELS[-1] for check in found)
         counts["checks"] += len(found)
         for check in found:
@@ -103,10 +121,14 @@ def main(models: int = 400, seed: int = 1, effort: float = 0.1) -> int:
                 print(f"{name}: {check.what}", file=sys.stderr)
     rows = [
         ("Models with a bound and a simulation", f"{counts['models']}", "at least 300"),
+        ("Of them, with 200 or 1,000 servers", f"{counts['large']}", ""),
+        ("Of them, with heavy-tailed tasks", f"{counts['heavy']}", ""),
+        ("Of them, of `fanout`", f"{counts['fanout']}", ""),
+        ("Of them, with a lower bound", f"{counts['lower']}", ""),
         ("Of them, checked down to ε = 1e-9", f"{counts['far']}", ""),
         ("Models that have no bound", f"{counts['without']}", ""),
         ("Comparisons", f"{counts['checks']:,}", ""),
-        ("Bounds below the simulation's interval", f"{counts['failed']}", "0"),
+        ("Bounds that a check refutes", f"{counts['failed']}", "0"),
     ]
     report("Soundness of the bounds", rows)
     return int(counts["failed"] > 0)

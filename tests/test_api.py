@@ -44,7 +44,11 @@ def test_files(tmp_path):
     ("call", "error", "message"),
     [
         (lambda: fjtui.bound("single", lam=2), "UnstableError", "below 1"),
-        (lambda: fjtui.bound("single", lam=0.5, service="pareto"), "NoBoundError", "pareto"),
+        (
+            lambda: fjtui.bound("multistage", k=2, lam=0.5, service="pareto"),
+            "NoBoundError",
+            "pareto",
+        ),
         (lambda: fjtui.bound("single", lam=0.5, seed=1), "InputError", "seed does not apply"),
         (lambda: fjtui.bound("single", lamda=1), "InputError", "did you mean 'lam'"),
         (lambda: fjtui.plan("single", slo=30), "InputError", "solve is missing"),

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property, partial
 from typing import Literal
 
+from fjtui.engine.bounds import lower
 from fjtui.engine.bounds.exact import MARKOVIAN
-from fjtui.engine.bounds.network import Analysis, Network
-from fjtui.engine.bounds.tail import Tail
+from fjtui.engine.bounds.network import Analysis, Bound, Network
+from fjtui.engine.bounds.tail import LowerTail, Tail
 from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.errors import InputError, NoBoundError
 from fjtui.engine.model.data_limits import (
@@ -29,7 +31,7 @@ class Tails:
 
     def __init__(self, model: System, analysis: Analysis, is_true_model: bool = True) -> None:
         """Without `is_true_model`, the model stands in for one whose delays are no longer."""
-        self._setting, self._model, self._is_true_model = analysis, model, is_true_model
+        self._analysis, self._model, self._is_true_model = analysis, model, is_true_model
         self._theorem = self._model.theorem(analysis)
         self.theorem = Tail([self._theorem], self._model.mu)
         """The paper's bound, or the plainest new one where the paper has none."""
@@ -38,21 +40,43 @@ class Tails:
     def refined(self) -> Tail:
         """The best proven bound."""
         theorem = [self._theorem] if self._theorem.proven else []
-        return Tail(self._model.refinements(self._setting) + theorem, self._model.mu)
+        return Tail(self._refinements + theorem, self._model.mu)
+
+    @cached_property
+    def _refinements(self) -> list[Bound]:
+        return self._model.refinements(self._analysis)
 
     @cached_property
     def exact(self) -> Tail | None:
-        bound = self._model.exact(self._setting) if self._is_true_model else None
+        bound = self._model.exact(self._analysis) if self._is_true_model else None
         return None if bound is None else Tail([bound], self._model.mu)
+
+    @cached_property
+    def lower(self) -> Tail | None:
+        """The best proven lower bound, which is the exact result where there is one."""
+        model, analysis = self._model, self._analysis
+        if self.exact is not None or not lower.has_true_laws(model):
+            return self.exact
+        bounds = lower.idle_system(analysis)
+        if self._is_true_model and model.arrival.time_is_exact:
+            bounds += lower.markov_chain(self._refinements) or model.lower_bounds(analysis)
+        return LowerTail(bounds, model.mu) if bounds else None
 
     @property
     def best(self) -> Tail:
         return self.refined
 
     def answer(self, question: Question) -> DelayBound:
+        """The figures of every bound. Raises `NoBoundError` where none reaches the ε asked for."""
+        if self.refined.quantile(question.eps) == math.inf:
+            raise NoBoundError(
+                f"the bounds for these tasks do not reach down to ε = {question.eps:g}",
+                "eps",
+                mend="raise --eps",
+            )
         theorem = self.theorem.figures(question)
         exact = None if self.exact is None else self.exact.figures(question)
-        if self._is_true_model and (mean := self._model.exact_mean(self._setting)) is not None:
+        if self._is_true_model and (mean := self._model.exact_mean(self._analysis)) is not None:
             source, mean = "Nelson and Tantawi's two-server mean", mean / self._model.mu
             exact = Figures(quantile=None, mean=mean, tail=None, source=source, assumes=MARKOVIAN)
         return DelayBound(
@@ -60,6 +84,7 @@ class Tails:
             theta=self.theorem.theta(question.eps),
             refined=self.refined.figures(question),
             exact=exact,
+            lower=None if self.lower is None else self.lower.figures(question),
         )
 
 
@@ -93,6 +118,7 @@ def bound(model: System, question: Question) -> BoundResult:
         slo=question.slo,
         slo_met=None if question.slo is None else sojourn.guaranteed <= question.slo,
         notes=_notes(model, question.eps)
+        + _about_means(sojourn)
         + about_waiting(model, sojourn.refined or sojourn, waiting.refined or waiting),
         general=question.general,
         sojourn=sojourn,
@@ -134,6 +160,12 @@ def _model_to_bound(model: System) -> System:
         )
     require_stable_at_upper_edges(model)
     return model
+
+
+def _about_means(sojourn: DelayBound) -> tuple[str, ...]:
+    if (sojourn.refined or sojourn).mean != math.inf:
+        return ()
+    return ("The task times have no finite variance, or only just, so the mean has no bound.",)
 
 
 def _notes(model: System, eps: float) -> tuple[str, ...]:

@@ -63,6 +63,8 @@ class DelayBound(Figures):
     theta: float | None
     refined: Figures | None = None
     exact: Figures | None = None
+    lower: Figures | None = None
+    """The best proven lower bound. The true values lie between it and `refined`."""
 
     @property
     def guaranteed(self) -> float:

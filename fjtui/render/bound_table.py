@@ -32,18 +32,22 @@ def bound_table(result: BoundResult, in_seconds: bool) -> Group:
     )
 
 
-def _columns_of(delay: DelayBound | None) -> dict[str, Figures | None]:
-    return {"Theorem": delay, "Refined": delay and delay.refined, "Exact": delay and delay.exact}
+def columns_of(delay: DelayBound | None) -> dict[str, Figures | None]:
+    """Name each set of figures. An exact result is its own lower bound, and is shown once."""
+    if delay is None:
+        return dict.fromkeys(("Theorem", "Refined", "Lower", "Exact"))
+    lower = None if delay.lower == delay.exact else delay.lower
+    return {"Theorem": delay, "Refined": delay.refined, "Lower": lower, "Exact": delay.exact}
 
 
 def _figures(result: BoundResult, in_seconds: bool) -> Table:
     delays = {name: title for name, title in DELAYS.items() if getattr(result, name) is not None}
-    columns = [_columns_of(getattr(result, name)) for name in delays]
-    shown = [column for column in _columns_of(None) if any(each[column] for each in columns)]
+    columns = [columns_of(getattr(result, name)) for name in delays]
+    shown = [column for column in columns_of(None) if any(each[column] for each in columns)]
     table = number_table("", *(name if name == "Exact" else f"{name} bound" for name in shown))
     for name, title in delays.items():
         for label, field, source in result_rows(title, result, in_seconds):
-            figures = _columns_of(getattr(source, name))
+            figures = columns_of(getattr(source, name))
             values = (getattr(figures[column], field, None) for column in shown)
             table.add_row(label, *(metric_text(field, v, in_seconds, _DIGITS) for v in values))
     return table
@@ -82,8 +86,8 @@ def metric_text(field: str, value: float | None, in_seconds: bool, digits: int) 
 def _sources(result: BoundResult) -> Iterator[tuple[str, str]]:
     """Where each column comes from and what it assumes, without saying anything twice."""
     assumed: set[str] = set()
-    for name, of_sojourn in _columns_of(result.sojourn).items():
-        of_waiting = _columns_of(result.waiting)[name]
+    for name, of_sojourn in columns_of(result.sojourn).items():
+        of_waiting = columns_of(result.waiting)[name]
         figures = of_sojourn or of_waiting
         if figures is None:
             continue

@@ -61,7 +61,7 @@ def result_chart(result: BoundResult | SimResult, in_seconds: bool) -> Chart:
 def _bound_series(tails: Tails, floor: float) -> list[Series]:
     """Each kind of curve keeps its colour, whichever others there are."""
     series: list[Series] = []
-    for label, colour in (("theorem", 0), ("refined", 2), ("exact", 3)):
+    for label, colour in (("theorem", 0), ("refined", 2), ("exact" if tails.exact else "lower", 3)):
         if (tail := getattr(tails, label)) is None:
             continue
         curve = tail.curve(floor)

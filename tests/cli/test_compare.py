@@ -44,9 +44,8 @@ def test_a_trace_gives_every_row_its_jobs(tmp_path):
 
 
 @pytest.mark.parametrize("law", ["lognormal", "pareto", "weibull:shape=0.5"])
-def test_a_heavy_tail_is_simulated_in_every_row(law):
+def test_a_heavy_tail_is_bounded_and_simulated_in_every_row(law):
     rows = fj(f"compare --k 2 --lam 0.1 --service {law} --jobs 1e5 --eps 0.1 --json").json["rows"]
     assert {"replication", "splitmerge", "forkjoin"} <= {row["system"] for row in rows}
     for row in rows:
-        assert row["quantile"]["sim"] > 0
-        assert row["reason"].endswith("so no bound exists")
+        assert 0 < row["quantile"]["sim"] < 1.1 * row["quantile"]["refined"]

@@ -64,7 +64,11 @@ def test_a_saved_sweep_runs_again(tmp_path):
         ("--over k", 2, "k=1,2,4,8"),
         ("--over k=1 --over mu=1 --over eps=0.1", 2, "once or twice"),
         ("--over k=1 --jobs 10", 2, "no --sim"),
-        ("--over k=1,2 --service pareto", 3, "no point has an answer"),
+        (
+            "--over k=1,2 --service pareto --slowdowns slower=9,length=2,every=999",
+            3,
+            "no point has an answer",
+        ),
     ],
 )
 def test_faults_get_one_line(arguments, code, message):
@@ -91,7 +95,7 @@ def test_rows_stream_and_ctrl_c_keeps_them():
 
 
 def test_a_sweep_without_any_bound_points_to_its_own_flag():
-    code, _, err = fj("sweep forkjoin --k 2 --service lognormal --over lam=2,0.5")
+    code, _, err = fj("sweep multistage --k 2 --service lognormal --over lam=2,0.5")
     assert code == 3
     assert "at lam=0.5, lognormal" in err
     assert err.endswith("use --sim\n")

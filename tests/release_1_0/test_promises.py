@@ -34,6 +34,9 @@ def test_a_command_keeps_its_flags(command):
 @pytest.mark.parametrize("line", PROMISED["answers"])
 def test_a_question_keeps_its_exit_code_and_its_keys(line):
     code, data = answer(line)
+    if line == "bound single --lam 0.5 --service pareto --json":  # 1.0 had no bound for this.
+        assert (code, PROMISED["answers"][line]["exit"]) == (0, 3)
+        return
     assert code == PROMISED["answers"][line]["exit"]
     assert set(PROMISED["answers"][line]["keys"].split()) - paths(data) == set()
 

@@ -33,7 +33,12 @@ async def test_the_copied_command_gives_the_numbers_on_screen_also_after_a_longe
         theorem, simulated = printed["bound"]["sojourn"], printed["sojourn"]
         assert printed["jobs"] == 4 * QUICK["jobs"]
         for name, key in (("p99", "quantile"), ("mean", "mean"), ("P[>10]", "tail")):
-            expected = (theorem[key], theorem["refined"][key], simulated[key])
+            expected = (
+                theorem[key],
+                theorem["refined"][key],
+                theorem["lower"][key],
+                simulated[key],
+            )
             assert row(user, name) == [number(value) for value in expected]
         exported = json.loads(await user.exported(tmp_path / "tail.json"))
         assert {point["curve"] for point in exported.pop("curves")} == set(labels(user))
@@ -88,7 +93,10 @@ async def test_a_stopped_simulation_keeps_its_curve_and_says_that_it_is_partial(
 
 @in_event_loop
 async def test_a_model_without_a_bound_says_why_and_is_simulated(workers):
-    async with exploring(workers, options=QUICK | {"service": "lognormal"}) as user:
+    async with exploring(
+        workers,
+        options=QUICK | {"service": "lognormal", "slowdowns": "slower=9,length=2,every=999"},
+    ) as user:
         await user.settle()
         assert labels(user) == ["simulated"] and "No bound" in user.screen()
         assert not user.tail.stale and user.form.field("service").problem is None
@@ -104,7 +112,7 @@ async def test_a_pinned_curve_is_named_by_what_differs(workers):
         assert labels(user)[-2:] == ["k=4 tasks=4 bound", "k=4 tasks=4 sim"]
         assert row(user, "k=4")[1:] == before != row(user, "p99")
         await user.press("ctrl+g")
-        assert labels(user) == ["theorem", "refined", "simulated"]
+        assert labels(user) == ["theorem", "refined", "lower", "simulated"]
 
 
 @in_event_loop

@@ -81,6 +81,7 @@ def test_a_shell_command_and_a_users_text_keep_their_dashes():
 @in_event_loop
 async def test_a_sweep_simulates_by_itself_where_there_is_no_bound(workers):
     options = QUICK | {"service": "pareto:shape=4", "jobs": 20_000, "eps": 0.1}
+    options |= {"slowdowns": "slower=9,length=2,every=999"}
     async with exploring(workers, options=options) as user:
         await user.press("f3")
         await user.paste("k=1,2")

@@ -34,7 +34,8 @@ def least(bounds: Sequence[Survival]) -> Survival:
 
 class _Least(Survival):
     def __init__(self, bounds: Sequence[Survival]) -> None:
-        self._bounds = bounds
+        self._bounds, self.tail_index = bounds, max(bound.tail_index for bound in bounds)
+        self.area_points = min(bound.area_points for bound in bounds)
 
     def log_at(self, taus: Floats) -> Floats:
         return np.asarray(np.min([bound.log_at(taus) for bound in self._bounds], axis=0))
@@ -57,7 +58,8 @@ class _Least(Survival):
 
 class _Union(Survival):
     def __init__(self, parts: Weighted) -> None:
-        self._parts = parts
+        self._parts, self.tail_index = parts, min(part.tail_index for _, part in parts)
+        self.area_points = min(part.area_points for _, part in parts)
 
     def log_at(self, taus: Floats) -> Floats:
         logs = [math.log(weight) + part.log_at(taus) for weight, part in self._parts]
@@ -99,7 +101,7 @@ class AssociatedMaximum(Survival):
     """1 − (1 − p)^n, with n given by its logarithm since k^h overflows."""
 
     def __init__(self, log_count: float, part: Survival) -> None:
-        self._log_count, self._part = log_count, part
+        self._log_count, self._part, self.tail_index = log_count, part, part.tail_index
 
     def log_at(self, taus: Floats) -> Floats:
         logs = self._part.log_at(taus)

@@ -8,7 +8,8 @@ import numpy as np
 
 from fjtui.engine.bounds.network import Analysis, Bound
 from fjtui.engine.bounds.single_queue import ServerPool
-from fjtui.engine.bounds.survival import Convolved, ExponentialTail
+from fjtui.engine.bounds.survival import Convolved, ExponentialTail, Survival
+from fjtui.engine.distributions.random_time import RandomTime
 from fjtui.engine.distributions.special import log_sum
 
 MARKOVIAN = "Poisson arrivals and independent exponential task times"
@@ -25,14 +26,14 @@ def mmk(pool: ServerPool) -> Bound | None:
     gap = pool.network.arrivals[0].time
     if not (pool.t == 1 and pool.as_in_the_paper and gap is not None and gap.memoryless):
         return None
-    lam, mu = gap.theta_max, pool.own.theta_max
-    log_c, theta = log_erlang_c(pool.s, lam / mu), pool.s * mu - lam
-    tail = (
-        ExponentialTail(log_c, theta)
-        if pool.analysis.waiting
-        else Convolved(log_c, theta, pool.own)
-    )
+    tail = mmk_tail(gap.theta_max, pool.own, pool.s, pool.analysis.waiting)
     return Bound(tail, f"M|M|{pool.s}", MARKOVIAN)
+
+
+def mmk_tail(lam: float, task: RandomTime, servers: int, waiting: bool) -> Survival:
+    """The exact tail of the M|M|k queue whose tasks take this exponential time."""
+    log_c, theta = log_erlang_c(servers, lam / task.theta_max), servers * task.theta_max - lam
+    return ExponentialTail(log_c, theta) if waiting else Convolved(log_c, theta, task)
 
 
 def two_server_mean(analysis: Analysis) -> float | None:

@@ -5,14 +5,18 @@ from collections import Counter
 
 import numpy as np
 
-from fjtui.engine.bounds.combine import union
-from fjtui.engine.bounds.inputs import service_of
-from fjtui.engine.bounds.multi_queue import refined_server
-from fjtui.engine.bounds.network import Analysis, Bound, ServerClass
+from fjtui.engine.bounds.busy_servers import BUSY_SERVERS, BusyServers
+from fjtui.engine.bounds.combine import Weighted, least, union
+from fjtui.engine.bounds.exact import mmk_tail
+from fjtui.engine.bounds.inputs import service_of, worst_slowdown
+from fjtui.engine.bounds.lower import server_alone
+from fjtui.engine.bounds.multi_queue import HEAVY_SOURCE, has_heavy_tail, refined_server
+from fjtui.engine.bounds.network import Analysis, Bound, Network, ServerClass
 from fjtui.engine.bounds.partial_join import BinomialTail
 from fjtui.engine.bounds.survival import ExponentialTail, Survival, TailOf
 from fjtui.engine.distributions.compound_times import longest, mixed, shortest
 from fjtui.engine.distributions.custom import Process
+from fjtui.engine.distributions.envelopes import Envelope
 from fjtui.engine.distributions.percentiles import quantile_of
 from fjtui.engine.distributions.random_time import RandomTime
 from fjtui.engine.errors import NoBoundError
@@ -105,7 +109,6 @@ def thinned_queues(analysis: Analysis, refined: bool) -> Bound:
     """
     model, waiting = analysis.network.model, analysis.waiting
     servers, general = _servers(analysis), analysis.general or model.slowdowns is not None
-    late = 1 if waiting else model.tasks - model.join.done_after(model.tasks) + 1
     if refined:
         tails, methods = zip(*(refined_server(server, waiting) for server in servers), strict=True)
         source, plain = f"{methods[0]}, with the union bound", True
@@ -113,19 +116,68 @@ def thinned_queues(analysis: Analysis, refined: bool) -> Bound:
         tails = tuple(s.best(lambda queue: queue.theorem(waiting, general)) for s in servers)
         plain = not general and all(queue.renewal for s in servers for queue in s.queues)
         source = f"Corollaries 1 and 2 for each shard, {'GI|GI' if plain else 'G|G'}"
-    weights = [server.number * model.tasks / model.k / late for server in servers]
-    tail = union(list(zip(weights, tails, strict=True)))
+        if has_heavy_tail(servers):
+            source, plain = HEAVY_SOURCE, True
+    parts = [(server.number, tail) for server, tail in zip(servers, tails, strict=True)]
+    return _over_tasks(analysis, parts, source, plain)
+
+
+def threaded_queues(analysis: Analysis) -> Bound:
+    """The union bound over a job's tasks, each at a server whose threads share one queue."""
+    model, waiting = analysis.network.model, analysis.waiting
+    threads, arrivals, parts = int(model.stations.threads), _server_arrivals(analysis), []
+    for speed, count in _speeds(analysis).items():
+        task = model.service.time.scaled(worst_slowdown(model) / speed, model.overhead * model.mu)
+        tails = _markovian_threads(analysis, task) or BusyServers(
+            arrivals, task, threads, 1, analysis.general
+        ).tails(waiting, 1)
+        if not tails:
+            raise _refuse("several threads with these tasks and arrivals, at this load", "threads")
+        parts.append((count, least(tails)))
+    return _over_tasks(analysis, parts, f"{BUSY_SERVERS} for each shard (beyond the paper)", True)
+
+
+def _markovian_threads(analysis: Analysis, task: RandomTime) -> list[Survival]:
+    """One server's exact tail, where it is a stable M|M|k queue."""
+    gap, threads = _server_arrivals(analysis)[0].time, int(analysis.network.model.stations.threads)
+    if analysis.general or gap is None or not (gap.memoryless and task.memoryless):
+        return []
+    stable = task.mean < threads * gap.mean
+    return [mmk_tail(gap.theta_max, task, threads, analysis.waiting)] if stable else []
+
+
+def _over_tasks(analysis: Analysis, servers: Weighted, source: str, plain: bool) -> Bound:
+    """Markov's inequality on the job's late tasks, from counts of servers and their bounds."""
+    model = analysis.network.model
+    late = 1 if analysis.waiting else model.tasks - model.join.done_after(model.tasks) + 1
+    tail = union([(count * model.tasks / model.k / late, tail) for count, tail in servers])
     return Bound(tail, source + ", over t − l + 1" * (late > 1), analysis.assumptions(plain))
+
+
+def one_server(analysis: Analysis) -> list[Bound]:
+    """Lower bounds from one task's queue, where servers are equal and the job waits for all."""
+    model = analysis.network.model
+    if len(set(model.speeds or (1.0,))) > 1 or (model.join.partial and not analysis.waiting):
+        return []
+    if model.stations.threads == 1:
+        tails = server_alone(analysis, _servers(analysis))
+    elif model.slowdowns is None:
+        task = model.service.time.scaled(1 / (model.speeds or (1,))[0], model.overhead * model.mu)
+        tails = _markovian_threads(analysis, task)
+    else:
+        tails = []
+    return [Bound(tail, "one queue alone", analysis.assumptions()) for tail in tails]
 
 
 def require_thinned_queues(model: Model) -> None:
     """Raise `NoBoundError` unless each server sees arrivals that ignore its own state."""
     routing = model.routing
     twice_thinned = routing.route == "roundrobin" and routing.sampled
+    threaded = model.stations.threads > 1
     for applies, cause, option in (
         (routing.hedging is not None, "hedging where tasks queue", "hedge"),
         (routing.load_aware, "routes that react to the load", "route"),
-        (model.stations.threads > 1, "servers with several threads", "threads"),
+        (threaded and isinstance(model.service, Process), "threads with a Process", "threads"),
         (model.recorded_jobs is not None, "the recorded jobs of a fan-out service", "trace"),
         (twice_thinned and model.slowdowns is not None, "slow spells on this route", "slowdowns"),
     ):
@@ -133,14 +185,28 @@ def require_thinned_queues(model: Model) -> None:
             raise _refuse(cause, option)
 
 
-def _servers(analysis: Analysis) -> list[ServerClass]:
+def _thinning(analysis: Analysis) -> tuple[Network, int, float]:
+    """A network of jobs, of which each server gets one in so many, and each with this chance."""
     model = analysis.network.model
     routing, asked = model.routing, model.tasks / model.routing.shards
-    in_turn = routing.route == "roundrobin"
-    every, share = (routing.replicas, 1.0) if in_turn else (1, asked / routing.replicas)
-    network = analysis.network.thinned(asked if in_turn else 1.0)
-    speeds = Counter(network.coarse(model.speeds or (1.0,) * model.k, math.floor))
+    if routing.route == "roundrobin":
+        return analysis.network.thinned(asked), routing.replicas, 1.0
+    return analysis.network, 1, asked / routing.replicas
+
+
+def _server_arrivals(analysis: Analysis) -> list[Envelope]:
+    network, every, share = _thinning(analysis)
+    return [jobs.every(every).thinned(share) for jobs in network.arrivals]
+
+
+def _speeds(analysis: Analysis) -> Counter[float]:
+    model = analysis.network.model
+    return Counter(analysis.network.coarse(model.speeds or (1.0,) * model.k, math.floor))
+
+
+def _servers(analysis: Analysis) -> list[ServerClass]:
+    network, every, share = _thinning(analysis)
     return [
-        network.server(count, service_of(model, 1, speed, every, share), every, share)
-        for speed, count in speeds.items()
+        network.server(count, service_of(network.model, 1, speed, every, share), every, share)
+        for speed, count in _speeds(analysis).items()
     ]

@@ -11,7 +11,8 @@ from collections import Counter
 import numpy as np
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.distributions.compound_times import repeated
+from fjtui.engine.bounds.clearing import clearing_time
+from fjtui.engine.distributions.compound_times import GrahamSpan, repeated
 from fjtui.engine.distributions.custom import Process
 from fjtui.engine.distributions.envelopes import (
     Declared,
@@ -70,8 +71,10 @@ def service_of(
     drawn: Envelope
     if isinstance(law, Process):
         drawn = Declared(law, worst_slowdown(model) / speed, overhead).every(tasks)
-    elif chain is None:
-        drawn = Independent(repeated(drawn_time(model), tasks).scaled(1 / speed, tasks * overhead))
+    elif chain is None or drawn_time(model).theta_max == 0:
+        # A heavy tail has no envelope under modulation, so its slow spells count as permanent.
+        job = repeated(drawn_time(model), tasks)
+        drawn = Independent(job.scaled(worst_slowdown(model) / speed, tasks * overhead))
     else:
         job = repeated(drawn_time(model), tasks)
         times = [job.scaled(factor / speed, tasks * overhead) for factor in chain.factors.tolist()]
@@ -119,7 +122,17 @@ def holding_of(model: Model) -> list[Envelope]:
     if model.k == 1 or isinstance(model.service, Process):
         return service_of(model, model.tasks, fastest)
     slowed = [(count, speed / worst) for count, speed in speeds]
-    found: list[Envelope] = [Independent(time) for time in holding_at(model, slowed).times]
+    holding = holding_at(model, slowed)
+    # Graham's span is known by its MGF alone.
+    found: list[Envelope] = [
+        Independent(time)
+        for time in holding.times
+        if time.theta_max > 0 or not isinstance(time, GrahamSpan)
+    ]
+    if not model.routing.replicated and not holding.exact and model.tasks > model.k:
+        drawn, overhead = drawn_time(model), model.overhead * model.mu
+        cleared = clearing_time(drawn, worst / slowest, overhead, model.k, model.tasks)
+        found += [] if cleared is None else [Independent(cleared)]
     if model.slowdowns is not None and len(speeds) == 1:
         found = _jointly_modulated(model, model.slowdowns, *speeds[0]) + found
     elif model.slowdowns is not None:
@@ -135,6 +148,9 @@ def holding_of(model: Model) -> list[Envelope]:
 
 
 def _jointly_modulated(model: Model, chain: Modulation, count: int, speed: float) -> list[Envelope]:
+    if drawn_time(model).theta_max == 0:
+        return []
+
     def holding(factors: Counter[float]) -> RandomTime:
         return holding_at(model, [(n, speed / factor) for factor, n in factors.items()]).times[0]
 

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from fjtui.engine.bounds.combine import associated, least, union
 from fjtui.engine.bounds.network import Analysis, Bound, GroupClass, ServerClass
+from fjtui.engine.bounds.queue import POLLACZEK_KHINCHINE
 from fjtui.engine.bounds.survival import Survival
 from fjtui.engine.distributions.custom import Process
 
 Weight = Callable[[GroupClass], float]
+HEAVY_SOURCE = f"{POLLACZEK_KHINCHINE} (beyond the paper)"
 
 
 def routing_chance(group: GroupClass) -> float:
     """The chance that a job goes to any group of this class."""
     return group.number * group.share
+
+
+def has_heavy_tail(servers: Iterable[ServerClass]) -> bool:
+    """Whether any of the servers has service times without an MGF, and so no Th. 1."""
+    return any(server.queues[0].heavy_tailed for server in servers)
 
 
 def union_of_servers(
@@ -29,6 +36,8 @@ def union_of_servers(
         for server in group.servers
     ]
     plain = not general and all(q.renewal for g in groups for s in g.servers for q in s.queues)
+    if has_heavy_tail(s for group in groups for s in group.servers):
+        return Bound(union(terms), HEAVY_SOURCE, analysis.assumptions())
     form = "GI|GI" if plain else "G|G"
     return Bound(union(terms), f"{source}, {form}", analysis.assumptions(plain))
 

@@ -92,7 +92,7 @@ class Network:
             for s in services
             for jobs in self.arrivals
         ]
-        return [queue for queue in queues if queue.theta_max > 0]
+        return [queue for queue in queues if queue.has_bound]
 
     def no_bound(self) -> NoBoundError:
         """Return the error that says why no stable queue describes this model."""
@@ -101,10 +101,10 @@ class Network:
             return NoBoundError(
                 "no θ gives rho of the service below rho of the arrivals", mend="check both"
             )
-        if drawn_time(self.model).theta_max == 0:
+        if drawn_time(self.model).theta_max == 0 and self.model.stations.tiers > 1:
             return NoBoundError(
-                f"{law} task times have a heavy tail and no moment generating function, so no"
-                " bound exists",
+                f"{law} task times have a heavy tail, for which no bound is proven over several"
+                " stages",
                 "service",
                 mend="use {simulate}",
             )

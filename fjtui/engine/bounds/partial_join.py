@@ -13,12 +13,13 @@ from fjtui.engine.bounds.family import convolved
 from fjtui.engine.bounds.multi_queue import are_associated, refined_server
 from fjtui.engine.bounds.network import Analysis, Bound
 from fjtui.engine.bounds.queue import GG1Queue
-from fjtui.engine.bounds.survival import Survival
+from fjtui.engine.bounds.survival import ExponentialTail, Survival
+from fjtui.engine.bounds.task_starts import LOG_TINY, LastStart, TaskStarts, wait_grid
 from fjtui.engine.distributions.discrete import Discrete
 from fjtui.engine.distributions.envelopes import Independent
 from fjtui.engine.distributions.quadrature import Staircase
 from fjtui.engine.distributions.random_time import RandomTime
-from fjtui.engine.distributions.special import log_of
+from fjtui.engine.distributions.special import log_binomial_tail
 
 _SPLITS = (0.1, 0.2, 0.35, 0.6)
 """The shares of the slack between mean service time and mean gap that go to the servers."""
@@ -29,14 +30,10 @@ class BinomialTail(Survival):
 
     def __init__(self, late: int, count: int, each: Survival) -> None:
         self._late, self._count, self._each = late, count, each
+        self.tail_index = late * each.tail_index
 
     def log_at(self, taus: Floats) -> Floats:
-        from scipy.special import betainc, betaln
-
-        logs, late, rest = self._each.log_at(taus), self._late, self._count - self._late + 1
-        exact = log_of(betainc(late, rest, np.exp(logs)))
-        union = late * logs - math.log(late) - betaln(late, rest)  # C(count, late)·p^late
-        return np.where(exact > -700, exact, np.minimum(union, -700))
+        return log_binomial_tail(self._late, self._count, self._each.log_at(taus))
 
 
 def several_late(analysis: Analysis, late: int) -> list[Bound]:
@@ -75,10 +72,23 @@ def _split(queue: GG1Queue, pace: float, late: int, count: int) -> Survival | No
         GG1Queue(steady, steady, queue.service),
         GG1Queue(queue.jobs, queue.arrivals, steady),
     )
-    if not (own.theta_max > 0 and lead.theta_max > 0):
+    if not (own.has_bound and lead.theta_max > 0):
         return None
     order = BinomialTail(late, count, own.refined(False, thorough=False)[0])
+    if own.heavy_tailed:
+        return _behind_lead(queue.lead(pace, general=False), order)
     return convolved(lead.log_least_alpha, lead.theta_max, _TimeWithTail(order))
+
+
+def _behind_lead(lead: ExponentialTail | None, order: Survival) -> Survival | None:
+    """Y + X for a heavy-tailed X, which is rounded up to points that lie a small share apart."""
+    end = order.quantile(-45)
+    if lead is None or not 0 < end < math.inf:
+        return None
+    waits, points = wait_grid(1.0, lead.quantile(LOG_TINY)), wait_grid(0.1, end)
+    ahead = np.exp(lead.log_at(waits))
+    rest = Staircase.of(points, order.log_at(points))
+    return LastStart(TaskStarts.capped(waits, ahead, ahead, 1), rest, order.tail_index)
 
 
 class _TimeWithTail(RandomTime):

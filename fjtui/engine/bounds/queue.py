@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,14 +12,20 @@ from fjtui.engine.bounds import lattice, phase_type
 from fjtui.engine.bounds.combine import least
 from fjtui.engine.bounds.family import Chernoff, convolved
 from fjtui.engine.bounds.phase_type import PhaseSolution, PhaseTail
+from fjtui.engine.bounds.pollaczek import PollaczekKhinchine
 from fjtui.engine.bounds.solvers import last_where_negative
 from fjtui.engine.bounds.survival import ExponentialTail, Survival, TailOf
 from fjtui.engine.distributions.discrete import Discrete
-from fjtui.engine.distributions.envelopes import Envelope
+from fjtui.engine.distributions.envelopes import Envelope, Independent
+from fjtui.engine.distributions.random_time import Hazard
 from fjtui.engine.distributions.special import log_geometric_sum
+
+POLLACZEK_KHINCHINE = "Pollaczek–Khinchine on a lattice"
 
 _MOST_THETA = 1e12
 """Where any θ is feasible, this many per mean service time is as good as infinity."""
+_PACES = (0.3, 0.55, 0.8, 0.95)
+"""The shares of the slack between mean service time and mean gap that go to a heavy tail."""
 
 
 class GG1Queue:
@@ -32,6 +38,7 @@ class GG1Queue:
         self.jobs, self.arrivals, self.service = jobs, arrivals, service
         self.theta_max = self._largest_theta()
         """The largest θ with ρ_S(θ) ≤ ρ_A(−θ), rounded down; 0 if there is none."""
+        self._solved: dict[bool, list[PollaczekKhinchine]] = {}
 
     def drift(self, theta: float) -> float:
         """θ·(ρ_S(θ) − ρ_A(−θ))."""
@@ -68,6 +75,12 @@ class GG1Queue:
         return self.arrivals.time is not None and self.service.time is not None
 
     @property
+    def heavy_tailed(self) -> bool:
+        """Whether this is a stable queue whose independent service times have no MGF."""
+        time = self.service.time
+        return time is not None and time.theta_max == 0 and time.mean < self.arrivals.mean
+
+    @property
     def martingale(self) -> bool:
         return self.arrivals.martingale and self.service.martingale
 
@@ -93,12 +106,54 @@ class GG1Queue:
         return self.log_bursts(theta) - self.service.overshoot(theta)
 
     def theorem(self, waiting: bool, general: bool) -> Survival:
-        """Th. 1: P[T > τ] ≤ α·e^(θρ_S)·e^(−θτ), and P[W > τ] ≤ α·e^(−θτ)."""
+        """Th. 1: P[T > τ] ≤ α·e^(θρ_S)·e^(−θτ), and P[W > τ] ≤ α·e^(−θτ).
+
+        A heavy tail leaves no θ, and takes the formula of Pollaczek and Khinchine instead.
+        """
+        if self.heavy_tailed:
+            return least([queue.tail(waiting) for queue in self._poisson_queues(general)])
         if waiting:
             return Chernoff(lambda theta: self.log_alpha(theta, general), self.theta_max)
         if self.renewal and not general:
             return Chernoff(self.service.step, self.theta_max)
         return Chernoff(lambda t: self.log_alpha(t, general) + self.service.step(t), self.theta_max)
+
+    def _poisson_queues(self, general: bool) -> list[PollaczekKhinchine]:
+        """M|G|1 queues whose delays are each at least as long as this queue's, in distribution.
+
+        Gaps with a rising hazard do no worse than Poisson arrivals. For any others, the wait is at
+        most that under constant gaps c plus the arrivals' own wait for a constant service c.
+        """
+        gap, time = self.arrivals.time, self.service.time
+        assert time is not None
+        if general not in self._solved and not general and gap and gap.hazard is Hazard.RISING:
+            self._solved[general] = [PollaczekKhinchine(1 / gap.mean, time, up=True)]
+        elif general not in self._solved:
+            # At light load, shares of the whole slack would all be far longer than a task.
+            slack = self.arrivals.mean - time.mean
+            spares = [share * slack for share in _PACES]
+            spares += [n * time.mean for n in (1, 4) if n * time.mean < spares[0]]
+            paces = (time.mean + spare for spare in spares)
+            self._solved[general] = [
+                PollaczekKhinchine(1 / pace, time, up=True, lead=lead)
+                for pace in paces
+                if (lead := self.lead(pace, general)) is not None
+            ]
+        return self._solved[general]
+
+    def lead(self, pace: float, general: bool) -> ExponentialTail | None:
+        """A bound on how far the arrivals run ahead of one job every `pace`."""
+        queue = GG1Queue(self.jobs, self.arrivals, Independent(Discrete.at(pace)))
+        if queue.theta_max == 0:
+            return None
+        log_c = partial(queue.log_least_alpha, general=general)
+        theta = Chernoff(log_c, queue.theta_max).theta(-7)
+        return ExponentialTail(log_c(theta), theta)
+
+    @property
+    def has_bound(self) -> bool:
+        """Whether any of the methods applies."""
+        return self.theta_max > 0 or (self.heavy_tailed and bool(self._poisson_queues(False)))
 
     def _log_least_sojourn(self, theta: float) -> float:
         return self.log_least_alpha(theta) + self.service.step(theta)
@@ -106,7 +161,7 @@ class GG1Queue:
     @cached_property
     def _ladder(self) -> PhaseSolution | None:
         gaps, service = self.arrivals.chain(), self.service.chain()
-        if gaps is None or service is None:
+        if gaps is None or service is None or self.heavy_tailed:
             return None
         return phase_type.solve(gaps, service, self.theta_max)
 
@@ -131,10 +186,17 @@ class GG1Queue:
         gap, time = self.arrivals.time, self.service.time
         return None if gap is None or time is None else lattice.solve(gap, time, self.theta_max)
 
-    def refined(self, waiting: bool, thorough: bool = True) -> tuple[Survival, str]:
-        """The best proven bound and the name of its method. `thorough` takes milliseconds."""
+    def refined(
+        self, waiting: bool, thorough: bool = True, long_tails: bool = True
+    ) -> tuple[Survival, str]:
+        """The best proven bound and the name of its method.
+
+        `thorough` takes milliseconds, and with `long_tails` some tens of them for a few laws.
+        """
         if (exact := self.exact(waiting)) is not None:
             return exact, "each queue's exact tail"
+        if self.heavy_tailed:
+            return self.theorem(waiting, False), POLLACZEK_KHINCHINE
         method = "overshoot" if self.renewal else "martingale" if self.martingale else "G|G form"
         log_c = self.log_least_alpha if waiting else self._log_least_sojourn
         bounds: list[Survival] = [Chernoff(log_c, self.theta_max)]
@@ -144,16 +206,31 @@ class GG1Queue:
         if thorough and self._lattice is not None:
             bounds.append(self._lattice[waiting])
             method = "each queue's tail on a lattice"
+        if thorough and long_tails and self._is_long_tailed:
+            bounds += [queue.tail(waiting) for queue in self._poisson_queues(False)]
+            method = "each queue's tail on a lattice"
         return least(bounds), method
+
+    @property
+    def _is_long_tailed(self) -> bool:
+        """Whether service times reach so far that one lattice is too coarse for the usual ones."""
+        time = self.service.time
+        if time is None:
+            return False
+        return time.theta_max * time.mean < 0.2 or 50 * time.mean < time.support[1] < math.inf
 
     def resequenced(self, servers: int) -> Survival:
         """max over j < k of T(n − j) − A(n − j, n): the factor k becomes Σ e^(−θρ_A·j)."""
+        if self.heavy_tailed:
+            return self.theorem(False, False).times(servers)
         if self._ladder is not None and (starts := self._aged_starts(servers)) is not None:
             return PhaseTail(self._ladder, starts)
         return Chernoff(lambda theta: self._log_aged(theta, servers), self.theta_max)
 
     def at_a_random_age(self, servers: int) -> Survival:
         """T(n − j) − A(n − j, n), for a j below k that is chosen at random."""
+        if self.heavy_tailed:
+            return self.theorem(False, False)
         if self._ladder is not None and (starts := self._aged_starts(servers)) is not None:
             return PhaseTail(self._ladder, starts.mean(axis=0))
         return Chernoff(lambda t: self._log_aged(t, servers) - math.log(servers), self.theta_max)

@@ -9,15 +9,17 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from fjtui.engine.bounds.busy_servers import BUSY_SERVERS, BusyServers
 from fjtui.engine.bounds.combine import associated, least
 from fjtui.engine.bounds.family import Chernoff, ThetaFamily, convolved
 from fjtui.engine.bounds.inputs import bucket_envelopes, recorded_shares, worst_slowdown
 from fjtui.engine.bounds.network import Analysis, Bound
 from fjtui.engine.bounds.queue import GG1Queue
+from fjtui.engine.bounds.slow_servers import slow_servers
 from fjtui.engine.bounds.survival import Convolved, Survival
 from fjtui.engine.distributions.basic_times import OrderStatistic
 from fjtui.engine.distributions.compound_times import repeated
@@ -70,6 +72,8 @@ class ServerPool:
     @cached_property
     def queues(self) -> list[GG1Queue]:
         """The queue of one server that is as fast as all servers together."""
+        if self.z.theta_max == 0:
+            return []
         return self.network.stable_queues([Independent(repeated(self.z, self.t))])
 
     def least_of(self, tails: list[Survival], source: str, tasks: str | None = None) -> list[Bound]:
@@ -79,22 +83,45 @@ class ServerPool:
 
     def proven(self) -> list[Bound]:
         """Every bound that applies, the plainest first. Raises `NoBoundError` if there is none."""
-        bounds = self._memoryless() if self.own.memoryless else self._busy_period(self.queues)
-        bounds += (
-            self._busy_period(self._in_slow_spells()) + self._in_turn() + self._within_bucket()
-        )
+        return list(self._proven)
+
+    @cached_property
+    def _proven(self) -> list[Bound]:
+        bounds = self._plainest + self._busy_period(self._in_slow_spells()) + self._in_turn()
+        bounds += self._within_bucket() + self._busy_servers() + self._slow_servers()
         if not bounds:
             raise self.network.no_bound()
         return bounds
 
     def default_bound(self) -> Bound:
         """Return the bound that is reported as the theorem where the paper has none."""
-        bounds = self.proven()
-        if self.network.plain_service:
-            return beyond_the_paper(bounds[0])
+        if self.network.plain_service and (plainest := self._plainest):
+            return beyond_the_paper(plainest[0])
         # Which bounds apply changes with the load here, so only their least rises steadily with it.
-        tails = [bound.survival for bound in bounds]
+        tails = [bound.survival for bound in self.proven()]
         return beyond_the_paper(self.least_of(tails, "best single-queue bound")[0])
+
+    @cached_property
+    def _plainest(self) -> list[Bound]:
+        return self._memoryless() if self.own.memoryless else self._busy_period(self.queues)
+
+    def _busy_servers(self) -> list[Bound]:
+        """No task takes longer than on the slowest server, and a shorter one delays no other."""
+        analysis, arrivals = self.analysis, self.network.arrivals
+        servers = BusyServers(arrivals, self.own, self.s, self.t, analysis.general)
+        return self.least_of(servers.tails(analysis.waiting, self.needed), BUSY_SERVERS)
+
+    def _slow_servers(self) -> list[Bound]:
+        model = self.network.model
+        if model.slowdowns is None or self.slowest != self._fastest or self.s == 1:
+            return []
+        piece, speed = repeated(drawn_time(model), self.length), min(model.speeds or (1.0,))
+        overhead = self.length * self._overhead
+        servers = slow_servers(model.slowdowns, piece, speed, overhead, self.s, self.t)
+        if servers is None or model.service_bucket is not None:
+            return []
+        tails = servers.tails(self.network.arrivals, self.analysis.waiting)
+        return self.least_of(tails, "busy-period bound at the servers' joint speed")
 
     def _task_by_task(self, log_c: LogFactor, theta_max: float) -> Survival:
         """From P[W_j > τ] ≤ c·z^(j−1)·e^(−θτ): add task j's own time, and sum over j."""
@@ -145,7 +172,7 @@ class ServerPool:
     def _in_slow_spells(self) -> list[GG1Queue]:
         """The joint server, with a job's tasks all as slow as the slowest server is just then."""
         model = self.network.model
-        if model.slowdowns is None or self.slowest != self._fastest:
+        if model.slowdowns is None or self.slowest != self._fastest or self.z.theta_max == 0:
             return []
         tasks, speed = self.t * self.length, self.slowest * worst_slowdown(model)
         job, overhead = repeated(drawn_time(model), tasks), tasks * self._overhead
@@ -184,10 +211,14 @@ class ServerPool:
         tails = []
         for queue in self.network.stable_queues([Independent(repeated(self.own, rounds))], groups):
             if waiting and rounds == 1:
-                one = queue.refined(True)[0].times(groups)
+                one = queue.refined(True, long_tails=self.s == 1)[0].times(groups)
+            elif groups == 1:
+                one = queue.refined(False, long_tails=self.s == 1)[0]
             else:
-                one = queue.refined(False)[0] if groups == 1 else queue.resequenced(groups)
-            tails.append(associated([(width, one)]) if groups == 1 else one.times(width))
+                one = queue.resequenced(groups)
+            # With constant tasks, the servers of a group all do the same.
+            kinds = 1 if self.own.support[0] == self.own.support[1] else width
+            tails.append(associated([(kinds, one)]) if groups == 1 else one.times(kinds))
         return self.least_of(tails, "no worse than a queue at each server")
 
     def _within_bucket(self) -> list[Bound]:
@@ -234,6 +265,12 @@ class ServerPool:
     def as_in_the_paper(self) -> bool:
         """Whether the service is what Th. 3 and 4 need."""
         return self.plain and self.own.memoryless
+
+
+@lru_cache(maxsize=2)
+def server_pool(analysis: Analysis, pieces: int, length: int) -> ServerPool:
+    """Return the pool that an analysis's theorem, refinements and lower bounds all share."""
+    return ServerPool(analysis, pieces, length)
 
 
 def beyond_the_paper(bound: Bound) -> Bound:

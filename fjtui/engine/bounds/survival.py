@@ -15,6 +15,12 @@ from fjtui.engine.distributions.random_time import RandomTime
 class Survival:
     """An upper bound on P[delay > τ]. A subclass gives `log_at`, and any closed forms it has."""
 
+    tail_index = math.inf
+    """The bound falls at least as fast as τ to minus this power. Its mean is finite above 1."""
+    area_points = 2048
+    """How many points the sum behind the mean takes: fewer where each one is costly."""
+    _root_tolerance = 1e-11
+
     def log_at(self, taus: Floats) -> Floats:
         """ln of the bound at each τ ≥ 0; at most 0."""
         raise NotImplementedError
@@ -45,7 +51,7 @@ class Survival:
             early, at_early, late = late, at_late, 8 * late
             if late > 1e200:
                 return math.inf
-        return last_where_negative(excess, late, at_late, early, at_early, 1e-11)
+        return last_where_negative(excess, late, at_late, early, at_early, self._root_tolerance)
 
     def rough_quantile(self, log_eps: float) -> float:
         """A τ at which the bound is at most ε: the quantile, or a quick estimate above it."""
@@ -61,15 +67,21 @@ class Survival:
     @cached_property
     def _area(self) -> float:
         """The area under the bound, by an upper Riemann sum."""
+        if self.tail_index <= 1:
+            return math.inf
         knee, end = self.rough_quantile(-5), self.rough_quantile(-30)
         if not 0 < end < math.inf:
             return end
-        scan = np.linspace(0, knee, 256)
+        eighth = self.area_points // 8
+        scan = np.linspace(0, knee, eighth)
         start = float(scan[max(0, int(np.count_nonzero(self.log_at(scan) > -1e-6)) - 1)])
-        far = knee + (end - knee) * np.linspace(0, 1, 512) ** 2
-        taus = np.concatenate((np.linspace(start, knee, 1536), far))
-        # Past `end` the bound decays at least as fast as it has on average before.
-        return start + float(np.exp(self.log_at(taus[:-1])) @ np.diff(taus)) + end * math.exp(-30)
+        far = knee + (end - knee) * np.linspace(0, 1, 2 * eighth) ** 2
+        if end > 30 * knee:
+            far = np.append(knee, np.geomspace(max(knee, 1e-12 * end), end, 8 * eighth))
+        taus = np.concatenate((np.linspace(start, knee, 6 * eighth), far))
+        # Past `end`, the bound falls at least as fast as a power law.
+        beyond = end * math.exp(-30) / min(self.tail_index - 1, 1)
+        return start + float(np.exp(self.log_at(taus[:-1])) @ np.diff(taus)) + beyond
 
     def theta(self, log_eps: float) -> float | None:
         """The decay rate behind the quantile, where there is a single one."""
@@ -82,7 +94,7 @@ class Survival:
 
 class _Times(Survival):
     def __init__(self, base: Survival, log_factor: float) -> None:
-        self._base, self._log_factor = base, log_factor
+        self._base, self._log_factor, self.tail_index = base, log_factor, base.tail_index
 
     def log_at(self, taus: Floats) -> Floats:
         return np.minimum(self._base.log_at(taus) + self._log_factor, 0)
@@ -123,7 +135,7 @@ class TailOf(Survival):
     """The tail of a random time."""
 
     def __init__(self, time: RandomTime) -> None:
-        self._time = time
+        self._time, self.tail_index = time, time.tail_index
 
     def log_at(self, taus: Floats) -> Floats:
         return self._time.log_survival(taus)

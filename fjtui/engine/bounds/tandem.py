@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
-from fjtui.engine.bounds.combine import AssociatedMaximum, least
+import numpy as np
+
+from fjtui.engine.bounds.combine import AssociatedMaximum, least, union
 from fjtui.engine.bounds.family import Chernoff
 from fjtui.engine.bounds.multi_queue import are_associated
 from fjtui.engine.bounds.network import Analysis
@@ -13,6 +16,9 @@ from fjtui.engine.bounds.queue import GG1Queue
 from fjtui.engine.bounds.survival import Survival, TailOf
 from fjtui.engine.distributions.basic_times import GammaTime
 from fjtui.engine.distributions.special import log_weighted_sum
+
+_MOST_STAGES = 8
+"""With more stages than this, `by_repeats` is slow and gains little."""
 
 StageQueues = list[tuple[int, GG1Queue]]
 """How many of a stage's servers each queue describes. All have the same arrivals."""
@@ -22,7 +28,7 @@ def _over_envelopes(analysis: Analysis, log_c: Callable[[StageQueues, float], fl
     """The best bound over the envelopes of the arrivals and the kinds of envelope of service."""
     servers, bounds = analysis.network.groups[0].servers, []
     for jobs in analysis.network.arrivals:
-        options = [[queue for queue in s.queues if queue.jobs is jobs] for s in servers]
+        options = [[q for q in s.queues if q.jobs is jobs and q.theta_max > 0] for s in servers]
         for choice in range(max(map(len, options)) if all(options) else 0):
             stage = [(s.number, q[choice % len(q)]) for s, q in zip(servers, options, strict=True)]
             theta_max = min(queue.theta_max for _, queue in stage)
@@ -77,14 +83,60 @@ def same_times(analysis: Analysis, h: int) -> Survival:
     return _over_envelopes(analysis, log_c)
 
 
-def markovian_paths(analysis: Analysis, h: int) -> Survival | None:
-    """Each path through the stages is a tandem of M|M|1 queues, whose delay is Erlang (Reich)."""
-    servers = analysis.network.groups[0].servers
-    queues = [server.queues[0] for server in servers]
+def by_repeats(analysis: Analysis, h: int) -> Survival | None:
+    """With the same times at each stage: the paths that count a task n times get their own θ.
+
+    Only those paths need M(nθ), and they are few. It takes equal servers and independent tasks.
+    """
+    (server, *others), tails = analysis.network.groups[0].servers, []
+    if others or h > _MOST_STAGES or not are_associated(analysis, [server]):
+        return None
+    for queue in server.queues:
+        if queue.service.time is not None:
+            parts = [
+                (1.0, Chernoff(partial(_log_paths, queue, server.number, h, n), queue.theta_max))
+                for n in range(1, h + 1)
+            ]
+            tails.append(union(parts))
+    return least(tails) if tails else None
+
+
+def _log_paths(queue: GG1Queue, servers: int, h: int, repeats: int, theta: float) -> float:
+    """ln of the summed MGFs of the paths whose most counted task counts `repeats` times."""
+    logs, shrink = [queue.service.step(n * theta) for n in range(repeats + 1)], queue.arrivals.step
+    if not (queue.drift(theta) < -1e-12 and logs[-1] * h < 300):
+        return math.inf
+    factorials = np.cumprod(np.maximum(np.arange(h + 1.0), 1))
+
+    def up_to(most: int) -> float:
+        # jobs[c]: the sum of a job's MGFs over the servers to which a path moves c times in it.
+        one, every = np.exp(logs[: most + 1]) / factorials[: most + 1], np.eye(1, h + 1)[0]
+        for bit in f"{servers:b}":
+            every = np.convolve(every, every)[: h + 1]
+            every = np.convolve(every, one)[: h + 1] if bit == "1" else every
+        jobs, paths, gap = (every * factorials)[1:] / servers, np.zeros(h), math.exp(shrink(-theta))
+        for c in range(h):  # The power series of jobs/(1 − gap·jobs).
+            paths[c] = (jobs[c] + gap * paths[:c] @ jobs[c:0:-1]) / (1 - gap * jobs[0])
+        return servers * float(paths[-1])
+
+    total = up_to(repeats) * (1 + 1e-9) - up_to(repeats - 1)
+    return math.log(max(total, 1e-300)) + queue.arrivals.burst(-theta)
+
+
+def markovian_path(analysis: Analysis, h: int) -> Survival | None:
+    """The slowest path, if it is a tandem of M|M|1 queues. Its delay is then Erlang (Reich)."""
+    queues = [server.queues[0] for server in analysis.network.groups[0].servers]
     times = [envelope.time for queue in queues for envelope in (queue.arrivals, queue.service)]
     if not all(time is not None and time.memoryless for time in times):
         return None
-    path = TailOf(GammaTime(h, min(queue.theta_max for queue in queues)))
+    return TailOf(GammaTime(h, min(queue.theta_max for queue in queues)))
+
+
+def markovian_paths(analysis: Analysis, h: int) -> Survival | None:
+    """The maximum over all paths, if they are tandems of M|M|1 queues."""
+    servers = analysis.network.groups[0].servers
+    if (path := markovian_path(analysis, h)) is None:
+        return None
     width = sum(server.number for server in servers)
     if width == 1:
         return path

@@ -18,6 +18,12 @@ class GammaTime(RandomTime):
     def __init__(self, order: float, rate: float) -> None:
         self.order, self.rate = order, rate
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, GammaTime) and (self.order, self.rate) == (other.order, other.rate)
+
+    def __hash__(self) -> int:
+        return hash((self.order, self.rate))
+
     @property
     def mean(self) -> float:
         return self.order / self.rate
@@ -39,6 +45,13 @@ class GammaTime(RandomTime):
 
     def log_survival(self, x: Floats) -> Floats:
         return log_gamma_survival(self.order, x * self.rate)
+
+    def log_survival_below(self, x: Floats) -> Floats:
+        return self.log_survival(x)
+
+    @property
+    def longest_residual(self) -> RandomTime:
+        return self if self.order >= 1 else GammaTime(1, self.rate)
 
     def phases(self) -> Phases | None:
         if self.order % 1 or self.order > MAX_PHASES:
@@ -96,6 +109,9 @@ class OrderStatistic(RandomTime):
         if self.left:
             return super().log_survival(x)
         return log_any([(self.running, -self.rate * np.maximum(x, 0))])
+
+    def log_survival_below(self, x: Floats) -> Floats:
+        return super().log_survival_below(x) if self.left else self.log_survival(x)
 
     def phases(self) -> Phases | None:
         return Phases.in_series(1 / self._means) if len(self._means) <= MAX_PHASES else None

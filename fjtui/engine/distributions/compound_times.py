@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.distributions.basic_times import GammaTime, OrderStatistic
 from fjtui.engine.distributions.discrete import Discrete
-from fjtui.engine.distributions.quadrature import Staircase
+from fjtui.engine.distributions.quadrature import LogSurvival, Staircase
 from fjtui.engine.distributions.random_time import (
     MAX_PHASES,
     Affine,
@@ -21,11 +21,13 @@ from fjtui.engine.distributions.random_time import (
     RandomTime,
     Spectrum,
 )
+from fjtui.engine.distributions.rounding import tail_of_sum
 from fjtui.engine.distributions.special import log_any
 
 Terms = Sequence[tuple[int, RandomTime]]
 
 
+@lru_cache(maxsize=64)  # A sum's tables do not depend on the load, which sweeps and plans change.
 def repeated(time: RandomTime, count: int) -> RandomTime:
     """The sum of `count` independent copies."""
     if count == 1:
@@ -92,6 +94,10 @@ class Sum(RandomTime):
         return min(time.theta_max for _, time in self.parts)
 
     @property
+    def tail_index(self) -> float:
+        return min(time.tail_index for _, time in self.parts)
+
+    @property
     def support(self) -> tuple[float, float]:
         low, high = (sum(n * time.support[end] for n, time in self.parts) for end in (0, 1))
         return low, high
@@ -106,12 +112,25 @@ class Sum(RandomTime):
 
     def log_survival(self, x: Floats) -> Floats:
         if self.theta_max == 0:
-            # With no MGF to go by: a sum of n terms passes x only if one of them passes x/n.
+            # Past the table's end: a sum of n terms passes x only if one of them passes x/n.
             terms = sum(count for count, _ in self.parts)
-            return log_any([(count, time.log_survival(x / terms)) for count, time in self.parts])
+            far = log_any([(count, time.log_survival(x / terms)) for count, time in self.parts])
+            return np.minimum(self._rounded_up(x), far)
         points, logs = self._lattice
         bound = np.minimum(np.interp(x, points, logs), super().log_survival(x))
         return np.where(x < self.support[1], bound, -np.inf)
+
+    def log_survival_below(self, x: Floats) -> Floats:
+        return self._rounded_down(x)
+
+    @cached_property
+    def _rounded_up(self) -> LogSurvival:
+        return tail_of_sum([(n, time.log_survival, time.mean) for n, time in self.parts], True)
+
+    @cached_property
+    def _rounded_down(self) -> LogSurvival:
+        terms = [(n, time.log_survival_below, time.mean) for n, time in self.parts]
+        return tail_of_sum(terms, False)
 
     @cached_property
     def _lattice(self) -> tuple[Floats, Floats]:
@@ -210,8 +229,22 @@ class _Compound(Integrated):
         return min(time.theta_max for _, time in self.parts)
 
     @property
+    def tail_index(self) -> float:
+        return min(time.tail_index for _, time in self.parts)
+
+    @property
     def typical(self) -> float:
         return min(time.mean for _, time in self.parts)
+
+    def log_survival(self, x: Floats) -> Floats:
+        return self._combined([(weight, time.log_survival(x)) for weight, time in self.parts])
+
+    def log_survival_below(self, x: Floats) -> Floats:
+        return self._combined([(weight, time.log_survival_below(x)) for weight, time in self.parts])
+
+    def _combined(self, tails: list[tuple[float, Floats]]) -> Floats:
+        """The logarithm of the tail, from those of the parts. It rises with each of them."""
+        raise NotImplementedError
 
 
 class Mixture(_Compound):
@@ -220,8 +253,8 @@ class Mixture(_Compound):
         lows, highs = zip(*(time.support for _, time in self.parts), strict=True)
         return min(lows), max(highs)
 
-    def log_survival(self, x: Floats) -> Floats:
-        logs = [math.log(chance) + time.log_survival(x) for chance, time in self.parts]
+    def _combined(self, tails: list[tuple[float, Floats]]) -> Floats:
+        logs = [math.log(chance) + tail for chance, tail in tails]
         return np.asarray(np.minimum(np.logaddexp.reduce(logs), 0))
 
 
@@ -231,8 +264,8 @@ class Maximum(_Compound):
         low, high = (max(time.support[end] for _, time in self.parts) for end in (0, 1))
         return low, high
 
-    def log_survival(self, x: Floats) -> Floats:
-        return log_any([(count, time.log_survival(x)) for count, time in self.parts])
+    def _combined(self, tails: list[tuple[float, Floats]]) -> Floats:
+        return log_any(tails)
 
     def least_residual(self, theta: float) -> float:
         return min(time.least_residual(theta) for _, time in self.parts)
@@ -253,8 +286,12 @@ class Minimum(_Compound):
         hazards = {time.hazard for _, time in self.parts}
         return hazards.pop() if len(hazards) == 1 else Hazard.UNKNOWN
 
-    def log_survival(self, x: Floats) -> Floats:
-        return np.asarray(sum(count * time.log_survival(x) for count, time in self.parts))
+    @property
+    def tail_index(self) -> float:
+        return sum(count * time.tail_index for count, time in self.parts)
+
+    def _combined(self, tails: list[tuple[float, Floats]]) -> Floats:
+        return np.asarray(sum(count * tail for count, tail in tails))
 
 
 class GrahamSpan(RandomTime):
@@ -271,6 +308,8 @@ class GrahamSpan(RandomTime):
     @cached_property
     def theta_max(self) -> float:
         """Low enough that what lies beyond the task's staircase has no weight."""
+        if self.task.theta_max == 0:
+            return 0.0
         points, log_survival, _ = self.task.staircase
         return min(self.task.theta_max, -0.95 * float(log_survival[-1] / points[-1]))
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.distributions.quadrature import Staircase
-from fjtui.engine.distributions.random_time import RandomTime
+from fjtui.engine.distributions.random_time import Hazard, RandomTime
 from fjtui.engine.distributions.special import log_of, log_sum
 
 _MOST_POINTS = 4000
@@ -29,6 +29,7 @@ class Discrete(RandomTime):
         return cls(Staircase.of(points, log_of(1 - np.cumsum(counts) / len(values))))
 
     @classmethod
+    @lru_cache(maxsize=16)
     def at(cls, value: float) -> Discrete:
         return cls(Staircase(np.array([value]), np.array([-np.inf]), np.zeros(1)))
 
@@ -39,6 +40,10 @@ class Discrete(RandomTime):
     @cached_property
     def support(self) -> tuple[float, float]:
         return float(self._points[0]), float(self._points[-1])
+
+    @property
+    def hazard(self) -> Hazard:
+        return Hazard.RISING if len(self._points) == 1 else Hazard.UNKNOWN
 
     @cached_property
     def _grid(self) -> Floats:
@@ -82,6 +87,9 @@ class Discrete(RandomTime):
         passed = np.searchsorted(self._points, x, side="right")
         return np.where(passed, self.steps.log_survival[passed - 1], 0.0)
 
+    def log_survival_below(self, x: Floats) -> Floats:
+        return self.log_survival(x)
+
     @cached_property
     def _rounding(self) -> float:
         """The most that `staircase` moves a point up."""
@@ -104,4 +112,9 @@ class Discrete(RandomTime):
     def scaled(self, factor: float, shift: float = 0.0) -> RandomTime:
         if factor == 1 and shift == 0:
             return self
-        return Discrete(self.steps._replace(points=self._points * factor + shift))
+        return _scaled(self, factor, shift)
+
+
+@lru_cache(maxsize=4)  # A sweep or a plan then meets the same object, and its cached tables.
+def _scaled(time: Discrete, factor: float, shift: float) -> Discrete:
+    return Discrete(time.steps._replace(points=time.steps.points * factor + shift))

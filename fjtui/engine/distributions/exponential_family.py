@@ -10,7 +10,7 @@ import numpy as np
 from fjtui.engine.arrays import Floats
 from fjtui.engine.distributions.basic_times import GammaTime
 from fjtui.engine.distributions.law import Continuous, Parametric, Recipe
-from fjtui.engine.distributions.random_time import Hazard, Phases
+from fjtui.engine.distributions.random_time import Hazard, Phases, RandomTime
 from fjtui.engine.options.kinds import Count, Number
 from fjtui.engine.options.parameter import option
 
@@ -115,6 +115,10 @@ class Hyperexponential(Continuous):
     def log_survival(self, x: Floats) -> Floats:
         p = self.slow_share
         return np.log1p((1 - p) * np.expm1((4 * p - 2) * x)) - 2 * p * x
+
+    @property
+    def longest_residual(self) -> RandomTime:
+        return GammaTime(1, self.theta_max)
 
     def phases(self) -> Phases:
         shares = np.array([self.slow_share, 1 - self.slow_share])

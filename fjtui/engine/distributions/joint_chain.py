@@ -2,11 +2,12 @@
 
 import itertools
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
 
+from fjtui.engine.arrays import Floats
 from fjtui.engine.distributions.envelopes import Envelope, Modulated
 from fjtui.engine.distributions.modulation import Modulation
 from fjtui.engine.distributions.random_time import RandomTime
@@ -29,20 +30,29 @@ def jointly_modulated(
         return []
     if servers * math.log(chain.stationary.min()) < -500:
         return []
-    states = list(itertools.combinations_with_replacement(range(size), servers))
-    rows, factors = chain.moves.tolist(), chain.factors.tolist()
-    moves = np.array([_chances([rows[own] for own in state], states) for state in states])
-    stationary = np.array(_chances([chain.stationary.tolist()] * servers, states))
+    states, factors = joint_states(size, servers), chain.factors.tolist()
+    moves = joint_moves(chain.moves, servers)
+    stationary = joint_moves(np.tile(chain.stationary, (size, 1)), servers)[0]
     times = [time_at(Counter(factors[own] for own in state)) for state in states]
     return [Modulated(times, moves, stationary)]
 
 
-def _chances(rows: list[list[float]], states: list[State]) -> list[float]:
-    """The chance of each joint state, if server i draws its own from rows[i]."""
-    chances: dict[State, float] = {(): 1.0}
-    for row in rows:
-        grown: dict[State, float] = defaultdict(float)
-        for (state, chance), (own, step) in itertools.product(chances.items(), enumerate(row)):
-            grown[tuple(sorted((*state, own)))] += chance * step
-        chances = grown
-    return [chances[state] for state in states]
+def joint_states(size: int, servers: int) -> list[State]:
+    """The states of so many servers that each have `size` of their own."""
+    return list(itertools.combinations_with_replacement(range(size), servers))
+
+
+def joint_moves(moves: Floats, servers: int) -> Floats:
+    """The matrix of moves between joint states, from one server's. A stack gives a stack."""
+    size = moves.shape[-1]
+    joint, fewer = np.ones((*moves.shape[:-2], 1, 1)), {tuple[int, ...](): 0}
+    for count in range(1, servers + 1):
+        places = {state: place for place, state in enumerate(joint_states(size, count))}
+        others = joint[..., [fewer[state[:-1]] for state in places], :]
+        last = moves[..., [state[-1] for state in places], :]
+        joint = np.zeros((*moves.shape[:-2], len(places), len(places)))
+        for own in range(size):
+            grown = [places[tuple(sorted((*state, own)))] for state in fewer]
+            joint[..., grown] += others * last[..., own, None]
+        fewer = places
+    return joint

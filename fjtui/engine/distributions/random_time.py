@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.distributions.quadrature import Panels, Staircase
+from fjtui.engine.distributions.rounding import IntegratedTail
 
 
 class Hazard(Enum):
@@ -49,7 +50,7 @@ Spectrum = NDArray[np.complex128]
 
 
 class RandomTime:
-    """A non-negative random variable X."""
+    """A non-negative random variable X. Equal ones share their cached tables."""
 
     @property
     def mean(self) -> float:
@@ -58,6 +59,11 @@ class RandomTime:
     @property
     def theta_max(self) -> float:
         """E[e^(θX)] is finite for θ below this; 0 for a heavy tail."""
+        return math.inf
+
+    @property
+    def tail_index(self) -> float:
+        """Moments of this order and above are infinite."""
         return math.inf
 
     @property
@@ -82,6 +88,19 @@ class RandomTime:
         thetas, log_mgfs = self._chernoff_lines
         best = np.searchsorted(np.diff(log_mgfs) / np.diff(thetas), x)
         return np.minimum(log_mgfs[best] - thetas[best] * x, 0)
+
+    def log_survival_below(self, x: Floats) -> Floats:
+        """ln P[X > x], or a lower bound on it: by default, what the support tells."""
+        return np.where(x < self.support[0], 0.0, -np.inf)
+
+    def integrated_tail(self, up: bool) -> IntegratedTail:
+        """An upper or a lower bound on E[(X − x)⁺]."""
+        return self._integrated_tails[up]
+
+    @cached_property
+    def _integrated_tails(self) -> tuple[IntegratedTail, IntegratedTail]:
+        below = IntegratedTail(self.log_survival_below, self.mean, up=False)
+        return below, IntegratedTail(self.log_survival, self.mean, up=True)
 
     @cached_property
     def _chernoff_lines(self) -> tuple[Floats, Floats]:
@@ -108,6 +127,11 @@ class RandomTime:
         if self.hazard is Hazard.FALLING:
             return -math.log1p(-theta / self.theta_max)
         return theta * self.support[1]
+
+    @property
+    def longest_residual(self) -> RandomTime | None:
+        """A time that is at least as long as what is left of X at any age, where one is known."""
+        return self if self.hazard is Hazard.RISING else None
 
     def phases(self) -> Phases | None:
         """X as a phase-type law, if it is one of at most `MAX_PHASES` phases."""
@@ -137,6 +161,9 @@ class Integrated(RandomTime):
         """The order of size of X."""
         return 1.0
 
+    def log_survival_below(self, x: Floats) -> Floats:
+        return self.log_survival(x)
+
     @cached_property
     def _panels(self) -> Panels:
         return Panels(self.log_survival, self.support, self.typical)
@@ -157,6 +184,13 @@ class Affine(RandomTime):
     def __init__(self, base: RandomTime, factor: float, shift: float) -> None:
         self.base, self.factor, self.shift = base, factor, shift
 
+    def __eq__(self, other: object) -> bool:
+        ours = (self.base, self.factor, self.shift)
+        return isinstance(other, Affine) and ours == (other.base, other.factor, other.shift)
+
+    def __hash__(self) -> int:
+        return hash((self.base, self.factor, self.shift))
+
     @property
     def mean(self) -> float:
         return self.factor * self.base.mean + self.shift
@@ -164,6 +198,10 @@ class Affine(RandomTime):
     @property
     def theta_max(self) -> float:
         return self.base.theta_max / self.factor
+
+    @property
+    def tail_index(self) -> float:
+        return self.base.tail_index
 
     @property
     def support(self) -> tuple[float, float]:
@@ -182,11 +220,21 @@ class Affine(RandomTime):
         logs = self.base.log_survival(np.maximum(x - self.shift, 0) / self.factor)
         return np.where(x < self.shift, 0.0, logs)
 
+    def log_survival_below(self, x: Floats) -> Floats:
+        logs = self.base.log_survival_below(np.maximum(x - self.shift, 0) / self.factor)
+        return np.where(x < self.shift, 0.0, logs)
+
     def least_residual(self, theta: float) -> float:
         return self.base.least_residual(theta * self.factor)
 
     def most_residual(self, theta: float) -> float:
         return max(self.log_mgf(theta), self.base.most_residual(theta * self.factor))
+
+    @cached_property
+    def longest_residual(self) -> RandomTime | None:
+        if (residual := self.base.longest_residual) is self.base:
+            return self
+        return None if residual is None else residual.scaled(self.factor, self.shift)
 
     def phases(self) -> Phases | None:
         phases = None if self.shift else self.base.phases()

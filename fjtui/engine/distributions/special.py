@@ -1,10 +1,13 @@
-"""Special functions in log space. SciPy is imported only where a closed form will not do."""
+"""Special functions in log space. Importing SciPy takes longer than a bound, so it is avoided."""
 
 import math
 
 import numpy as np
 
 from fjtui.engine.arrays import Floats
+
+_MOST_ORDER = 2000
+"""Above this order, the gamma law's series take too many terms."""
 
 
 def log_of(values: Floats) -> Floats:
@@ -32,6 +35,21 @@ def log_any(parts: list[tuple[float, Floats]]) -> Floats:
     return np.where(total < -36, total, log_complement(none))
 
 
+def log_binomial_tail(least: int, count: int, logs: Floats) -> Floats:
+    """An upper bound on ln P[at least so many of `count` independent events], from ln p of each.
+
+    It is exact unless it underflows.
+    """
+    if least == 1:
+        return log_any([(count, logs)])
+    from scipy.special import betainc, betaln
+
+    rest = count - least + 1
+    exact = log_of(betainc(least, rest, np.exp(logs)))
+    union = least * logs - math.log(least) - betaln(least, rest)  # C(count, least)·p^least
+    return np.where(exact > -700, exact, np.minimum(union, -700))
+
+
 def log_geometric_sum(log_ratio: float, terms: float) -> float:
     """ln Σ r^j over 0 ≤ j < terms."""
     if log_ratio == 0 or terms == 1:
@@ -45,25 +63,60 @@ def log_gamma_survival(order: float, x: Floats) -> Floats:
     x = np.maximum(x, 0)
     if order == 1:
         return -x
+    if order > _MOST_ORDER:
+        return _log_gamma_survival_by_scipy(order, x)
+    x = np.minimum(x, 1e300)
+    scale = order * log_of(x) - x - math.lgamma(order)
+    logs, left = np.empty_like(x), x < order + 1
+    logs[left] = np.log1p(-np.exp(scale[left]) * _gamma_series(order, x[left]))
+    logs[~left] = scale[~left] - np.log(_gamma_fraction(order, x[~left]))
+    return logs
+
+
+def _gamma_series(order: float, x: Floats) -> Floats:
+    """Σ xⁿ/(a·(a + 1)·…·(a + n)), for x below a + 1."""
+    total = np.ones_like(x)
+    for n in range(22 + int(9 * math.sqrt(order)) if x.size else 0, 0, -1):
+        total *= x
+        total *= 1 / (order + n)
+        total += 1
+    return total / order
+
+
+def _gamma_fraction(order: float, x: Floats) -> Floats:
+    """Legendre's continued fraction, for x from a + 1 on. It ends after a terms if a is whole."""
+    terms = 12 if x.min(initial=np.inf) > 3 * order + 40 else 60 + int(3 * math.sqrt(order))
+    terms = terms if order % 1 else min(terms, int(order) - 1)
+    fraction = x + (2 * terms + 1 - order)
+    for n in range(terms, 0, -1):
+        fraction = x + (2 * n - 1 - order) - n * (n - order) / fraction
+    return fraction
+
+
+def _log_gamma_survival_by_scipy(order: float, x: Floats) -> Floats:
     from scipy.special import gammainc, gammaincc
 
     logs = log_of(np.asarray(gammaincc(order, x), np.float64))
     near, far = logs > -0.1, logs < -600
     logs[near] = np.log1p(-gammainc(order, x[near]))
-    if far.any():
-        # Legendre's continued fraction, which converges in a few terms this far out.
-        fraction = x[far] + 25 - order
-        for n in range(12, 0, -1):
-            fraction = x[far] + 2 * n - 1 - order - n * (n - order) / fraction
-        logs[far] = order * np.log(x[far]) - x[far] - math.lgamma(order) - np.log(fraction)
+    fraction = x[far] + 25 - order  # Legendre's converges in a few terms this far out.
+    for n in range(12, 0, -1):
+        fraction = x[far] + 2 * n - 1 - order - n * (n - order) / fraction
+    logs[far] = order * np.log(x[far]) - x[far] - math.lgamma(order) - np.log(fraction)
     return logs
 
 
 def log_normal_survival(z: Floats) -> Floats:
     """ln P[Z > z] for a standard normal Z."""
-    from scipy.special import log_ndtr
-
-    return np.asarray(log_ndtr(-z), np.float64)
+    far = np.abs(z) > 30
+    logs = np.empty_like(z)
+    sizes = np.abs(z[~far]) / math.sqrt(2)
+    logs[~far] = np.log(np.fromiter(map(math.erfc, sizes.tolist()), np.float64, len(sizes)) / 2)
+    fraction = size = np.minimum(np.abs(z[far]), 1e150)
+    for n in range(8, 0, -1):  # Laplace's continued fraction.
+        fraction = size + n / fraction
+    logs[far] = -(size**2) / 2 - np.log(fraction * math.sqrt(2 * math.pi))
+    return np.where(z < 0, np.log1p(-np.exp(logs)), logs)
 
 
 def log_weighted_sum(parts: list[tuple[float, float]]) -> float:

@@ -197,14 +197,21 @@ class Fanout(PartialJoin):
             return self._as_forkjoin.theorem(analysis)
         if self.threads == math.inf:
             return theorems.without_queues(analysis)[0]
+        if self.threads > 1:
+            return theorems.threaded_queues(analysis)
         return theorems.thinned_queues(analysis, refined=False)
 
     def refinements(self, analysis: Analysis) -> list[Bound]:
         if self._as_forkjoin is not None:
             return self._as_forkjoin.refinements(analysis)
-        if self.threads == math.inf or analysis.general:
+        if self.threads > 1 or analysis.general:
             return []
         return [theorems.thinned_queues(analysis, refined=True)]
+
+    def lower_bounds(self, analysis: Analysis) -> list[Bound]:
+        if self._as_forkjoin is not None:
+            return self._as_forkjoin.lower_bounds(analysis)
+        return [] if self.threads == math.inf else theorems.one_server(analysis)
 
     def exact(self, analysis: Analysis) -> Bound | None:
         if self._as_forkjoin is not None:

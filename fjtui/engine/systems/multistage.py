@@ -6,9 +6,20 @@ from functools import cached_property
 from typing import Any
 
 from fjtui.engine.bounds.exact import MARKOVIAN
-from fjtui.engine.bounds.multi_queue import exact_queues, refined_servers
+from fjtui.engine.bounds.multi_queue import (
+    exact_queues,
+    has_heavy_tail,
+    refined_servers,
+    union_of_servers,
+)
 from fjtui.engine.bounds.network import Analysis, Bound
-from fjtui.engine.bounds.tandem import independent_stages, markovian_paths, same_times
+from fjtui.engine.bounds.tandem import (
+    by_repeats,
+    independent_stages,
+    markovian_path,
+    markovian_paths,
+    same_times,
+)
 from fjtui.engine.errors import InputError
 from fjtui.engine.model import MAX_SIZE, Model
 from fjtui.engine.model.parts import Job, Join, Routing, Stations
@@ -82,6 +93,8 @@ class Multistage(System):
         A blocking stage is one server, so k = 1 there. With `same_times`, M_Q(hθ) takes the place
         of e^(θhρ_Q).
         """
+        if self.h == 1 and has_heavy_tail(analysis.network.groups[0].servers):
+            return union_of_servers(analysis, "Corollary 1")
         if self.same_times and self.h > 1:
             source = "Theorem 2 with Hölder's inequality (beyond the paper)"
             return Bound(
@@ -95,13 +108,23 @@ class Multistage(System):
         """T is the maximum, over the k^h paths through the stages, of a plain tandem's delay."""
         if self.h == 1:
             return refined_servers(analysis)
-        if analysis.general or self.same_times:
+        if analysis.general:
             return []
+        if self.same_times:
+            tail, source = by_repeats(analysis, self.h), "paths by how often they count a task"
+            return [] if tail is None else [Bound(tail, source, analysis.assumptions())]
         assumes = f"{analysis.assumptions()}; independent stages"
         bounds = [Bound(independent_stages(analysis, self.h, True), "martingale on paths", assumes)]
         if (paths := markovian_paths(analysis, self.h)) is not None:
             bounds.append(Bound(paths, "each path's exact tail, with association", assumes))
         return bounds
+
+    def lower_bounds(self, analysis: Analysis) -> list[Bound]:
+        bounds, servers = super().lower_bounds(analysis), analysis.network.groups[0].servers
+        if analysis.waiting or self.same_times or self.slowdowns or not servers[0].thorough:
+            return bounds
+        path = markovian_path(analysis, self.h)
+        return bounds if path is None else [Bound(path, "one path alone", MARKOVIAN), *bounds]
 
     def exact(self, analysis: Analysis) -> Bound | None:
         if self.h == 1:

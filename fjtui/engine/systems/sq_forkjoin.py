@@ -6,7 +6,7 @@ from fjtui.engine.bounds.batch_chain import batch_chain
 from fjtui.engine.bounds.exact import MARKOVIAN, mmk
 from fjtui.engine.bounds.network import Analysis, Bound
 from fjtui.engine.bounds.printed import printed_theorem
-from fjtui.engine.bounds.single_queue import ServerPool, beyond_the_paper
+from fjtui.engine.bounds.single_queue import ServerPool, beyond_the_paper, server_pool
 from fjtui.engine.errors import InputError, NoBoundError
 from fjtui.engine.model.parts import Join
 from fjtui.engine.options.kinds import Choice
@@ -49,7 +49,7 @@ class SingleQueueForkJoin(PartialJoin, SharedQueue):
         return super().dominating
 
     def _pool(self, analysis: Analysis) -> ServerPool:
-        return ServerPool(analysis, self.tasks if self.trace is None else 1, 1)
+        return server_pool(analysis, self.tasks if self.trace is None else 1, 1)
 
     def _is_printed(self, pool: ServerPool) -> bool:
         return pool.as_in_the_paper and self.tasks == self.k and not self.join.partial

@@ -1,10 +1,11 @@
 """Whole jobs in one queue before k servers (Th. 3)."""
 
 from fjtui.engine.bounds.exact import mmk
+from fjtui.engine.bounds.lower import one_queue
 from fjtui.engine.bounds.multi_queue import refined_servers, union_of_servers
 from fjtui.engine.bounds.network import Analysis, Bound
 from fjtui.engine.bounds.printed import printed_theorem
-from fjtui.engine.bounds.single_queue import ServerPool
+from fjtui.engine.bounds.single_queue import ServerPool, server_pool
 from fjtui.engine.model.parts import Routing
 from fjtui.engine.systems.shared import SharedQueue, WholeJobs
 
@@ -15,7 +16,7 @@ class SingleQueueMultiserver(WholeJobs, SharedQueue):
     diagram = "            +-> (1) -->\njobs [][][]-+-> (2) --> done\n            +-> (k) -->"
 
     def _pool(self, analysis: Analysis) -> ServerPool:
-        return ServerPool(analysis, 1, self.tasks)
+        return server_pool(analysis, 1, self.tasks)
 
     def _is_round_robin(self, pool: ServerPool) -> bool:
         """With one server, or constant jobs on equal ones, jobs take the servers in turn."""
@@ -45,6 +46,11 @@ class SingleQueueMultiserver(WholeJobs, SharedQueue):
         if self._is_round_robin(pool) and not (analysis.general and pool.as_in_the_paper):
             return refined_servers(self._in_turn(analysis))
         return pool.proven()
+
+    def lower_bounds(self, analysis: Analysis) -> list[Bound]:
+        if self._is_round_robin(self._pool(analysis)):
+            return one_queue(self._in_turn(analysis))
+        return super().lower_bounds(analysis)
 
     def exact(self, analysis: Analysis) -> Bound | None:
         return mmk(self._pool(analysis))

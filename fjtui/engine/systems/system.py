@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
+from fjtui.engine.bounds.lower import under_load
 from fjtui.engine.bounds.multi_queue import exact_queues, refined_servers
 from fjtui.engine.bounds.network import Analysis, Bound
 from fjtui.engine.model import Model
@@ -68,6 +69,10 @@ class System(Model):
     def refinements(self, analysis: Analysis) -> list[Bound]:
         """Further proven bounds. The least of them and of a proven theorem is reported."""
         return refined_servers(analysis)
+
+    def lower_bounds(self, analysis: Analysis) -> list[Bound]:
+        """Lower bounds that count the jobs ahead. They are used only if no task is cancelled."""
+        return under_load(analysis)
 
     def exact(self, analysis: Analysis) -> Bound | None:
         """The delay's exact law, where it is known."""

@@ -36,6 +36,7 @@ _TERMS = {
     " or below it.",
     "refined": "The tightest bound that fj can prove. It may assume more; the lines below the"
     " figures say what.",
+    "lower": "A proven lower bound. The true curve lies between it and the refined bound.",
     "exact": "The true curve, where a formula for it is known.",
     "simulated": "An estimate with its 95% interval. Where plain runs cannot reach eps, rare-event"
     " runs draw the curve down to it.",

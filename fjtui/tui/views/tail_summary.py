@@ -114,7 +114,7 @@ def summary_grid(answer: TailResult, pins: Sequence[TailResult], *, narrow: bool
     columns = [Column(bounds.delay, [label for label, _, _ in rows], left=True)]
     for title in bounds.figures:
         cells = [cell(of.bounds.figures.get(title), of, field) for _, of, field in rows]
-        columns.append(Column(title.lower(), cells, drop_order=title == "Exact"))
+        columns.append(Column(title.lower(), cells, drop_order=title in ("Exact", "Lower")))
     columns.append(Column("simulated", [cell(of.estimate, of, field) for _, of, field in rows]))
     ends = [_interval(of, field) for _, of, field in rows]
     return Grid([*columns, Column("95% interval", ends, drop_order=2)])

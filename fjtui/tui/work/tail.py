@@ -14,6 +14,7 @@ from fjtui.engine.results import DelayBound, Figures, SimResult
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.sizing import default_jobs
 from fjtui.engine.studies.replayer import NOT_REPLAYED
+from fjtui.render.bound_table import columns_of
 from fjtui.render.chart import Chart
 from fjtui.render.command import command_line
 from fjtui.render.quantities import duration, number, percentile, rate
@@ -55,7 +56,9 @@ def examine(channel: Channel, draft: Draft, delay: Delay) -> None:
     )
     try:
         known = tails(model, question.general, delay)
-        first = SimpleNamespace(theorem=known.theorem, best=known.theorem, refined=None, exact=None)
+        first = SimpleNamespace(
+            theorem=known.theorem, best=known.theorem, refined=None, exact=None, lower=None
+        )
         channel.send(Sketch(_chart(scenario, first, None, delay)))
         if channel.stop.is_set():
             return
@@ -65,8 +68,7 @@ def examine(channel: Channel, draft: Draft, delay: Delay) -> None:
         channel.send(unbounded._replace(remarks=(*caution, ("No bound", f"{reason.reason}."))))
         return
     theorem: DelayBound = getattr(result, delay)
-    columns = {"Theorem": theorem, "Refined": theorem.refined, "Exact": theorem.exact}
-    figures = {title: each for title, each in columns.items() if each is not None}
+    figures = {title: each for title, each in columns_of(theorem).items() if each is not None}
     channel.send(
         unbounded._replace(
             chart=chart,

@@ -15,13 +15,19 @@ def test_an_unstable_system():
 
 @pytest.mark.parametrize("law", ["lognormal", "pareto", "weibull:shape=0.9"])
 @pytest.mark.parametrize("system", ["forkjoin", "splitmerge", "replication", "sq-forkjoin"])
-def test_heavy_tails_have_no_bound_as_service_but_do_as_arrivals(system, law):
-    with pytest.raises(NoBoundError, match=r"heavy tail.*fj sim"):
-        tails_of(f"{system} --k 4 --utilization 0.5 --service {law}")
+def test_heavy_tails_have_a_bound_as_service_and_as_arrivals(system, law):
+    theorem = tails_of(f"{system} --k 4 --utilization 0.5 --service {law}").theorem
+    assert "beyond the paper" in theorem.source
+    assert 0 < theorem.quantile(1e-3) < 1000
     assert tails_of(f"{system} --k 4 --utilization 0.5 --arrival {law}").best.quantile(1e-3) > 0
 
 
-def test_a_service_bucket_gives_a_heavy_tail_a_bound():
+def test_heavy_tails_have_no_bound_over_several_stages():
+    with pytest.raises(NoBoundError, match=r"heavy tail.*several stages.*fj sim"):
+        tails_of("multistage --k 4 --lam 0.5 --service lognormal")
+
+
+def test_a_service_bucket_gives_a_heavy_tail_the_papers_bound():
     result = bound_of("single --lam 0.5 --service pareto --service-bucket sigma=4,rho=1.5")
     assert 5.5 < result.sojourn.refined.quantile < result.sojourn.quantile < 60
 

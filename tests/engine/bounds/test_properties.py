@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 from benchmarks.random_models import random_scenario
 from fjtui.engine.answers import bound, tails
-from fjtui.engine.errors import NoBoundError
+from fjtui.engine.errors import NoAnswerError, NoBoundError
 from fjtui.engine.options.groups import Question
 from fjtui.engine.systems import SYSTEMS
 from tests.engine.bounds.answers import bound_of, tails_of
@@ -22,7 +22,7 @@ epsilons = st.floats(-12, -1).map(lambda exponent: 10**exponent)
 def has_bound(model):
     try:
         tails(model)
-    except NoBoundError:
+    except NoAnswerError:
         return False
     return True
 
@@ -57,11 +57,17 @@ def test_quantile_probability_and_curve_agree(model, delay, eps):
 @settings(max_examples=20)
 @given(models, epsilons)
 def test_refined_is_best_and_general_is_safest(model, eps):
-    plain, general = (bound(model, Question(eps=eps, general=flag)) for flag in (False, True))
+    try:
+        plain, general = (bound(model, Question(eps=eps, general=flag)) for flag in (False, True))
+    except NoBoundError:  # Some bounds cannot do without independence.
+        reject()
     for delay, loose in ((plain.sojourn, general.sojourn), (plain.waiting, general.waiting)):
         if "as printed" not in delay.source:
             assert delay.refined.quantile <= delay.quantile
             assert delay.refined.mean <= delay.mean
+        if delay.lower is not None:
+            assert delay.lower.quantile <= delay.refined.quantile * (1 + 1e-6)
+            assert delay.lower.mean <= delay.refined.mean * (1 + 1e-6)
         assert delay.refined.quantile <= loose.refined.quantile * (1 + 1e-4) + 1e-9 / model.mu
 
 

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.random_models import HEAVY_LAWS, LIGHT_LAWS, random_scenario
 from fjtui.engine.catalogue import own_parameters
 from fjtui.engine.distributions.catalogue import LAWS
-from fjtui.engine.errors import NoBoundError
+from fjtui.engine.errors import NoAnswerError
 from fjtui.engine.model import Model
 from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.systems import SYSTEMS
@@ -28,7 +28,7 @@ def test_no_bound_is_below_the_simulation(study, system):
     for number in range(system, 3 * len(SYSTEMS), len(SYSTEMS)):
         try:
             checks += study.checks(random_scenario(2, number).model(), number, 0.02)
-        except NoBoundError:
+        except NoAnswerError:
             continue
     assert len(checks) > 20
     assert [check.what for check in checks if not check.holds] == []
@@ -43,6 +43,6 @@ def test_the_study_catches_a_bound_that_is_too_low(study, monkeypatch):
 
 def test_the_study_covers_every_law_and_option():
     assert {law.partition(":")[0] for law in (*LIGHT_LAWS, *HEAVY_LAWS)} == set(LAWS)
-    given = {name for number in range(100) for name in random_scenario(1, number).written}
+    given = {name for number in range(300) for name in random_scenario(1, number).written}
     own = {name for system in SYSTEMS for name in own_parameters(system)}
-    assert (own | set(parameters_of(Model))) - given == {"lam"}
+    assert (own | set(parameters_of(Model))) <= given

@@ -45,7 +45,7 @@ def test_a_named_system_lends_its_job_and_its_own_options_are_left_out():
 
 
 def test_the_ranking_rests_on_one_figure():
-    result, rows = compared(k=2, lam=0.3, jobs=20_000, eps=1e-6, seed=1)
+    result, rows = compared(k=2, lam=0.3, jobs=20_000, eps=1e-6, seed=1, method="plain")
     assert rows["sq-forkjoin"].quantile.sim is None
     assert result.ranked_by == "bound"
     bounds = [row.quantile.guaranteed for row in result.rows if row.rank]
@@ -80,6 +80,7 @@ def test_the_hybrid_whose_groups_fit_the_job_has_a_row():
 
 
 def test_a_row_without_a_figure_has_no_verdict():
-    _, rows = compared(BY_BOUND, k=4, lam=0.6, service="lognormal", slo=1e3, general=True)
+    unbounded = {"service": "lognormal", "slowdowns": "slower=9,length=2,every=999"}
+    _, rows = compared(BY_BOUND, k=4, lam=0.6, slo=1e3, general=True, **unbounded)
     assert (rows["forkjoin"].stable, rows["forkjoin"].slo_met) == (True, None)
     assert (rows["splitmerge"].stable, rows["splitmerge"].slo_met) == (False, False)

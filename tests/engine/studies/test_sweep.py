@@ -49,7 +49,9 @@ def test_a_point_with_no_answer_keeps_its_row():
 
 
 def test_a_law_without_a_bound_is_still_simulated():
-    (point,) = swept("single --service lognormal --jobs 1e5 --eps 0.05", "lam=0.3", sim=True).points
+    (point,) = swept(
+        "multistage --k 1 --service lognormal --jobs 1e5 --eps 0.05", "lam=0.3", sim=True
+    ).points
     assert point.quantile.bound is None
     assert point.reason
     assert point.quantile.ci[0] < point.quantile.sim < point.quantile.ci[1]

@@ -80,8 +80,10 @@ def test_replicas_too_short_for_a_float_are_refused():
 
 
 @pytest.mark.parametrize("system", ["replication --tasks 2", "splitmerge --tasks 5"])
-def test_sums_of_heavy_tails_have_a_load_and_no_bound(system):
+def test_sums_of_heavy_tails_have_a_load_and_a_bound(system):
     heavy = model_of(f"{system} --k 2 --lam 1e-6 --service lognormal")
     alone = simulate(heavy, Question(eps=0.1), Effort(jobs=400_000, seed=1))
     assert heavy.load.time_per_job == pytest.approx(alone.sojourn.mean, rel=0.01)
-    assert alone.bound is None
+    bounds = alone.bound.sojourn
+    assert bounds.lower.quantile < alone.sojourn.ci[1]
+    assert alone.sojourn.ci[0] < bounds.refined.quantile < 1.5 * alone.sojourn.quantile

@@ -1,0 +1,83 @@
+"""The M|G|1 queue by the formula of Pollaczek and Khinchine, which needs no MGF.
+
+The waiting time is a geometric sum of residual service times, so its tail w solves w = a + m * w,
+where a(x) = λ·E[(S − x)⁺] and m is the measure whose tail is a. Rounding residuals up to a lattice
+gives an upper bound, and rounding them down a lower one. Whatever passes the lattice's end is late,
+so nothing is left out. Each octave of τ has its own lattice, which is solved when it is first read.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fjtui.engine.arrays import Floats
+from fjtui.engine.bounds.renewal import added, geometric_sum
+from fjtui.engine.bounds.survival import ExponentialTail, Survival
+from fjtui.engine.bounds.truncation import lundberg_tail
+from fjtui.engine.distributions.random_time import RandomTime
+from fjtui.engine.distributions.rounding import TINY, Steps, lattice_points
+
+_FEWEST_CELLS, _MOST_CELLS = 1 << 11, 1 << 16
+_LONGEST, _MOST_POINTS = 1e60, 2e6
+_HEAVY_TRAFFIC = 0.98
+"""From this load on, a long wait can be more residuals than a lattice has cells."""
+
+
+class PollaczekKhinchine:
+    """An M|G|1 queue with arrival rate `lam`, whose wait is lengthened by an independent `lead`."""
+
+    def __init__(
+        self, lam: float, service: RandomTime, up: bool, lead: ExponentialTail | None = None
+    ) -> None:
+        self._lam, self._service, self._up, self._lead = lam, service, up, lead
+        self._load = lam * service.mean
+        self._waiting, self._sojourn = Steps(up), Steps(up)
+
+    def tail(self, waiting: bool) -> Survival:
+        """The bound on the waiting time, or on the sojourn time."""
+        steps = self._waiting if waiting else self._sojourn
+        return _Tail(self, steps, self._service.tail_index - 1)
+
+    def grow(self, steps: Steps) -> bool:
+        """Solve the next octave. Returns False where `steps` has no use for more."""
+        if steps.end > _LONGEST or steps.points.size > _MOST_POINTS:
+            return False
+        if steps.end and steps.tails[-1] <= 1e10 * TINY:
+            return False
+        service, up = self._service, self._up
+        length = 2 * steps.end or 2.0 ** math.ceil(math.log2(2 * service.mean))
+        # In heavy traffic a long wait is many residuals, each of which is rounded.
+        wanted = min(128 * length / service.mean, 1000 / (1 - self._load), _MOST_CELLS)
+        cells = max(_FEWEST_CELLS, 1 << math.ceil(math.log2(wanted)))
+        x = lattice_points(length / cells, cells, up)
+        waits = geometric_sum(self._lam * service.integrated_tail(up).at(x), self._load, up)
+        if up and self._load > _HEAVY_TRAFFIC:
+            stride = cells // 512
+            waits = np.minimum(
+                waits, np.repeat(lundberg_tail(service, self._load, x[::stride]), stride)
+            )
+        if self._lead is not None:
+            waits = added(np.exp(self._lead.log_at(x)), waits, up)
+        own = np.exp(service.log_survival(x) if up else service.log_survival_below(x))
+        self._waiting.extend(length / cells, waits)
+        self._sojourn.extend(length / cells, added(own, waits, up))
+        return True
+
+
+class _Tail(Survival):
+    def __init__(self, queue: PollaczekKhinchine, steps: Steps, tail_index: float) -> None:
+        self._queue, self._steps, self.tail_index = queue, steps, tail_index
+
+    def log_at(self, taus: Floats) -> Floats:
+        while self._steps.end <= taus.max() and self._queue.grow(self._steps):
+            pass
+        return self._steps.log_at(taus)
+
+    def quantile(self, log_eps: float) -> float:
+        steps, eps = self._steps, math.exp(log_eps)
+        while not steps.end or steps.tails[-1] > eps:
+            if not self._queue.grow(steps):
+                return math.inf if steps.up else steps.end
+        return float(steps.points[np.argmax(steps.tails <= eps)])
