@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fjtui.engine.answers import bound, simulate, tails
-from fjtui.engine.errors import FjError, InputError, NoAnswerError, UnstableError
+from fjtui.engine.errors import FjError, InputError, NoAnswerError, NoBoundError, UnstableError
 from fjtui.engine.model.data_limits import require_known_tail
 from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS
 from fjtui.engine.results import SimResult
@@ -126,7 +126,14 @@ class BoundTrials(Trials):
 
     def judge(self, model: System, value: float) -> Trial:
         require_known_tail(model, self.question.eps)
-        return Trial(tails(model, self.question.general).best.quantile(self.question.eps))
+        quantile = tails(model, self.question.general).best.quantile(self.question.eps)
+        if quantile == math.inf:
+            raise NoBoundError(
+                f"the bounds for these tasks do not reach down to ε = {self.question.eps:g}",
+                "eps",
+                mend="raise --eps, or use {simulate}",
+            )
+        return Trial(quantile)
 
     def explained(self, value: float) -> Trial:
         answer = bound(self.model(value), self.question)
