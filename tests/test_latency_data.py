@@ -50,6 +50,13 @@ def test_a_bound_is_that_of_the_upper_edges_and_nothing_is_exact(histogram, save
         fj.bound("single", trace=histogram, lam=1)
 
 
+def test_rare_events_are_those_of_the_simulated_law(histogram):
+    options = {"trace": histogram, "lam": 0.5, "eps": 1e-3, "seed": 1, "workers": 1}
+    rare = fj.simulate("single", method="rare", **options).sojourn
+    plain = fj.simulate("single", method="plain", jobs=2e6, **options).sojourn
+    assert rare.quantile == pytest.approx(plain.quantile, rel=0.03)
+
+
 def test_the_load_of_a_blocking_system_is_that_of_the_simulated_times(saved):
     even = saved(scrape(edges=(1,), counts=(100, 100)))
     assert fj.bound("splitmerge", trace=even, k=3, lam=0.5).utilization == pytest.approx(

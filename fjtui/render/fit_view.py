@@ -19,7 +19,7 @@ from fjtui.render.spans_view import callee_table, fan_out_table
 from fjtui.render.terminal_text import printable
 from fjtui.traces.fitting.summary import FitResult, Times
 from fjtui.traces.fitting.survival import survival
-from fjtui.traces.parts import display_name
+from fjtui.traces.paths import display_name
 from fjtui.traces.wording import counted
 
 _LAWS_LISTED, _LAWS_DRAWN = 5, 2

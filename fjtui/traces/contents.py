@@ -13,7 +13,7 @@ from itertools import chain
 from fjtui.engine.errors import InputError
 from fjtui.traces import limits
 from fjtui.traces.compression import CHUNK, DamageError, decompressed
-from fjtui.traces.parts import Part, display_name, is_content, open_parts, several_files
+from fjtui.traces.paths import StoredFile, display_name, is_content, open_files, several_files
 from fjtui.traces.tar import is_tar, tar_members
 from fjtui.traces.text import SNIFFED_BYTES, as_utf8, detect_encoding
 from fjtui.traces.wording import printable
@@ -44,7 +44,7 @@ _HELD_BYTES = 1 << 20
 class Content:
     """One file, unpacked. Its start can be looked at, and the whole be read once."""
 
-    def __init__(self, part: Part, encoding: str | None, input_name: str) -> None:
+    def __init__(self, part: StoredFile, encoding: str | None, input_name: str) -> None:
         self.name, self.one_of_several = part.name, part.one_of_several
         self.fault: str | None = None
         """Set once reading has found that the file `is cut off` or `is damaged`."""
@@ -71,7 +71,7 @@ class Content:
         chunks = as_utf8(self.raw(), self._encoding, self.name)
         return chain([next(chunks).removeprefix(codecs.BOM_UTF8)], chunks)
 
-    def _unpacked(self, part: Part) -> Iterator[bytes]:
+    def _unpacked(self, part: StoredFile) -> Iterator[bytes]:
         """Chunks of at least `CHUNK` bytes and a last shorter one, as far as they are whole."""
         pieces, size = [], 0
         with _named_errors(self._input_name):
@@ -95,16 +95,16 @@ def read_contents(
     """Each file behind a path in order, readable until the next is asked for."""
     name, count = display_name(path), 0
     with _named_errors(name):
-        for part in open_parts(path, warnings):
+        for part in open_files(path, warnings):
             content = Content(part, encoding, name)
-            inner = _tar_parts(content, warnings) if is_tar(content.raw_head) else None
+            inner = _tar_files(content, warnings) if is_tar(content.raw_head) else None
             for each in [content] if inner is None else (Content(p, encoding, name) for p in inner):
                 count += 1
                 limits.check_count(count, limits.FILES, "files", name)
                 yield each
 
 
-def _tar_parts(archive: Content, warnings: list[str]) -> Iterator[Part]:
+def _tar_files(archive: Content, warnings: list[str]) -> Iterator[StoredFile]:
     """A stream shows only by its second file that there are several, so a small first one waits."""
     names: list[str] = []
     held, several = None, archive.one_of_several
@@ -116,14 +116,14 @@ def _tar_parts(archive: Content, warnings: list[str]) -> Iterator[Part]:
             names = [*names[:1], "/".join(folders)[:200]]
             name = f"{archive.name}/{printable(names[-1])}"
             if len(names) == 1 and member.size <= _HELD_BYTES:
-                held = Part(name, io.BytesIO(stream.read()), several)
+                held = StoredFile(name, io.BytesIO(stream.read()), several)
                 continue
             if len(names) > 1:
                 several = several or several_files(archive.name, names)
             if held is not None:
                 yield held._replace(one_of_several=several)
                 held = None
-            yield Part(name, stream, several)
+            yield StoredFile(name, stream, several)
     except (EOFError, tarfile.TarError):
         warnings.append(f"{archive.name} is cut off or damaged; used the files before that")
     if held is not None:

@@ -10,8 +10,8 @@ from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.parameter import flag_of, plain_values
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces.contents import Content
-from fjtui.traces.lines import Block, Line, blocks_of, text_lines
-from fjtui.traces.parts import display_name
+from fjtui.traces.lines import LineBlock, NumberedLine, blocks_of, text_lines
+from fjtui.traces.paths import display_name
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,11 @@ class InputFile:
         """Each file of the input."""
         return chain([self.first], self.rest)
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[LineBlock]:
         """The lines of all files, as bytes."""
         return blocks_of(self.contents(), self.name, self.warnings)
 
-    def lines(self) -> Iterator[Line]:
+    def lines(self) -> Iterator[NumberedLine]:
         """The lines of all files that are not blank, as text."""
         return text_lines(self.blocks(), self.warnings)
 

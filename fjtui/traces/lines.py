@@ -7,14 +7,14 @@ from typing import NamedTuple
 from fjtui.engine.errors import InputError
 from fjtui.traces import limits
 from fjtui.traces.contents import Content, read_contents
-from fjtui.traces.parts import display_name
+from fjtui.traces.paths import display_name
 from fjtui.traces.text import decode_leniently
 
-Line = tuple[int, str]
+NumberedLine = tuple[int, str]
 """A line's number, from 1, and its text."""
 
 
-class Block(NamedTuple):
+class LineBlock(NamedTuple):
     """Consecutive lines of one file, each with its line feed if it has one."""
 
     name: str
@@ -22,12 +22,12 @@ class Block(NamedTuple):
     lines: list[bytes]
 
 
-def read_blocks(path: str, encoding: str | None, warnings: list[str]) -> Iterator[Block]:
+def read_blocks(path: str, encoding: str | None, warnings: list[str]) -> Iterator[LineBlock]:
     """The lines of every file behind a path."""
     return blocks_of(read_contents(path, encoding, warnings), display_name(path), warnings)
 
 
-def blocks_of(contents: Iterable[Content], name: str, warnings: list[str]) -> Iterator[Block]:
+def blocks_of(contents: Iterable[Content], name: str, warnings: list[str]) -> Iterator[LineBlock]:
     """The lines of these files, which messages call `name` together."""
     total = 0
     for content in contents:
@@ -40,7 +40,9 @@ def blocks_of(contents: Iterable[Content], name: str, warnings: list[str]) -> It
             yield block
 
 
-def split_lines(content: Content, chunks: Iterable[bytes], warnings: list[str]) -> Iterator[Block]:
+def split_lines(
+    content: Content, chunks: Iterable[bytes], warnings: list[str]
+) -> Iterator[LineBlock]:
     """The lines in a file's chunks. Where the file is cut off, its partial last line is dropped."""
     name, number, pending = content.name, 1, bytearray()
     for chunk in _with_line_feeds(chunks):
@@ -51,13 +53,13 @@ def split_lines(content: Content, chunks: Iterable[bytes], warnings: list[str]) 
         if pending.endswith(b"\n"):
             lines[0] = bytes(pending)
             pending = bytearray(b"" if lines[-1].endswith(b"\n") else lines.pop())
-            yield Block(name, number, lines)
+            yield LineBlock(name, number, lines)
             number += len(lines)
     if content.fault:
         used = "; used what is whole" if number > 1 else ""
         warnings.append(f"{name} {content.fault} in line {number}{used}")
     elif pending:
-        yield Block(name, number, [bytes(pending)])
+        yield LineBlock(name, number, [bytes(pending)])
 
 
 def _with_line_feeds(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -72,7 +74,7 @@ def _with_line_feeds(chunks: Iterable[bytes]) -> Iterator[bytes]:
             yield text
 
 
-def text_lines(blocks: Iterable[Block], warnings: list[str]) -> Iterator[Line]:
+def text_lines(blocks: Iterable[LineBlock], warnings: list[str]) -> Iterator[NumberedLine]:
     """The lines that are not blank, as text."""
     warned = False
     for block in blocks:

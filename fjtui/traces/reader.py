@@ -11,7 +11,7 @@ from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces.contents import Content, read_contents
 from fjtui.traces.formats import format_of
 from fjtui.traces.input_file import Format, InputFile
-from fjtui.traces.parts import display_name
+from fjtui.traces.paths import display_name
 from fjtui.traces.text import check_encoding
 from fjtui.traces.wording import Skipped
 

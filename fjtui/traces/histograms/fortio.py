@@ -5,7 +5,7 @@ import numpy as np
 
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.workload import Workload
-from fjtui.traces.histograms.histogram import Histogram, histogram_workload, named_unit
+from fjtui.traces.histograms.series import BucketSeries, histogram_workload, named_unit
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.json_values import json_values
 
@@ -50,7 +50,7 @@ def read(file: InputFile) -> Workload:
     return histogram_workload(
         file,
         "fortio result",
-        [Histogram(rows[:, 0], rows[:, 1], rows[:, 2])] if len(rows) else [],
+        [BucketSeries(rows[:, 0], rows[:, 1], rows[:, 2])] if len(rows) else [],
         named_unit(file, "s"),
         mean=durations.avg,
         failed=_failed(result),

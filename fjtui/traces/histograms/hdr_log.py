@@ -10,7 +10,7 @@ from fjtui.engine.model.workload import Workload
 from fjtui.traces import limits
 from fjtui.traces.bad_rows import BadRows
 from fjtui.traces.histograms.hdr_encoding import Resolution, decode
-from fjtui.traces.histograms.histogram import Histogram, histogram_workload, required_unit
+from fjtui.traces.histograms.series import BucketSeries, histogram_workload, required_unit
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.labels import choose_series
 from fjtui.traces.wording import counted, printable
@@ -50,7 +50,9 @@ def read(file: InputFile) -> Workload:
     sizes = {tag: sum(each.total() for each in found.values()) for tag, found in tags.items()}
     tag = choose_series(sizes, file.options.series, "tag", file.name)
     series = [
-        Histogram(*resolution.edges(np.array(list(total))), np.array(list(total.values()), float))
+        BucketSeries(
+            *resolution.edges(np.array(list(total))), np.array(list(total.values()), float)
+        )
         for resolution, total in tags[tag].items()
         if total
     ]

@@ -7,8 +7,8 @@ from fjtui.engine.errors import InputError
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.units import SECONDS
 from fjtui.traces import limits
-from fjtui.traces.histograms.histogram import (
-    Histogram,
+from fjtui.traces.histograms.series import (
+    BucketSeries,
     histogram_workload,
     named_unit,
     required_unit,
@@ -63,7 +63,7 @@ def read(file: InputFile) -> Workload:
     title = f"wrk2 output, table {name!r}" if is_wrk2 else "HdrHistogram table"
     # The first row has the shortest time, so nothing lies below it.
     rows = (
-        [Histogram.cumulative(table.values, table.counts, 0, table.values[0])]
+        [BucketSeries.cumulative(table.values, table.counts, 0, table.values[0])]
         if sizes[name]
         else []
     )

@@ -12,7 +12,7 @@ from fjtui.engine.errors import InputError
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.units import SECONDS
 from fjtui.traces import limits
-from fjtui.traces.histograms.histogram import Histogram, histogram_workload, named_unit
+from fjtui.traces.histograms.series import BucketSeries, histogram_workload, named_unit
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.labels import Where, choose_series
 from fjtui.traces.wording import listed, printable
@@ -142,7 +142,7 @@ class Metrics:
         busy = {name: size for name, size in times.items() if size} or times
         return choose_series(busy, chosen, "metric", file.name)
 
-    def _histogram(self, series: _Series, name: str) -> Histogram:
+    def _histogram(self, series: _Series, name: str) -> BucketSeries:
         edges = sorted(edge for edge in series.buckets if math.isfinite(edge))
         if not edges or (math.inf not in series.buckets and series.count is None):
             raise InputError(
@@ -162,13 +162,13 @@ class Metrics:
         total = total if total > rising[-1] * (1 + 1e-12) else rising[-1]
         if rising[np.array(edges) < 0].any():
             raise InputError(f"{self._file.name}: {name} has negative values; choose a time")
-        return Histogram.cumulative(np.maximum(edges, 0), rising, total)
+        return BucketSeries.cumulative(np.maximum(edges, 0), rising, total)
 
-    def _summary(self, series: _Series, name: str) -> Histogram:
+    def _summary(self, series: _Series, name: str) -> BucketSeries:
         points = [(100 * level, time) for level, time in series.quantiles.items()]
         if not all(0 <= level <= 100 for level, _ in points):
             raise InputError(f"{self._file.name}: {name} has a quantile above 1; mend the file")
-        return Histogram.of_percentiles(points, f"{self._file.name}, {name}", series.size)
+        return BucketSeries.of_percentiles(points, f"{self._file.name}, {name}", series.size)
 
     def _note_summary_or_edges(self, is_summary: bool, kept: list[_Series]) -> None:
         if is_summary:

@@ -4,7 +4,7 @@ import re
 
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.workload import Workload
-from fjtui.traces.histograms.histogram import Histogram, histogram_workload, named_unit
+from fjtui.traces.histograms.series import BucketSeries, histogram_workload, named_unit
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.notation import in_seconds
 from fjtui.traces.wording import counted
@@ -76,7 +76,7 @@ def read(file: InputFile) -> Workload:
     if report.longest:
         points = {100.0: max(report.longest, *points.values())} | points
     count = report.counts.get("requests")
-    histogram = Histogram.of_percentiles(list(points.items()), file.name, count or 1)
+    histogram = BucketSeries.of_percentiles(list(points.items()), file.name, count or 1)
     return histogram_workload(
         file,
         "wrk output",

@@ -57,7 +57,7 @@ class Spans(NamedTuple):
     """NaN if it is missing."""
 
 
-Record = tuple[str, str, str, tuple[str, str, str, str], int, float | None, float | None]
+SpanRecord = tuple[str, str, str, tuple[str, str, str, str], int, float | None, float | None]
 """A span as a reader finds it: the ids of its trace, itself and its parent in hexadecimal, the
 parts of its `Operation`, its flags, its start and its duration."""
 
@@ -67,7 +67,7 @@ class Collector:
 
     def __init__(self, where: Where, file: str) -> None:
         self.where, self.file = where, file
-        self.records: list[Record] = []
+        self.records: list[SpanRecord] = []
         """A reader appends here. `pack` turns many records into numbers at once."""
         self.origin: int | None = None
         """The first start that was seen. Times since 1970 in ns do not fit a float."""

@@ -81,7 +81,7 @@ def link_spans(spans: Spans, operations: list[Operation], warnings: list[str]) -
     parent = np.where((callee < 0) | stays_with_caller, caller, callee)
     parent[(spans.parent_id == NO_ID) | (spans.parent_id == spans.id)] = ROOT
     other_half = _Index(key, ~is_server).find(key)
-    parent = np.where(is_server & (other_half >= 0), other_half, parent)
+    parent = np.where(is_server & (other_half >= 0) & (spans.id != NO_ID), other_half, parent)
     if orphans := int(np.sum(parent == ORPHAN)):
         warnings.append(f"found {counted(orphans, 'span')} whose parent is not in the input")
     tree = SpanTree(
@@ -113,11 +113,17 @@ class _Index:
 
 
 def _without_repeats(spans: Spans, warnings: list[str]) -> Spans:
-    """Of spans with the same ids and side, the longest stays; the others may be its fragments."""
-    key = 2 * _key(spans.trace, spans.id) + (spans.flags & SERVER)
+    """Of spans with the same ids and side, the longest stays.
+
+    One without a duration goes if any with its ids has one: Zipkin sends late tags that way.
+    """
+    key = np.where(spans.id == NO_ID, np.arange(len(spans.id)), _key(spans.trace, spans.id))
     if np.diff(np.sort(key)).all():
         return spans
-    order = np.lexsort((-np.nan_to_num(spans.duration, nan=-1), key))
-    kept = np.sort(order[np.append(True, np.diff(key[order]) != 0)])
-    warnings.append(f"left out {counted(len(key) - len(kept), 'repeat')} of a span")
+    sided, timed = 2 * key + (spans.flags & SERVER), ~np.isnan(spans.duration)
+    order = np.lexsort((-np.where(timed, spans.duration, -1), sided))
+    kept = np.sort(order[np.append(True, np.diff(sided[order]) != 0)])
+    kept = kept[timed[kept] | ~np.isin(key[kept], key[timed])]
+    if len(kept) < len(key):
+        warnings.append(f"left out {counted(len(key) - len(kept), 'repeat')} of a span")
     return Spans._make(column[kept] for column in spans)

@@ -11,8 +11,8 @@ from fjtui.engine.errors import InputError
 from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.model.workload import Workload
 from fjtui.traces import limits
-from fjtui.traces.lines import Block
-from fjtui.traces.parts import display_name
+from fjtui.traces.lines import LineBlock
+from fjtui.traces.paths import display_name
 from fjtui.traces.spark.events import BrokenLineError, TaskEnd, decode_event, shorten_names
 from fjtui.traces.spark.history import TASK, History, stage_parents
 from fjtui.traces.spark.jobs import job_seconds, successful_jobs
@@ -20,7 +20,7 @@ from fjtui.traces.spark.slots import read_cluster
 from fjtui.traces.wording import Skipped, counted
 
 
-def read_log(path: str, blocks: Iterable[Block], warnings: list[str]) -> Workload:
+def read_log(path: str, blocks: Iterable[LineBlock], warnings: list[str]) -> Workload:
     """The workload in the lines of a log. Raises `InputError` if no task succeeded."""
     name = display_name(path)
     history = _read_events(name, blocks, warnings)
@@ -54,7 +54,7 @@ def read_log(path: str, blocks: Iterable[Block], warnings: list[str]) -> Workloa
     )
 
 
-def _read_events(name: str, blocks: Iterable[Block], warnings: list[str]) -> History:
+def _read_events(name: str, blocks: Iterable[LineBlock], warnings: list[str]) -> History:
     history, broken = History(), Skipped()
     for block in blocks:
         part = "" if block.name == name else f"{PurePath(block.name).name} "

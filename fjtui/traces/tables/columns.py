@@ -10,7 +10,7 @@ from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces import limits
 from fjtui.traces.bad_rows import BadRows
 from fjtui.traces.tables.names import TIME_ROLES, label
-from fjtui.traces.tables.sheet import NO_VALUE, Row, Sheet
+from fjtui.traces.tables.sheet import NO_VALUE, NumberedRow, Sheet
 from fjtui.traces.tables.time_column import TimeColumn
 from fjtui.traces.wording import quoted
 
@@ -74,8 +74,10 @@ class Columns:
                     faults.setdefault(line, f"the job is {quoted(cell.strip())}, not a name")
 
 
-def _with_short_names(rows: Iterator[Row], column: int, bad: BadRows) -> Iterator[Row]:
-    """Row by row, so that a name beyond the limit is refused before more are unpacked."""
+def _with_short_names(
+    rows: Iterator[NumberedRow], column: int, bad: BadRows
+) -> Iterator[NumberedRow]:
+    """NumberedRow by row, so that a name beyond the limit is refused before more are unpacked."""
     for number, cells in rows:
         if len(cells[column]) > limits.KEPT_CHARACTERS:
             name = limits.short_name(cells[column].strip(), bad.place(number))

@@ -12,7 +12,7 @@ from fjtui.engine.errors import InputError
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces.bad_rows import BadRows
-from fjtui.traces.histograms.histogram import Histogram, histogram_workload
+from fjtui.traces.histograms.series import BucketSeries, histogram_workload
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.labels import Where
 from fjtui.traces.tables.distribution_rows import NumberRows, time_column
@@ -24,7 +24,7 @@ from fjtui.traces.tables.names import (
     label,
     stem_and_unit,
 )
-from fjtui.traces.tables.sheet import Row, Sheet
+from fjtui.traces.tables.sheet import NumberedRow, Sheet
 from fjtui.traces.wording import printable
 
 _CUMULATIVE = "cumulative cumulativecount cumcount totalcount"
@@ -84,7 +84,7 @@ def read_counts(file: InputFile, sheet: Sheet, bad: BadRows) -> Workload | None:
         histogram, meaning = _by_upper_edges(high, weights, is_open, {"cumulative"}, file)
     else:
         # An open bucket that names its lower edge is kept as an empty one, for that edge.
-        histogram = Histogram(low, high, np.where(is_open, 0, weights), weights[is_open].sum())
+        histogram = BucketSeries(low, high, np.where(is_open, 0, weights), weights[is_open].sum())
         meaning = "buckets" if (low < high).any() else "times"
         file.warnings.extend(_cautions(file, label(names, count), weights, meaning))
     description = f"{sheet.kind}: {meaning} from {label(names, time)}, counts from"
@@ -100,7 +100,7 @@ def read_counts(file: InputFile, sheet: Sheet, bad: BadRows) -> Workload | None:
     return histogram_workload(file, description, [histogram], unit, counts=are_counts)
 
 
-def _with_whole_counts(sheet: Sheet, wanted: list[int]) -> Iterator[Row]:
+def _with_whole_counts(sheet: Sheet, wanted: list[int]) -> Iterator[NumberedRow]:
     """Beside counts such as 50, 1.900 has a mark of thousands, whatever the decimal mark is."""
     first = sheet.first_cells(wanted[0])
     are_whole = all(cell.isdecimal() or _THOUSANDS.fullmatch(cell) for cell in first)
@@ -117,7 +117,7 @@ class _Edges:
         self.open_lines: list[int] = []
         self.has_upper_edges = False
 
-    def read(self, rows: Iterator[Row]) -> Iterator[Row]:
+    def read(self, rows: Iterator[NumberedRow]) -> Iterator[NumberedRow]:
         has_ranges = False
         for number, cells in rows:
             count, low, high = map(str.strip, cells)
@@ -138,7 +138,7 @@ class _Edges:
 
 def _by_upper_edges(
     edges: Floats, weights: Floats, is_open: NDArray[np.bool_], stems: set[str], file: InputFile
-) -> tuple[Histogram, str]:
+) -> tuple[BucketSeries, str]:
     """Buckets of which each ends at its row's time, and how their counts were understood."""
     order = np.argsort(np.where(is_open, np.inf, edges))
     edges, weights, closed = edges[order], weights[order], int(np.sum(~is_open))
@@ -155,7 +155,7 @@ def _by_upper_edges(
     if rises and not is_cumulative and closed > 2:
         file.warnings.append(_MAY_BE_CUMULATIVE)
     below = weights if is_cumulative else np.cumsum(weights)
-    histogram = Histogram.cumulative(edges[:closed], below[:closed], below[-1])
+    histogram = BucketSeries.cumulative(edges[:closed], below[:closed], below[-1])
     return histogram, _CUMULATIVE_BUCKETS if is_cumulative else "buckets"
 
 

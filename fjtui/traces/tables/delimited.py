@@ -10,10 +10,10 @@ from fjtui.engine.errors import InputError
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces import limits
 from fjtui.traces.bad_rows import BadRows
-from fjtui.traces.lines import Line
+from fjtui.traces.lines import NumberedLine
 from fjtui.traces.tables.header import ONE_COLUMN, SPACES, Header, find_header, split_cells
 from fjtui.traces.tables.sheet import (
-    Row,
+    NumberedRow,
     Sheet,
     clipped,
     is_comment,
@@ -38,7 +38,11 @@ _RULE = re.compile(r"[-=+|: ]*(?:---|===)[-=+|: ]*")
 
 
 def delimited_sheet(
-    sample: list[Line], rest: Iterator[Line], table: TableFormat, bad: BadRows, warnings: list[str]
+    sample: list[NumberedLine],
+    rest: Iterator[NumberedLine],
+    table: TableFormat,
+    bad: BadRows,
+    warnings: list[str],
 ) -> Sheet:
     """The table that starts with `sample` and goes on with `rest`."""
     # Markdown and database shells draw a rule under the header.
@@ -63,7 +67,9 @@ def delimited_sheet(
     return Sheet(_KINDS[header.delimiter], header.names, rows, preview, header.delimiter)
 
 
-def _without_last_total(lines: Iterator[Line], warnings: list[str]) -> Iterator[Line]:
+def _without_last_total(
+    lines: Iterator[NumberedLine], warnings: list[str]
+) -> Iterator[NumberedLine]:
     """The lines without a spreadsheet's row of totals, which would pass for one very long task."""
     if (last := next(lines, None)) is None:
         return
@@ -77,8 +83,12 @@ def _without_last_total(lines: Iterator[Line], warnings: list[str]) -> Iterator[
 
 
 def _rows(
-    lines: Iterator[Line], header: Header, bad: BadRows, warnings: list[str], wanted: Sequence[int]
-) -> Iterator[Row]:
+    lines: Iterator[NumberedLine],
+    header: Header,
+    bad: BadRows,
+    warnings: list[str],
+    wanted: Sequence[int],
+) -> Iterator[NumberedRow]:
     delimiter, width, needed = header.delimiter, len(header.names), max(wanted) + 1
     repeated, long_rows = Skipped(), Skipped()
     name = header.names[wanted[0]]
@@ -110,7 +120,7 @@ def _rows(
 
 
 def _quoted_cells(
-    line: str, following: Iterator[Line], delimiter: str, place: str
+    line: str, following: Iterator[NumberedLine], delimiter: str, place: str
 ) -> tuple[list[str], bool]:
     """The cells of a row with quotes, and whether it went on over further lines."""
 

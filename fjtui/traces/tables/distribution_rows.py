@@ -11,7 +11,7 @@ from fjtui.traces.bad_rows import BadRows
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.notation import in_seconds
 from fjtui.traces.tables.names import chosen_index, label, name_fit
-from fjtui.traces.tables.sheet import Row, Sheet
+from fjtui.traces.tables.sheet import NumberedRow, Sheet
 from fjtui.traces.tables.time_column import TimeColumn, settle_ambiguities
 from fjtui.traces.wording import quoted
 
@@ -47,7 +47,7 @@ class NumberRows:
         self.lines: list[int] = []
         bad.may_skip = False
 
-    def read(self, rows: Iterable[Row]) -> tuple[list[Floats], str | None]:
+    def read(self, rows: Iterable[NumberedRow]) -> tuple[list[Floats], str | None]:
         """The columns without the bad rows, and their times' unit; None if nothing names one."""
         file, lines = self._file, []
         for line, cells in rows:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.options.units import SECONDS
-from fjtui.traces.lines import Line
+from fjtui.traces.lines import NumberedLine
 from fjtui.traces.notation import read_time
 from fjtui.traces.tables.names import chosen_columns, header_score, is_identifier, stem_and_unit
 from fjtui.traces.tables.sheet import NO_VALUE, is_comment
@@ -46,7 +46,7 @@ def split_cells(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def find_header(sample: Sequence[Line], table: TableFormat) -> Header:
+def find_header(sample: Sequence[NumberedLine], table: TableFormat) -> Header:
     """The line with the best-known column names or, without one, what the rows' shape shows."""
     lines = [line[:_EXAMINED_CHARACTERS] for _, line in sample]
     header = _by_header(lines, table) or _by_shape(lines, table)

@@ -7,7 +7,7 @@ from functools import partial
 
 from fjtui.traces import limits
 from fjtui.traces.input_file import InputFile
-from fjtui.traces.tables.sheet import Producer, Row, Sheet
+from fjtui.traces.tables.sheet import NumberedRow, Producer, Sheet
 from fjtui.traces.wording import counted
 
 _FIRST_NAMES = "timeStamp elapsed label responseCode responseMessage threadName dataType success"
@@ -52,9 +52,9 @@ def recognised(sheet: Sheet, file: InputFile) -> Sheet | None:
 
 def _requests(
     sheet: Sheet, producer: Producer, file: InputFile, wanted: Sequence[int]
-) -> Iterator[Row]:
+) -> Iterator[NumberedRow]:
     """The rows that are single requests; the transactions if there is nothing else."""
-    held: list[tuple[Row, bool]] = []
+    held: list[tuple[NumberedRow, bool]] = []
     transactions = sub_samples = requests = 0
     latest = "", ""
     beside = "label", "responseMessage", "threadName", "success"

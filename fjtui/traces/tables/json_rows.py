@@ -16,9 +16,9 @@ from fjtui.traces.bad_rows import BadRows
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.json_structure import is_too_deep
 from fjtui.traces.json_values import json_values
-from fjtui.traces.lines import Line
+from fjtui.traces.lines import NumberedLine
 from fjtui.traces.tables.names import name_fit
-from fjtui.traces.tables.sheet import SAMPLED_LINES, Row, Sheet, clipped, without_comments
+from fjtui.traces.tables.sheet import SAMPLED_LINES, NumberedRow, Sheet, clipped, without_comments
 from fjtui.traces.text import decode_leniently
 from fjtui.traces.wording import printable
 
@@ -34,7 +34,7 @@ Item = tuple[int, Any]
 """A row's number, and what JSON has there."""
 
 
-def json_lines_sheet(lines: Iterable[Line], file: InputFile, bad: BadRows) -> Sheet:
+def json_lines_sheet(lines: Iterable[NumberedLine], file: InputFile, bad: BadRows) -> Sheet:
     """One object a line."""
     return _sheet("JSON Lines", _line_items(lines, file, bad), file, bad)
 
@@ -57,7 +57,7 @@ def _decode(text: str) -> Any:
         return _BROKEN
 
 
-def _line_items(lines: Iterable[Line], file: InputFile, bad: BadRows) -> Iterator[Item]:
+def _line_items(lines: Iterable[NumberedLine], file: InputFile, bad: BadRows) -> Iterator[Item]:
     for number, line in without_comments(lines, file.warnings):
         if line.count("{") + line.count("[") > limits.NESTING and is_too_deep(line.encode()):
             raise limits.nested_too_deeply(bad.place(number))
@@ -132,7 +132,7 @@ def _rows(
     mark: str,
     bad: BadRows,
     wanted: Sequence[int],
-) -> Iterator[Row]:
+) -> Iterator[NumberedRow]:
     chosen = [keys[index] for index in wanted]
     first = (
         (n, None if row is None else [row.get(key, "") for key in chosen]) for n, row in sample

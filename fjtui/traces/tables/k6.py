@@ -10,7 +10,7 @@ from fjtui.engine.errors import InputError
 from fjtui.traces import limits
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.labels import choose_series
-from fjtui.traces.tables.sheet import Producer, Row, Sheet
+from fjtui.traces.tables.sheet import NumberedRow, Producer, Sheet
 from fjtui.traces.wording import printable
 
 NAMES = ["metric_name", "timestamp", "metric_value"]
@@ -62,7 +62,7 @@ def recognised(sheet: Sheet, file: InputFile) -> Sheet | None:
 
 def _rows_of(
     metric: str, sheet: Sheet, producer: Producer, file: InputFile, wanted: Sequence[int]
-) -> Iterator[Row]:
+) -> Iterator[NumberedRow]:
     sizes: Counter[str] = Counter()
     beside = "metric_name", "expected_response", "error_code"
     for number, cells, (name, expected, error) in sheet.rows_beside(wanted, *beside):

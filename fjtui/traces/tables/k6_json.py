@@ -12,7 +12,7 @@ from fjtui.traces.bad_rows import BadRows
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.json_values import json_values
 from fjtui.traces.tables import k6
-from fjtui.traces.tables.sheet import Row, Sheet, clipped
+from fjtui.traces.tables.sheet import NumberedRow, Sheet, clipped
 from fjtui.traces.tables.table import read_sheet
 
 
@@ -42,7 +42,9 @@ def read(file: InputFile) -> Workload:
     return read_sheet(file, Sheet("JSON", names, partial(_rows, file, names, bad), preview), bad)
 
 
-def _rows(file: InputFile, names: list[str], bad: BadRows, wanted: Sequence[int]) -> Iterator[Row]:
+def _rows(
+    file: InputFile, names: list[str], bad: BadRows, wanted: Sequence[int]
+) -> Iterator[NumberedRow]:
     chosen = [names[index] for index in wanted]
     mark = "," if file.options.decimal == "comma" else "."
     for value in json_values(file.first, file.warnings):

@@ -14,7 +14,7 @@ from fjtui.traces import limits
 from fjtui.traces.bad_rows import BadRows
 from fjtui.traces.contents import PARQUET_MAGIC, Content
 from fjtui.traces.input_file import InputFile
-from fjtui.traces.tables.sheet import SAMPLED_LINES, Row, Sheet, clipped
+from fjtui.traces.tables.sheet import SAMPLED_LINES, NumberedRow, Sheet, clipped
 from fjtui.traces.tables.table import read_sheet
 from fjtui.traces.wording import quoted
 
@@ -104,7 +104,7 @@ def _is_oversized(table: Any, names: Sequence[str]) -> bool:
 
 def _rows(
     tables: Iterator[Any], names: list[str], mark: str, file: str, wanted: Sequence[int]
-) -> Iterator[Row]:
+) -> Iterator[NumberedRow]:
     chosen, number = [names[index] for index in wanted], 1
     for table in tables:
         limits.check_count(number + table.metadata.num_rows - 1, limits.LINES, "rows", file)

@@ -8,12 +8,12 @@ import numpy as np
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.workload import Workload
 from fjtui.traces.bad_rows import BadRows
-from fjtui.traces.histograms.histogram import Histogram, histogram_workload
+from fjtui.traces.histograms.series import BucketSeries, histogram_workload
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.labels import Where
 from fjtui.traces.tables.distribution_rows import NumberRows, time_column
 from fjtui.traces.tables.names import has_role, label, name_fit, stem_and_unit
-from fjtui.traces.tables.sheet import Row, Sheet
+from fjtui.traces.tables.sheet import NumberedRow, Sheet
 
 _NAME = re.compile(
     r"percentiles?|quantiles?|pctl|pctile|centile|percentageserved|e?cdf"
@@ -71,7 +71,7 @@ def read_percentiles(file: InputFile, sheet: Sheet, bad: BadRows) -> Workload | 
         )
     description = f"{sheet.kind}: percentiles of {label(sheet.names, times)}"
     description += Where(file.options.where).described()
-    histogram = Histogram.of_percentiles(points, file.name)
+    histogram = BucketSeries.of_percentiles(points, file.name)
     return histogram_workload(file, description, [histogram], unit, counts=False)
 
 
@@ -100,7 +100,7 @@ def _has_percentiles(sheet: Sheet, column: int) -> bool:
     )
 
 
-def _with_numbers(rows: Iterator[Row]) -> Iterator[Row]:
+def _with_numbers(rows: Iterator[NumberedRow]) -> Iterator[NumberedRow]:
     """Labels become numbers, and rows such as the mean are passed over."""
     for number, (level, time) in rows:
         if not _OTHER_STATISTIC.fullmatch(level.strip()):

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from fjtui.traces import limits
-from fjtui.traces.lines import Line
+from fjtui.traces.lines import NumberedLine
 from fjtui.traces.tables.names import stem_and_unit
 from fjtui.traces.wording import Skipped, counted
 
-Row = tuple[int, Sequence[str]]
+NumberedRow = tuple[int, Sequence[str]]
 
 SAMPLED_LINES = 60
 """The header, and in JSON every key, is looked for in this many lines."""
@@ -47,7 +47,7 @@ class Sheet:
     kind: str
     names: list[str]
     """Empty strings where there is no header."""
-    rows: Callable[[Sequence[int]], Iterator[Row]]
+    rows: Callable[[Sequence[int]], Iterator[NumberedRow]]
     """Reads the cells of the given columns, once."""
     preview: Sequence[Sequence[str]] = ()
     """The first rows, which may lack empty cells at their end."""
@@ -96,7 +96,7 @@ def is_comment(line: str) -> bool:
     return _COMMENT.match(line) is not None
 
 
-def without_comments(lines: Iterable[Line], warnings: list[str]) -> Iterator[Line]:
+def without_comments(lines: Iterable[NumberedLine], warnings: list[str]) -> Iterator[NumberedLine]:
     """The other lines. Once all are read, a warning counts the comments."""
     comments = Skipped()
     for line in lines:
@@ -107,7 +107,7 @@ def without_comments(lines: Iterable[Line], warnings: list[str]) -> Iterator[Lin
     warnings += comments.warnings("comment")
 
 
-def skipped_above(lines: Sequence[Line]) -> list[str]:
+def skipped_above(lines: Sequence[NumberedLine]) -> list[str]:
     """The warning about a title and whatever else comes before the table."""
     if not lines:
         return []

@@ -9,8 +9,8 @@ from itertools import chain
 
 from fjtui.engine.errors import InputError
 from fjtui.traces.input_file import InputFile
-from fjtui.traces.lines import Line
-from fjtui.traces.tables.sheet import Producer, Row, Sheet
+from fjtui.traces.lines import NumberedLine
+from fjtui.traces.tables.sheet import NumberedRow, Producer, Sheet
 from fjtui.traces.wording import counted, listed
 
 _ID_NAMES = ("JobID", "JobIDRaw")
@@ -22,7 +22,9 @@ _NO_TIME = {"Unknown", "None", "INVALID"}
 _MEND = "run: sacct -X -P --format=JobID,Submit,Start,End,Elapsed,State"
 
 
-def with_bars(sample: list[Line], rest: Iterator[Line]) -> tuple[list[Line], Iterator[Line]]:
+def with_bars(
+    sample: list[NumberedLine], rest: Iterator[NumberedLine]
+) -> tuple[list[NumberedLine], Iterator[NumberedLine]]:
     """The lines as `sacct -P` prints them, if they are in its default columns of fixed width."""
     for at in range(1, min(len(sample), 5)):
         header, rule = sample[at - 1][1], sample[at][1]
@@ -77,7 +79,7 @@ def recognised(sheet: Sheet, file: InputFile) -> Sheet | None:
 
 def _tasks(
     sheet: Sheet, id_name: str, producer: Producer, file: InputFile, wanted: Sequence[int]
-) -> Iterator[Row]:
+) -> Iterator[NumberedRow]:
     names = [sheet.names[index] for index in wanted]
     keeps_any_state = any(each.name.lower() == "state" for each in file.options.where or ())
     steps, states = 0, Counter[str]()

@@ -9,8 +9,8 @@ from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.units import SECONDS
 from fjtui.traces import limits
 from fjtui.traces.bad_rows import BadRows
-from fjtui.traces.histograms.histogram import (
-    Histogram,
+from fjtui.traces.histograms.series import (
+    BucketSeries,
     histogram_workload,
     named_unit,
     required_unit,
@@ -77,7 +77,7 @@ def read_summary(file: InputFile, sheet: Sheet, bad: BadRows) -> Workload | None
         file,
         f"{'Locust summary' if is_locust else sheet.kind}: percentiles of {which}"
         + Where(file.options.where).described(),
-        [Histogram.of_percentiles(r.points, file.name, r.others["count"] or 1) for r in rows],
+        [BucketSeries.of_percentiles(r.points, file.name, r.others["count"] or 1) for r in rows],
         unit,
         counts=all(counts),
         mean=sum(weighed) / sum(counts) if all(weighed) else rows[0].others["mean"],

@@ -12,13 +12,13 @@ from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces.bad_rows import BadRows
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.labels import Where
-from fjtui.traces.lines import Line
+from fjtui.traces.lines import NumberedLine
 from fjtui.traces.tables import jmeter, k6, slurm, vegeta
 from fjtui.traces.tables.counts import read_counts
 from fjtui.traces.tables.delimited import delimited_sheet
 from fjtui.traces.tables.names import chosen_index
 from fjtui.traces.tables.percentiles import read_percentiles
-from fjtui.traces.tables.sheet import SAMPLED_LINES, Row, Sheet, is_comment
+from fjtui.traces.tables.sheet import SAMPLED_LINES, NumberedRow, Sheet, is_comment
 from fjtui.traces.tables.summaries import read_summary
 from fjtui.traces.tables.tasks import read_tasks
 
@@ -69,7 +69,7 @@ def _open_sheet(file: InputFile, bad: BadRows) -> Sheet:
     return delimited_sheet(*slurm.with_bars(sample, lines), file.options, bad, file.warnings)
 
 
-def _sample(lines: Iterator[Line]) -> Iterator[Line]:
+def _sample(lines: Iterator[NumberedLine]) -> Iterator[NumberedLine]:
     """The first lines. A long licence in comments must not push the header out of them."""
     uncommented = characters = 0
     for line in islice(lines, 20 * SAMPLED_LINES):
@@ -89,7 +89,7 @@ def _filtered(sheet: Sheet, file: InputFile) -> Sheet:
 
 def _kept_rows(
     sheet: Sheet, where: Where, columns: list[int], file: str, wanted: Sequence[int]
-) -> Iterator[Row]:
+) -> Iterator[NumberedRow]:
     kept, rows, width = 0, 0, len(wanted)
     for number, cells in sheet.rows([*wanted, *columns]):
         rows += 1

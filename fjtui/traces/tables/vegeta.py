@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from fjtui.traces.input_file import InputFile
-from fjtui.traces.tables.sheet import Producer, Row, Sheet
+from fjtui.traces.tables.sheet import NumberedRow, Producer, Sheet
 
 _FIRST_NAMES = ("timestamp", "code", "latency", "bytes_out", "bytes_in", "error")
 
@@ -30,7 +30,7 @@ def recognised(sheet: Sheet, file: InputFile) -> Sheet | None:
     return replace(sheet, kind="vegeta results", rows=rows, units=units, producer=producer)
 
 
-def _requests(sheet: Sheet, producer: Producer, wanted: Sequence[int]) -> Iterator[Row]:
+def _requests(sheet: Sheet, producer: Producer, wanted: Sequence[int]) -> Iterator[NumberedRow]:
     for number, cells, (code,) in sheet.rows_beside(wanted, "code"):
         producer.failed = (producer.failed or 0) + (not code.startswith(("2", "3")))
         yield number, cells

@@ -45,6 +45,7 @@ FORMS = {
     "a stray byte": zipkin(SPANS).replace("pick", "pück").encode("latin-1"),
     "zipkin, by trace": f"[{','.join(map(zipkin, TRACES))}]",
     "repeated": zipkin(SPANS + SPANS[:7]),
+    "late tags": zipkin([*SPANS, SPANS[0]._replace(kind="", duration=None)]),
     "tar.gz": gzip.compress(tarred({"README": "Traces\n", "._0.json": b"\0\5"} | FILES)),
     "zip": zipped({name: gzip.compress(text.encode()) for name, text in FILES.items()}),
 }
@@ -139,6 +140,11 @@ def test_where_chooses_the_spans_that_are_jobs(read, write):
     assert ms(read(write(SPANS), where="service=index").durations) == [28, 38, 13]
     with pytest.raises(InputError, match="'service' has the values 'web'"):
         read(write(SPANS), where="service=shop", span="search")
+
+
+def test_spans_without_ids_are_no_repeats(read):
+    spans = [Span(0, None, "a", "b", at, 5, trace=0) for at in range(3)]
+    assert ms(read(otlp(spans)).durations) == [5, 5, 5]
 
 
 def test_times_in_another_unit_are_not_taken_on_trust(read):

@@ -31,7 +31,7 @@ _DEEPEST_FOLDER = 8
 Entry = Path | zipfile.Path
 
 
-class Part(NamedTuple):
+class StoredFile(NamedTuple):
     """One file of the input, as it is stored."""
 
     name: str
@@ -60,8 +60,8 @@ def display_name(path: str) -> str:
     return "standard input" if path == "-" else path
 
 
-def open_parts(path: str, warnings: list[str]) -> Iterator[Part]:
-    """Each part in order, open until the next is asked for."""
+def open_files(path: str, warnings: list[str]) -> Iterator[StoredFile]:
+    """Each file in order, open until the next is asked for."""
     name = display_name(path)
     with ExitStack() as stack:
         if path == "-":
@@ -69,13 +69,13 @@ def open_parts(path: str, warnings: list[str]) -> Iterator[Part]:
                 raise InputError("nothing is piped to standard input; name a file instead of -")
             stream: IO[bytes] = sys.stdin.buffer
         elif (file := Path(path).expanduser()).is_dir():
-            yield from _folder_parts(file, name, warnings)
+            yield from _folder_files(file, name, warnings)
             return
         else:
             stream = stack.enter_context(file.open("rb"))
         head = stream.read(4)
         if head not in (b"PK\3\4", b"PK\5\6"):
-            yield Part(name, rejoined(head, stream))
+            yield StoredFile(name, rejoined(head, stream))
             return
         if not stream.seekable():
             # A zip's table of contents is at its end.
@@ -87,12 +87,12 @@ def open_parts(path: str, warnings: list[str]) -> Iterator[Part]:
             raise InputError(f"{name} is a spreadsheet or document; save the table as CSV")
         # zipfile.Path needs a name, which a copied pipe lacks.
         archive.filename = name
-        yield from _folder_parts(zipfile.Path(archive), name, warnings)
+        yield from _folder_files(zipfile.Path(archive), name, warnings)
 
 
-def _folder_parts(
+def _folder_files(
     folder: Entry, name: str, warnings: list[str], depth: int = 0, several: str | None = None
-) -> Iterator[Part]:
+) -> Iterator[StoredFile]:
     entries: dict[str, Entry] = {e.name: e for e in folder.iterdir() if is_content(e.name)}
     names = sorted(entries)
     if not names and several is None:
@@ -108,10 +108,10 @@ def _folder_parts(
     for part in log or names:
         entry, part_name = entries[part], f"{name.rstrip('/')}/{printable(part)}"
         if entry.is_dir() and depth < _DEEPEST_FOLDER:
-            yield from _folder_parts(entry, part_name, warnings, depth + 1, several)
+            yield from _folder_files(entry, part_name, warnings, depth + 1, several)
         else:
             with entry.open("rb") as stream:
-                yield Part(part_name, stream, several)
+                yield StoredFile(part_name, stream, several)
 
 
 def _parts_of_log(names: list[str], folder: str, warnings: list[str]) -> list[str]:

@@ -16,7 +16,7 @@ from fjtui.traces.notation import LARGEST, in_seconds
 from fjtui.traces.wording import failed_requests
 
 
-class Histogram(NamedTuple):
+class BucketSeries(NamedTuple):
     """One series of buckets in the file's own unit. Weights are counts, rates or shares."""
 
     lower: Floats
@@ -28,7 +28,7 @@ class Histogram(NamedTuple):
     @classmethod
     def cumulative(
         cls, edges: ArrayLike, weights: ArrayLike, total: float, lowest: float = 0.0
-    ) -> "Histogram":
+    ) -> "BucketSeries":
         """From the weight at or below each of the rising edges; no time is below `lowest`."""
         upper, below = np.asarray(edges, np.float64), np.asarray(weights, np.float64)
         lower = np.append(min(lowest, upper[0]), upper[:-1])
@@ -37,7 +37,7 @@ class Histogram(NamedTuple):
     @classmethod
     def of_percentiles(
         cls, points: Sequence[tuple[float, float]], place: str, weight: float = 1.0
-    ) -> "Histogram":
+    ) -> "BucketSeries":
         """From pairs of a percentile and its time. Raises `InputError`, starting with `place`."""
         levels, times = np.array(sorted(points)).T
         if (falls := np.flatnonzero(np.diff(times) < 0)).size:
@@ -71,7 +71,7 @@ def named_unit(file: InputFile, unit: str) -> str:
 def histogram_workload(
     file: InputFile,
     description: str,
-    series: Sequence[Histogram],
+    series: Sequence[BucketSeries],
     unit: str | None,
     *,
     counts: bool = True,
