@@ -108,7 +108,7 @@ def sweep(
 
 
 def fit(file: File, *, k: int | None = None, **options: Any) -> FitResult:
-    """Describe a table or a Spark event log. `options` say how to read a table."""
+    """Describe a table, a histogram, a Spark log or traces. `options` say how to read it."""
     return cast("FitResult", _run(load("fit"), os.fspath(file), None, options, k=k))
 
 

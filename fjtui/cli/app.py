@@ -17,7 +17,7 @@ COMMANDS = {
     "compare": "Rank the disciplines on one workload.",
     "sweep": "The delay over a range of one or two parameters.",
     "batch": "Answer JSON queries from standard input, one a line.",
-    "fit": "Describe a table of tasks or a Spark event log, and fit laws to it.",
+    "fit": "Describe a table, a histogram, a Spark log or traces, and fit laws.",
     "replay": "Run recorded jobs through any discipline and cluster size.",
     "spark": "Measure delays on real Spark, beside simulation and bound.",
     "figure": "Draw the figures of the paper.",

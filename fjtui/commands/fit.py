@@ -51,7 +51,9 @@ def _fitted_scenario(request: Request, result: FitResult) -> ScenarioFile:
             " in a file and fit that",
             "save_config",
         )
-    lacking = ["--k"] * (result.slots is None and not result.callees)
+    lacking = ["--k"] * (
+        result.slots is None and not (result.includes_queueing and result.jobs_succeeded)
+    )
     lacking += ["--lam"] * (result.arrival_rate is None and not result.includes_queueing)
     if lacking:
         needed = " and ".join(lacking)

@@ -128,8 +128,12 @@ def _next_command(result: FitResult, reading: Mapping[str, Any]) -> Text | None:
         ]
     elif result.callees:
         title, words = "Replay it, and then try --speeds, --hedge or --l", ["replay", *words]
+    elif result.task_times.p999 is not None:
+        title, words = "Ask ten such servers at once", ["sim", "fanout", "--k", "10"]
+        words += ["--service", f"empirical:file={result.file}", *option_words(reading)]
+        words += ["--threads", "unlimited", "--percentile", "99"]
     else:
-        title, words = "Ask ten such servers at once", ["sim", *words, "--k", "10", "--eps", "0.05"]
+        return None
     lines = ["fj"]
     for part in _flags_with_values(words):
         if len(lines[-1]) + len(part) > _COMMAND_COLUMNS:

@@ -49,7 +49,9 @@ class Model:
     arrival: Law = option(LawKind(), "The law of the gaps between jobs.", Exponential())
     service: Law = option(LawKind(), "The law of the task times.", Exponential())
     trace: Workload | None = option(
-        _TraceFile(), "Take jobs from a table of tasks or a Spark event log.", None
+        _TraceFile(),
+        "Take jobs or task times from a table, a histogram, a Spark log or traces.",
+        None,
     )
     overhead: float = option(
         Duration(zero=True), "A fixed time added to every task.", 0.0, advanced=True
