@@ -16,6 +16,7 @@ from fjtui.tui.work.application import curve_job
 from fjtui.tui.work.studies import sweep_job
 
 _USUAL = "utilization=0.1:0.9:0.1"
+_WITHOUT_QUEUES = "eps=1e-6:0.1:x10"
 
 
 class _RangeEditor(TextEditor):
@@ -39,6 +40,7 @@ class SweepView(StudyView):
     title = "Sweep"
     parameters = parameters_of(SweepOptions)
     advice = "↑↓ in over and each step through examples."
+    _usual = _USUAL
 
     def make_controls(self, stored: Mapping[str, Any]) -> list[Field]:
         over = self.parameters["over"]
@@ -56,10 +58,11 @@ class SweepView(StudyView):
     @property
     def options(self) -> dict[str, Any]:
         given = super().options
-        over = [given.pop("over", _USUAL), *filter(None, [given.pop("each", None)])]
+        over = [given.pop("over", self._usual), *filter(None, [given.pop("each", None)])]
         return {"over": over, **given}
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
+        self._usual = _USUAL if draft.has_queues else _WITHOUT_QUEUES
         sized = SYSTEMS[draft.system].default_k is None
         declared = model_parameters(draft.system)
         counts = [n for n in own_parameters(draft.system) if isinstance(declared[n].kind, Count)]
@@ -77,7 +80,7 @@ class SweepView(StudyView):
             "eps=1e-2,1e-4,1e-6",
         )
         options, self.needs_width = self.options, draft.pacing is not None
-        self._ranges[0].hint(_USUAL if draft.pacing is None else "k")
+        self._ranges[0].hint(self._usual if draft.pacing is None else "k")
         if draft.pacing is None:
             return sweep_job, draft, options
         self._ranges[0].examples = "k=1:64:x2", "k=8:1024:x2", "task-time=0.1s:10s:x2"
@@ -87,4 +90,4 @@ class SweepView(StudyView):
 
     def to_store(self) -> dict[str, Any]:
         over = self.options["over"]
-        return {"over": None if over == [_USUAL] else over, "sim": self.options.get("sim")}
+        return {"over": None if over == [self._usual] else over, "sim": self.options.get("sim")}
