@@ -1,7 +1,7 @@
 """The Plan view, as `fj plan`."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from textual.widget import Widget
 
@@ -10,7 +10,7 @@ from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.studies.plan import PlanOptions
 from fjtui.engine.studies.replay_plan import DEADLINE
 from fjtui.tui.draft import Draft
-from fjtui.tui.form.editors import TextEditor
+from fjtui.tui.form.editors import Picker, TextEditor
 from fjtui.tui.form.fields import Field
 from fjtui.tui.views.study import StudyView
 from fjtui.tui.work.application import replay_plan_job
@@ -36,6 +36,7 @@ class PlanView(StudyView):
         slo = QUESTION_PARAMETERS["slo"]
         self.slo = TextEditor(slo.kind, None)
         solve, *others = super().make_controls(stored)
+        self._solve = cast(Picker, solve.editor)
         others[-1].add_class("long-name")
         return [solve, Field(slo, self.slo), *others]
 
@@ -53,6 +54,8 @@ class PlanView(StudyView):
         replayed = draft.pacing == "closed"  # Then there is only k to solve for, and by replay.
         self.controls["solve"].display = self.controls["by"].display = not replayed
         self.controls["deadline"].display = replayed
+        self._solve.default = _USUAL if draft.has_queues else "mu"  # Then no rate is too high.
+        self._solve.refresh()
         super().follow(draft)
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
@@ -60,7 +63,7 @@ class PlanView(StudyView):
         deadline = {"deadline": options.pop("deadline")} if "deadline" in options else {}
         if draft.pacing == "closed":
             return replay_plan_job, draft, {"solve": "k", **deadline}
-        return plan_job, draft, {"solve": _USUAL, **options}
+        return plan_job, draft, {"solve": self._solve.default, **options}
 
     def first_control(self) -> Widget | None:
         return self.controls["solve" if self.controls["solve"].display else "deadline"].editor

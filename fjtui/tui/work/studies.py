@@ -138,7 +138,7 @@ def timeline_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> 
     line = command_line("sim", request.scenario, given, without=sim.NOT_FOR_PATH)
     remark = f"Only {count(most)} jobs of this size are drawn." * (most < jobs)
     if model.to_dict()["lam"] is None:
-        remark = remark or "Without lam, jobs come far apart; n goes to the next."
+        remark = remark or "No lam: jobs come far apart. n goes to the next."
     channel.send(page_of(result, shown, line, picture=picture, remark=remark))
 
 
