@@ -72,3 +72,17 @@ async def test_unlimited_threads_and_a_law_by_percentiles(workers):
         # The slowest of 100 has its p99 where one task has 0.99 ** 0.01: at z = 3.7177.
         exact = user.tail.answer.bounds.figures["Exact"].quantile
         assert exact == pytest.approx(9 ** (3.7177 / 2.32635), rel=1e-3)
+        await user.until(lambda: user.form.field("lam").editor.placeholder == "not needed")
+
+
+@in_event_loop
+async def test_the_tail_view_shows_the_cost_of_hedging_and_warns_of_collapse(workers):
+    calm = {"k": 4, "replicas": 2, "lam": 1.05, "hedge": 40, "jobs": 5000, "eps": 0.1}
+    async with exploring(workers, "fanout", calm) as user:
+        await user.settle()
+        assert "This hedging can collapse" in user.screen()
+        assert "Cost: Hedging after 40 sends" in user.screen()
+        await user.focus("slo")
+        await user.paste("1000")
+        await user.settle()
+        assert "Target 1,000 NOT met: the hedging can collapse" in user.screen()

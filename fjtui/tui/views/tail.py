@@ -156,6 +156,7 @@ class TailView(View):
 
     def _report_end(self, stopped: bool) -> None:
         if self._problem is not None:
+            self.chart.placeholder = "There is no curve to draw; the reason is below."
             self.status.say(f"No simulation: {self._problem}", problem=True)
         elif self.answer is None or self.answer.simulated is None:
             self.status.say("Stopped. Ctrl+R simulates.")

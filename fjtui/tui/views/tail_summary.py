@@ -19,6 +19,7 @@ from fjtui.render.terminal_text import printable
 from fjtui.tui.wording import for_screen
 from fjtui.tui.work.tail_results import Bounds, Simulated
 
+_COLLAPSE = "This hedging can collapse under a backlog."
 _DIGITS = 4
 _FIRST_PIN_COLOUR = 4
 _LONGEST_NAME = 26
@@ -126,8 +127,9 @@ def _interval(answer: TailResult, field: str) -> str:
 
 
 def summary_remarks(answer: TailResult) -> Content:
-    """Say whether the target is met, and what each source assumes."""
-    entries = dict.fromkeys(answer.bounds.remarks)
+    """Say whether the target is met, what the policy costs, and what each source assumes."""
+    cost = [("Cost", answer.simulated.cost)] if answer.simulated and answer.simulated.cost else []
+    entries = dict.fromkeys((*cost, *answer.bounds.remarks))
     if answer.simulated is not None:
         entries |= dict.fromkeys(("Note", note) for note in answer.simulated.data["notes"])
     lines = [
@@ -138,7 +140,13 @@ def summary_remarks(answer: TailResult) -> Content:
 
 def _verdict(answer: TailResult) -> Iterator[Content]:
     bounds, estimate = answer.bounds, answer.estimate
-    if bounds.slo is None or bounds.delay != "sojourn":
+    judged = bounds.slo is not None and bounds.delay == "sojourn"
+    if answer.simulated is not None and answer.simulated.data["may_collapse"]:
+        slo = bounds.slo if judged else None
+        text = verdict(slo, False, "the hedging can collapse", bounds.in_seconds)
+        yield Content.styled(str(text or _COLLAPSE), "bold $text-error")
+        return
+    if not judged:
         return
     met, reason = None, "there is no bound, and no simulated quantile yet"
     shown = partial(duration, in_seconds=bounds.in_seconds, digits=6)

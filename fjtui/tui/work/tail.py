@@ -17,8 +17,9 @@ from fjtui.engine.studies.replayer import NOT_REPLAYED
 from fjtui.render.bound_table import columns_of
 from fjtui.render.chart import Chart
 from fjtui.render.command import command_line
-from fjtui.render.quantities import duration, number, percentile, rate
+from fjtui.render.quantities import duration, number, percent, percentile, rate
 from fjtui.render.report import DELAYS, named_settings
+from fjtui.render.sim_table import cost_text
 from fjtui.render.tail_chart import tail_chart
 from fjtui.tui.draft import Draft
 from fjtui.tui.work.channel import Channel
@@ -36,9 +37,10 @@ def examine(channel: Channel, draft: Draft, delay: Delay) -> None:
     model, question = request.model, scenario.question(SIMULATION_EPS)
     caution = [("Warning", remark)] if (remark := open_stream_remark(scenario)) else []
     defaults = {name: text.replace(",", "") for name, text in _defaults(scenario, model, question)}
-    channel.send(
-        Checked(model.utilization, model.uncertain_utilization, defaults, scenario.warnings)
-    )
+    utilization = model.utilization if draft.has_queues else None
+    if utilization is None:
+        defaults |= {"lam": "not needed", "utilization": "no queue"}
+    channel.send(Checked(utilization, model.uncertain_utilization, defaults, scenario.warnings))
     model.require_stable()
     seconds = scenario.in_seconds
     unbounded = Bounds(
@@ -119,10 +121,18 @@ def simulate_tail(channel: Channel, draft: Draft) -> None:
             result.to_dict(),
             effort.jobs or max(default_jobs(model), result.jobs),
             command_line("sim", scenario),
+            _cost(result, scenario.in_seconds),
         )
 
     channel.preview = shown
     channel.send(shown(sim.run(request, with_bound=False)))
+
+
+def _cost(result: SimResult, in_seconds: bool) -> str:
+    cost = cost_text(result, in_seconds)
+    if cost and result.utilization and result.utilization_limits is None:
+        cost += f" The utilization is {percent(result.utilization)}."
+    return cost
 
 
 def _chart(scenario: Scenario, known: Any, result: SimResult | None, delay: str) -> Chart:
@@ -137,6 +147,7 @@ def _defaults(scenario: Scenario, model: Model, question: Question) -> Iterator[
     yield "k", str(model.k)
     yield "tasks", str(model.tasks) if model.trace is None else "as traced"
     yield "l", str(model.tasks) if model.trace is None else "all"
+    yield from (("hedge", "never"), ("hedge_budget", "none"))
     yield "lam", rate(model.lam, seconds)
     yield "utilization", number(model.utilization)
     yield "mu", rate(model.mu, seconds)

@@ -58,7 +58,7 @@ class Simulated(NamedTuple):
     allowance: int
     """The jobs that the run was allowed."""
     command: str
-    cost: str = ""
+    cost: str
     """What hedging or a partial join costs; empty where there is neither."""
 
     @property
