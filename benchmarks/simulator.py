@@ -211,7 +211,11 @@ def most_queue_mean(jobs: int, k: int = 8, lam: float = 0.5) -> float:
 def others() -> Iterator[Row]:
     jobs = 10_000
     for name, run in (("SimPy", simpy_mean), ("most-queue", most_queue_mean)):
-        run(100)
+        try:
+            run(100)
+        except ModuleNotFoundError:
+            yield f"forkjoin in {name}", "not installed; it is in the bench extra", ""
+            continue
         means: list[float] = []
         a_job = best_of(lambda run=run, means=means: means.append(run(jobs)), 1) / jobs
         measured = f"{a_job / 9 / yardstick():,.0f} Y ({a_job * 1e6:.0f} µs a job)"

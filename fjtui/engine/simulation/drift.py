@@ -134,14 +134,16 @@ def exceeds_from_empty(model: Model, delay: float, share: float, work: float, st
     def run(phase: str, units: Iterable[Unit[Any]], count: int) -> Iterator[Any]:
         return (unit.run(Meter(stop.is_set)) for unit in units)
 
-    length = max(round(work / sizing.job_cost(model) / (2 * sizing.PACK)), 64)
-    tally = _pilot(model, length, length, sizing.PACK, run, "")
+    length = max(round(work / sizing.job_cost(model) / (2 * sizing.VECTOR_SIZE)), 64)
+    tally = _pilot(model, length, length, sizing.VECTOR_SIZE, run, "")
     return tally is not None and tally.sojourn.exceeded_by(share) * sizing.time_unit(model) > delay
 
 
 def _streams(model: Model, jobs_each: int, work: float) -> int:
     """The number of streams that `work` pays for. Costly models average over many servers."""
-    return int(np.clip(work / (jobs_each * sizing.job_cost(model)), sizing.PACK, sizing.BATCHES))
+    return int(
+        np.clip(work / (jobs_each * sizing.job_cost(model)), sizing.VECTOR_SIZE, sizing.BATCHES)
+    )
 
 
 def _pilot(

@@ -21,7 +21,7 @@ from fjtui.engine.simulation.support import (
 
 BATCHES = 32
 """Independent groups of streams, whose scatter gives the intervals."""
-PACK = 4
+VECTOR_SIZE = 4
 """Streams that one instruction serves; a unit runs a multiple of them."""
 SECOND = 1.5e9
 """A second's worth of work on a small machine. Costs are rough nanoseconds of one core."""
@@ -195,7 +195,7 @@ class Division(NamedTuple):
 
 def fewest_streams(model: Model) -> int:
     """The least number of streams that a unit can run: the event loop runs one at a time."""
-    return PACK if uses_recursions(model) else 1
+    return VECTOR_SIZE if uses_recursions(model) else 1
 
 
 def _values_a_stream(model: Model) -> float:
@@ -213,7 +213,9 @@ def divide(model: Model, jobs: int, warmup: int) -> Division:
     def slowdown(streams: int) -> float:
         return (1 + 1 / streams) * (1.3 if streams * footprint > 1 << 15 and streams > 8 else 1)
 
-    choices = [n for n in (PACK, 8, 16, 32, 64) if n == PACK or n * footprint <= 1 << 22]
+    choices = [
+        n for n in (VECTOR_SIZE, 8, 16, 32, 64) if n == VECTOR_SIZE or n * footprint <= 1 << 22
+    ]
     streams = min(choices, key=lambda n: (jobs + BATCHES * n * warmup) * slowdown(n))
     streams = 1 if fewest_streams(model) == 1 else streams
     unit_jobs = max(0.2 * SECOND / cost, 100 * streams * warmup)

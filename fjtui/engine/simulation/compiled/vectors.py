@@ -16,9 +16,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.simulation.sizing import PACK
+from fjtui.engine.simulation.sizing import VECTOR_SIZE as VECTOR_SIZE
 
-VECTOR_SIZE = PACK
 Vector = Any
 _LLVM_VECTOR = ir.VectorType(ir.DoubleType(), VECTOR_SIZE)
 

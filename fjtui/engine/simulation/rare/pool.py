@@ -19,7 +19,7 @@ from fjtui.engine.simulation.rare.own_job import (
     shares_of,
     spaced_tilts,
 )
-from fjtui.engine.simulation.sizing import PACK
+from fjtui.engine.simulation.sizing import VECTOR_SIZE
 
 _MOST_TASKS = 100_000
 
@@ -104,7 +104,7 @@ class SharedServers:
         rows = [np.zeros(len(task.means))]
         for tilt in tilts.tolist():
             rows += [task.tilts([usual_tilt(tilt)])[0], beyond_tilted_mean(task, tilt)]
-        count, padded = len(tilts), -(-len(tilts) // PACK) * PACK
+        count, padded = len(tilts), -(-len(tilts) // VECTOR_SIZE) * VECTOR_SIZE
         shares, chances = np.zeros(padded), np.zeros((tasks, padded))
         ratios = np.ones((len(task.means), 2, padded))
         rarities, delays = np.array([(rarity(tilt), delay(tilt)) for tilt in tilts.tolist()]).T

@@ -13,7 +13,7 @@ from fjtui.engine.simulation.rare.kernels.proposals import Proposals, by_chances
 from fjtui.engine.simulation.rare.kernels.scores import LEVELS, Levels, Spent, score
 from fjtui.engine.simulation.recursions.joins import select
 from fjtui.engine.simulation.recursions.tree import idle_tree, occupy, winner
-from fjtui.engine.simulation.sizing import PACK
+from fjtui.engine.simulation.sizing import VECTOR_SIZE
 
 
 class Pool(NamedTuple):
@@ -93,7 +93,7 @@ def probe(
         cell, drawn = draw(own.task, row, state)
         _, start, end = start_task(pool, scratch.tree, now, drawn)
         scratch.delays[task], last = end, larger(last, end)
-        for first in range(0, len(own.shares) if row else 0, PACK):
+        for first in range(0, len(own.shares) if row else 0, VECTOR_SIZE):
             usual, long = load(own.ratios, (cell, 0, first)), load(own.ratios, (cell, 1, first))
             chances = load(own.long_chances, (task, first))
             mixed = usual * (1.0 - chances) + long * chances

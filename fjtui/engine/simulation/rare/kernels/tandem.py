@@ -25,9 +25,9 @@ from fjtui.engine.simulation.rare.kernels.proposals import (
     one_of,
 )
 from fjtui.engine.simulation.rare.kernels.scores import LEVELS, Levels, Spent, levels_passed, score
-from fjtui.engine.simulation.sizing import PACK
+from fjtui.engine.simulation.sizing import VECTOR_SIZE
 
-TILTS = PACK
+TILTS = VECTOR_SIZE
 RISING = TILTS
 """The row of Siegmund's tilt among a gap's proposals, which come after the mixed ones."""
 SHARE_COST = 4.0
