@@ -91,6 +91,10 @@ class Metrics:
         }
         where.check(len(kept), "series", file.name)
         kept = {labels: series for labels, series in kept.items() if series.size} or kept
+        *earlier, last = self._metrics[name].values()
+        # A series ends with its count, so a scrape that stops short of that one is not whole.
+        if last.count is None and (last.sum is not None or any(each.count for each in earlier)):
+            file.warnings.append(f"{file.name} may be cut off: its last series has no _count")
         if self._repeats:
             file.warnings.append("the file holds several scrapes; used the last of each series")
         if len(kept) > 1:

@@ -102,6 +102,11 @@ def test_series_with_different_buckets_keep_their_own_edges(read):
     assert read(both, where="code=200").buckets.count == read(both, where="code!=200").buckets.count
 
 
+def test_a_scrape_that_stops_within_a_series_is_pointed_out(read):
+    assert "cut off" in read(scrape().rpartition("rpc_seconds_count")[0]).warnings[0]
+    assert read(scrape()).warnings == ()
+
+
 def test_rates_have_no_count(read):
     workload = read(query({le: [n / 7, n / 3] for le, n in COUNTS.items()}))
     assert workload.buckets.count is None
