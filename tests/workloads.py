@@ -37,5 +37,5 @@ def replay_sojourns(model, speedup=1.0):
     """The sojourn times of a model's recorded jobs, which arrive `speedup` times as fast."""
     waits = no_waits(model.recorded_jobs.submissions).faster(speedup)
     graph, entries, exits = trace_graph(model, None, waits, 0)
-    done = run_application(model, graph, 0).stages["done_at"]
-    return done[exits] - done[entries]
+    stages = run_application(model, graph, 0).stages
+    return stages["done_at"][exits] - stages["ready_at"][entries]

@@ -118,3 +118,9 @@ def test_fit_says_that_jobs_waited(sequential):
 def test_a_plan_passes_over_sizes_that_a_system_cannot_have(sequential):
     plan = fj(f"plan fanout --trace {sequential} --replicas 2 --deadline 1h --get value")
     assert plan.out == "16\n"
+
+
+def test_a_job_s_wait_for_a_blocking_system_counts(tmp_path):
+    table = tmp_path / "jobs.csv"
+    table.write_text("job,arrival,duration\n1,0,4\n1,0,1\n2,1,2\n2,1,2\n")
+    assert fj(f"replay splitmerge --k 2 --trace {table} --json").json["replayed"]["mean"] == 4.5

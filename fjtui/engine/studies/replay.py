@@ -226,7 +226,7 @@ def notes_on_load(run: Replayed, eps: float | None) -> Iterator[str]:
                 " for this trace alone; a longer one at this rate would have longer ones."
             )
     elif (due := replayer.waits.not_before[1:]).any():
-        behind = (run.done[run.trace.entries[1:]] - due)[due > 0]
+        behind = (run.submitted[1:] - due)[due > 0]
         if late := int(np.sum(behind > 1e-3)):
             yield (
                 f"{late:,} of {len(behind):,} micro-batches start after their trigger, by up to"

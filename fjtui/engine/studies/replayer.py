@@ -61,11 +61,13 @@ class Replayed:
     trace: TraceGraph
     done: Floats
     """When each stage of the graph was done."""
+    submitted: Floats
+    """When each job came. A blocking system lets it through its entry stage only later."""
 
     @property
     def sojourns(self) -> Floats:
         """The time of each job of `Jobs`."""
-        times = self.done[self.trace.exits] - self.done[self.trace.entries]
+        times = self.done[self.trace.exits] - self.submitted
         application = self.replayer.application
         return np.asarray(times if application is None else times[application.reported])
 
@@ -188,8 +190,9 @@ class Replayer:
         """Run a graph of this trace."""
         from fjtui.engine.simulation.events.replay import run_application
 
-        done = run_application(model, trace.graph, self.seed).stages["done_at"].copy()
-        return Replayed(self, model, trace, done)
+        stages = run_application(model, trace.graph, self.seed).stages
+        submitted = stages["ready_at"][trace.entries]
+        return Replayed(self, model, trace, stages["done_at"].copy(), submitted)
 
     def executors(self, k: int) -> int | None:
         """How many executors like the recorded ones have k slots; None without any."""
