@@ -1,66 +1,89 @@
-"""How far the bounds on the 99.9th percentile of the sojourn time lie above the truth.
+"""How far the bounds on the 99.9th percentile of the sojourn time lie from the truth.
 
-The truth is the exact value where there is one, and otherwise a seeded simulation.
+    python benchmarks/tightness.py [FILE OF TASK TIMES]
+
+The truth is the exact value where there is one, and otherwise a seeded simulation. The rows with
+real task times are left out unless a file is named.
 """
+
+import sys
 
 from fjtui.engine.answers import simulate, tails
 from fjtui.engine.options.groups import Effort, Question
-from fjtui.engine.options.parameter import flag_of
 from fjtui.engine.scenario import Scenario
-from fjtui.engine.systems import SYSTEMS
+from fjtui.engine.simulation.sizing import default_jobs
+from fjtui.traces.reader import read_workload
 
 EPS = 1e-3
-BURSTS, SLOWDOWNS = "faster=5,length=20,every=200", "slower=3,length=20,every=500"
+SLOWDOWNS = "--slowdowns slower=3,length=20,every=500"
 CASES = [
-    ("single", {"lam": 0.5}, "1%"),
-    ("replication", {"lam": 0.5}, "1%"),
-    ("forkjoin", {"lam": 0.5}, "1%"),
-    ("forkjoin", {"lam": 0.5, "service": "erlang"}, "3%"),
-    ("forkjoin", {"lam": 0.5, "service": "weibull:shape=1.5"}, ""),
-    ("forkjoin", {"lam": 0.5, "l": 6}, ""),
-    ("forkjoin", {"lam": 0.4, "speeds": "1,1,1,1,1,1,1,0.5"}, ""),
-    ("forkjoin", {"lam": 0.5, "bursts": BURSTS}, ""),
-    ("forkjoin", {"lam": 0.5, "slowdowns": SLOWDOWNS}, ""),
-    ("splitmerge", {"lam": 0.184}, "3%"),
-    ("splitmerge", {"tasks": 32, "lam": 0.1, "service": "erlang"}, ""),
-    ("hybrid", {"groups": 2, "lam": 0.5}, "3%"),
-    ("thinning", {"lam": 0.5}, "3%"),
-    ("thinning", {"lam": 0.5, "policy": "random"}, "3%"),
-    ("thinning", {"lam": 0.5, "resequence": True}, "3%"),
-    ("thinning", {"lam": 0.5, "policy": "random", "resequence": True}, ""),
-    ("multistage", {"h": 4, "lam": 0.5}, ""),
-    ("multistage", {"h": 4, "lam": 0.5, "service": "erlang"}, ""),
-    ("multistage", {"h": 4, "lam": 0.5, "same_times": True}, ""),
-    ("sq-multiserver", {"lam": 4}, "3%"),
-    ("sq-multiserver", {"lam": 4, "service": "erlang"}, ""),
-    ("sq-forkjoin", {"lam": 0.3}, "13%"),
-    ("sq-forkjoin", {"lam": 0.5}, "13%"),
-    ("sq-forkjoin", {"lam": 0.7}, "13%"),
-    ("sq-forkjoin", {"lam": 0.9}, "13%"),
-    ("sq-forkjoin", {"lam": 0.5, "service": "erlang"}, ""),
-    ("sq-forkjoin", {"tasks": 32, "lam": 0.125}, ""),
+    "single --lam 0.5",
+    "forkjoin --k 8 --lam 0.5",
+    "forkjoin --k 8 --lam 0.5 --service erlang",
+    "forkjoin --k 200 --lam 0.5 --service erlang",
+    "forkjoin --k 8 --lam 0.5 --service lognormal",
+    "forkjoin --k 200 --lam 0.5 --service lognormal",
+    "forkjoin --k 8 --lam 0.5 --service lognormal --arrival hyperexp",
+    "forkjoin --k 200 --utilization 0.5 --service REAL",
+    "forkjoin --k 8 --lam 0.5 --l 6",
+    "forkjoin --k 8 --lam 0.5 --bursts faster=5,length=20,every=200",
+    f"forkjoin --k 8 --lam 0.5 {SLOWDOWNS}",
+    "splitmerge --k 8 --lam 0.184",
+    "splitmerge --k 8 --tasks 32 --lam 0.1 --service erlang",
+    "splitmerge --k 200 --tasks 1000 --utilization 0.7 --service erlang",
+    "replication --k 32 --utilization 0.5 --service gamma:cv=2",
+    "hybrid --k 8 --groups 2 --lam 0.5",
+    "thinning --k 8 --lam 0.5 --policy random --resequence",
+    "multistage --k 8 --h 4 --lam 0.5",
+    "multistage --k 8 --h 4 --lam 0.5 --service erlang",
+    "multistage --k 8 --h 4 --lam 0.5 --same-times",
+    "sq-multiserver --k 8 --lam 4 --service erlang",
+    "sq-multiserver --k 100 --utilization 0.85 --service uniform",
+    "sq-forkjoin --k 8 --lam 0.5",
+    "sq-forkjoin --k 8 --lam 0.5 --service erlang",
+    "sq-forkjoin --k 8 --lam 0.3 --service weibull",
+    "sq-forkjoin --k 200 --utilization 0.7 --overhead 0.05",
+    "sq-forkjoin --k 200 --utilization 0.6 --service erlang",
+    "sq-forkjoin --k 1000 --tasks 200 --utilization 0.6 --service erlang",
+    "sq-forkjoin --k 200 --lam 0.5 --service lognormal",
+    "sq-forkjoin --k 8 --tasks 32 --utilization 0.3 --service REAL",
+    "sq-forkjoin --k 64 --tasks 200 --utilization 0.6 --service REAL",
+    "sq-forkjoin --k 200 --utilization 0.6 --service REAL",
+    f"sq-forkjoin --k 16 --lam 0.4 {SLOWDOWNS}",
+    "fanout --k 200 --replicas 2 --threads 8 --utilization 0.6 --service lognormal",
 ]
-"""System, options beside k = 8, and the most that the refined bound may lie above."""
+"""REAL stands for the task times of the file."""
 
 
-def main(jobs: int = 30_000_000) -> None:
-    print("\n### Tightness of the bounds at ε = 1e-3, k = 8\n")
-    print("| Case | True | Theorem | Refined | Target |\n| --- | --- | --- | --- | --- |")
-    for system, options, target in CASES:
-        model = Scenario.parse(system, {"k": SYSTEMS[system].default_k or 8, **options}).model()
-        flags = (f"{flag_of(key)} {value}".removesuffix(" True") for key, value in options.items())
-        arguments = " ".join((system, *flags))
-        known = tails(model)
-        if known.exact is not None:
-            true = known.exact.quantile(EPS)
-        else:
-            effort = Effort(jobs=jobs, seed=1, method="plain")
-            result = simulate(model, Question(eps=EPS), effort, with_bound=False)
-            true = result.sojourn.quantile or float("nan")
-        theorem, refined = (t.quantile(EPS) / true - 1 for t in (known.theorem, known.refined))
-        cells = f"{true:.4g} | {theorem:+.1%} | {refined:+.1%} | {target}"
-        print(f"| `{arguments}` | {cells} |", flush=True)
+def row(case: str, times: str, effort: float) -> str:
+    """One row of the table. `effort` is roughly the seconds that its simulation takes."""
+    system, *flags = case.split(" --")
+    pairs = (flag.partition(" ") for flag in flags)
+    options = {
+        name.replace("-", "_"): value.replace("REAL", f"empirical:file={times}") or True
+        for name, _, value in pairs
+    }
+    model = Scenario.parse(system, options, read_workload).model()
+    known = tails(model)
+    if known.exact is not None:
+        true, noise = known.exact.quantile(EPS), ""
+    else:
+        run = Effort(jobs=round(effort * default_jobs(model)), seed=1, method="plain")
+        found = simulate(model, Question(eps=EPS), run, with_bound=False).sojourn
+        true, (low, high) = found.quantile or float("nan"), found.ci or (0, 0)
+        noise = f" ± {(high - low) / 2 / true:.1%}"
+    shown = (known.lower, known.refined, known.theorem)
+    cells = ["" if tail is None else f"{tail.quantile(EPS) / true:.2f}" for tail in shown]
+    return f"| `{case}` | {true:.4g}{noise} | {' | '.join(cells)} |"
+
+
+def main(times: str = "", effort: float = 2) -> None:
+    print("\n### Bounds over the truth at ε = 1e-3\n")
+    print("| Case | True | Lower | Refined | Theorem |\n| --- | --- | --- | --- | --- |")
+    for case in CASES:
+        if times or "REAL" not in case:
+            print(row(case, times, effort), flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:2])

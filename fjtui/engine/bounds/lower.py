@@ -17,7 +17,7 @@ from fjtui.engine.bounds.survival import ExponentialTail, Survival
 from fjtui.engine.distributions.compound_times import longest, repeated, shortest
 from fjtui.engine.distributions.custom import Process
 from fjtui.engine.distributions.discrete import Discrete
-from fjtui.engine.distributions.envelopes import Modulated
+from fjtui.engine.distributions.envelopes import Independent, Modulated
 from fjtui.engine.distributions.random_time import Hazard, RandomTime
 from fjtui.engine.model import Model
 from fjtui.engine.model.holding import holding_at, working_speeds
@@ -168,6 +168,14 @@ def fast_server(pool: ServerPool) -> list[Bound]:
     return [Bound(tail, "one fast server", analysis.assumptions()) for tail in tails]
 
 
+def _longest_tasks_queue(analysis: Analysis) -> list[Bound]:
+    """In split-merge, a job holds the servers for at least as long as its longest task."""
+    model, jobs = analysis.network.model, analysis.network.arrivals[0]
+    queue = GG1Queue(jobs, jobs, Independent(longest([(model.tasks, _quickest_task(model))])))
+    tails = lower_tails_of(queue, analysis.waiting, quick=True) if queue.has_bound else []
+    return [Bound(tail, "one queue alone", analysis.assumptions()) for tail in tails]
+
+
 def markov_chain(bounds: list[Bound]) -> list[Bound]:
     """The upper bounds that are the true tail plus a small floor, with that floor taken off."""
     found = []
@@ -187,9 +195,9 @@ def under_load(analysis: Analysis) -> list[Bound]:
         exact = recorded or holding_at(model, working_speeds(model)).exact
         if model.slowdowns is None and exact:
             return one_queue(analysis)
-        return (
-            [] if model.routing.replicated else fast_server(server_pool(analysis, model.tasks, 1))
-        )
+        if model.routing.replicated:
+            return []
+        return _longest_tasks_queue(analysis) + fast_server(server_pool(analysis, model.tasks, 1))
     if not model.stations.shared:
         return one_queue(analysis) + long_task_ahead(analysis)
     if model.job.whole:
