@@ -24,8 +24,16 @@ POLLACZEK_KHINCHINE = "Pollaczek–Khinchine on a lattice"
 
 _MOST_THETA = 1e12
 """Where any θ is feasible, this many per mean service time is as good as infinity."""
-_PACES = (0.3, 0.55, 0.8, 0.95)
-"""The shares of the slack between mean service time and mean gap that go to a heavy tail."""
+
+
+def _pace_ratios(load: float) -> list[float]:
+    """Constant gaps to try, in mean service times, each shorter than the mean gap.
+
+    They come from one fixed grid, so that a bound does not fall as the load rises.
+    """
+    first = math.floor(math.log(1 / load - 1) / 0.4 - 0.1)
+    steps = {*range(first - 4, first + 1), first - 6, *(step for step in (0, 4) if step < first)}
+    return [1 + math.exp(0.4 * step) for step in sorted(steps)]
 
 
 class GG1Queue:
@@ -129,11 +137,7 @@ class GG1Queue:
         if general not in self._solved and not general and gap and gap.hazard is Hazard.RISING:
             self._solved[general] = [PollaczekKhinchine(1 / gap.mean, time, up=True)]
         elif general not in self._solved:
-            # At light load, shares of the whole slack would all be far longer than a task.
-            slack = self.arrivals.mean - time.mean
-            spares = [share * slack for share in _PACES]
-            spares += [n * time.mean for n in (1, 4) if n * time.mean < spares[0]]
-            paces = (time.mean + spare for spare in spares)
+            paces = (time.mean * ratio for ratio in _pace_ratios(time.mean / self.arrivals.mean))
             self._solved[general] = [
                 PollaczekKhinchine(1 / pace, time, up=True, lead=lead)
                 for pace in paces

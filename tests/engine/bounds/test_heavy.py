@@ -77,6 +77,12 @@ def test_steadier_gaps_do_no_worse_and_burstier_ones_no_better():
     assert steady == poisson < bursty < 3 * poisson
 
 
+def test_the_bound_under_other_arrivals_rises_with_the_load():
+    arguments = "single --service pareto --arrival lognormal --utilization"
+    found = [tails_of(f"{arguments} {load}").refined.quantile(0.01) for load in (0.07, 0.1, 0.13)]
+    assert found == sorted(found)
+
+
 @pytest.mark.parametrize("x", [2.0, 30.0, 1e4])
 def test_the_tail_of_a_sum_is_bracketed(x):
     law = Lognormal(1)

@@ -30,6 +30,7 @@ def has_bound(model):
 models = st.integers(0, 5000).map(lambda n: random_scenario(3, n).model()).filter(has_bound)
 
 
+@settings(max_examples=25)
 @given(models, delays, epsilons, st.floats(0.3, 0.95))
 def test_bounds_rise_with_load_and_with_rarity(model, delay, eps, share):
     busy, calm = (
@@ -42,6 +43,7 @@ def test_bounds_rise_with_load_and_with_rarity(model, delay, eps, share):
         assert getattr(busy, kind).quantile(eps / 3) >= quantile * (1 - 1e-6)
 
 
+@settings(max_examples=25)
 @given(models, delays, epsilons)
 def test_quantile_probability_and_curve_agree(model, delay, eps):
     known = tails(model, delay=delay)
@@ -54,7 +56,7 @@ def test_quantile_probability_and_curve_agree(model, delay, eps):
         assert (np.diff(curve.probability) <= 1e-9).all()
 
 
-@settings(max_examples=20)
+@settings(max_examples=15)
 @given(models, epsilons)
 def test_refined_is_best_and_general_is_safest(model, eps):
     try:

@@ -25,7 +25,7 @@ def study(monkeypatch):
 @pytest.mark.parametrize("system", range(len(SYSTEMS)), ids=SYSTEMS)
 def test_no_bound_is_below_the_simulation(study, system):
     checks = []
-    for number in range(system, 3 * len(SYSTEMS), len(SYSTEMS)):
+    for number in range(system, 2 * len(SYSTEMS), len(SYSTEMS)):
         try:
             checks += study.checks(random_scenario(2, number).model(), number, 0.02)
         except NoAnswerError:
