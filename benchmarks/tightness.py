@@ -6,12 +6,16 @@ The truth is the exact value where there is one, and otherwise a seeded simulati
 real task times are left out unless a file is named.
 """
 
+import math
 import sys
+from contextlib import suppress
 
 from fjtui.engine.answers import simulate, tails
+from fjtui.engine.errors import NoAnswerError
 from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.sizing import default_jobs
+from fjtui.engine.systems.system import System
 from fjtui.traces.reader import read_workload
 
 EPS = 1e-3
@@ -55,6 +59,21 @@ CASES = [
 """REAL stands for the task times of the file."""
 
 
+def _simulated(model: System, effort: float) -> tuple[float, float]:
+    """The quantile and half its interval as a share of it, by rare events if plain is rough."""
+    best = (math.nan, math.inf)
+    for method in ("plain", "rare"):
+        run = Effort(jobs=round(effort * default_jobs(model)), seed=1, method=method)
+        with suppress(NoAnswerError):
+            found = simulate(model, Question(eps=EPS), run, with_bound=False).sojourn
+            if found.quantile and found.ci:
+                spread = (found.ci[1] - found.ci[0]) / 2 / found.quantile
+                best = min(best, (found.quantile, spread), key=lambda each: each[1])
+        if best[1] < 0.05:
+            break
+    return best
+
+
 def row(case: str, times: str, effort: float) -> str:
     """One row of the table. `effort` is roughly the seconds that its simulation takes."""
     system, *flags = case.split(" --")
@@ -68,10 +87,8 @@ def row(case: str, times: str, effort: float) -> str:
     if known.exact is not None:
         true, noise = known.exact.quantile(EPS), ""
     else:
-        run = Effort(jobs=round(effort * default_jobs(model)), seed=1, method="plain")
-        found = simulate(model, Question(eps=EPS), run, with_bound=False).sojourn
-        true, (low, high) = found.quantile or float("nan"), found.ci or (0, 0)
-        noise = f" ± {(high - low) / 2 / true:.1%}"
+        true, spread = _simulated(model, effort)
+        noise = f" ± {spread:.1%}"
     shown = (known.lower, known.refined, known.theorem)
     cells = ["" if tail is None else f"{tail.quantile(EPS) / true:.2f}" for tail in shown]
     return f"| `{case}` | {true:.4g}{noise} | {' | '.join(cells)} |"

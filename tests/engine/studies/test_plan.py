@@ -143,7 +143,7 @@ def test_a_simulated_plan_spends_full_runs_only_near_the_answer(monkeypatch):
 
 def test_without_a_bound_the_default_is_simulation():
     arguments = (
-        "sq-multiserver --service lognormal --lam 3 --slo 5.5 --eps 0.01 --jobs 1e5 --seed 1"
+        "sq-forkjoin --tasks 1 --barrier start --lam 3 --slo 5.5 --eps 0.01 --jobs 1e5 --seed 1"
     )
     result = planned(arguments, "k")
     assert result.by == "sim"
