@@ -42,12 +42,12 @@ def time_to(command: list[str], text: str) -> float:
 
 
 def bare_render(width: int, height: int) -> None:
-    """What an edit redraws: two curves and the two lines that mark the quantile."""
+    """What an edit redraws: the three bounds, and the two lines that mark the quantile."""
     t = np.linspace(0, 25, 100)
     plotext.clear_figure()
     plotext.limit_size(False, False)
     plotext.plot_size(width, height)
-    for offset in (0, 1):
+    for offset in (-1, 0, 1):
         plotext.plot(t.tolist(), (offset - t / 5).tolist(), marker="braille")
     plotext.horizontal_line(-3)
     plotext.vertical_line(18)

@@ -5,14 +5,16 @@ plot, and puts its legend over the curves. So it gets only linear coordinates th
 clipped to the plot, and the callers write titles and legends around what it draws.
 """
 
+import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from typing import Any
+from functools import cache, partial
+from typing import Any, cast
 
 import numpy as np
 import plotext  # type: ignore[import-untyped, unused-ignore]
 from rich.color import Color
+from rich.style import Style
 from rich.text import Text
 
 from fjtui.engine.arrays import Floats
@@ -21,6 +23,8 @@ from fjtui.render.terminal_text import BRAILLE, FAINT, FRAME
 Ticks = Sequence[tuple[float, str]]
 """The column or row of each tick, and its label."""
 
+_RUN = re.compile(r"((?:\x1b\[[\d;]*m)*)([^\x1b]*)")
+"""Escape codes and the text that they colour. plotext resets the style after each such run."""
 _LOCK = threading.Lock()
 """plotext keeps its one figure in a global variable."""
 
@@ -91,7 +95,18 @@ class PlotextFigure:
                 call()
             built: str = plotext.build()
         built = built.translate(str.maketrans(FRAME, frame or FRAME))
-        return [Text.from_ansi(line) for line in built.splitlines()]
+        return [
+            Text.assemble(*((text, _style(codes)) for codes, text in _RUN.findall(line)))
+            for line in built.splitlines()
+        ]
+
+
+@cache
+def _style(codes: str) -> Style:
+    """Decode escape codes once. `Text.from_ansi` on whole lines is a fifth of a chart's time."""
+    return Style.combine(
+        [Style.null(), *(cast(Style, span.style) for span in Text.from_ansi(f"{codes} ").spans)]
+    )
 
 
 def _rgb(colour: str) -> tuple[int, ...]:
