@@ -49,9 +49,10 @@ class Lattice(Survival):
 
 def solve(gap: RandomTime, service: RandomTime, theta: float) -> tuple[Lattice, Lattice] | None:
     """The sojourn and the waiting time; None where the rounding would cost more than it gains."""
-    log_mgf = service.log_mgf(theta)
-    if log_mgf > 30:
-        return None
+    # At light load θ is too large to tilt by. The θ of a heavier load holds too, and its lattice
+    # keeps the bound from rising as the load falls.
+    while (log_mgf := service.log_mgf(theta)) > 30:
+        theta /= 2
     # Powers of two nest, which keeps the bound monotone in the load.
     width = 2.0 ** math.ceil(math.log2(_SPAN / (theta * _SIZE)))
     tilt, cells = _TILT * theta * width, np.arange(_AHEAD, dtype=np.float64)

@@ -18,6 +18,7 @@ from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.sizing import draws_per_tier, round_number
 from fjtui.engine.studies.compare import CompareResult
 from fjtui.engine.studies.plan import freed
+from fjtui.engine.studies.service_unknowns import BestHedge
 from fjtui.engine.studies.sweep import SweepResult
 from fjtui.render.command import command_line
 from fjtui.render.quantities import count, duration
@@ -98,7 +99,7 @@ def compare_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> N
 def plan_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> None:
     """Send the plan, for a target of its own choosing if the draft has none."""
     given, remark = {**options, "plot": True}, ""
-    if not draft.gives("slo"):
+    if not draft.gives("slo") and options.get("solve") != BestHedge.name:
         given["slo"] = _example_target(channel.request(sim.COMMAND, draft, {}).scenario)
         remark = f"The target {given['slo']} is an example; type your own in slo."
     request = channel.request(plan.COMMAND, draft, given)

@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fjtui.engine.answers import simulate, tails
+from fjtui.engine.answers import bound, simulate, tails
 from fjtui.engine.errors import InputError, NoAnswerError, NoBoundError, UnstableError
+from fjtui.engine.options.groups import Question
 from fjtui.engine.simulation.watch import Watch
 from fjtui.engine.studies.plan import PlanOptions, freed, plan
 from fjtui.engine.studies.trials import BoundTrials, Trials
@@ -94,6 +95,21 @@ def test_no_value_that_brute_force_finds_is_better(monkeypatch, arguments, solve
         found = plan(scenario.changed(slo=slo), PlanOptions(solve=solve, by="bound"), survey=False)
         assert better(found.value, best) == pytest.approx(found.value, rel=1e-7)
         assert found.quantile <= slo
+
+
+@pytest.mark.parametrize(
+    "system", ["thinning --k 16 --resequence --service uniform", "hybrid --k 8 --service const"]
+)
+def test_a_lighter_load_has_no_worse_bound_but_for_the_lattice(system):
+    scenario = scenario_of(f"{system} --eps 1e-3")
+    bounds = [guaranteed(scenario, utilization=load) for load in (1e-6, 1e-4, 0.25, 0.3, 0.33)]
+    assert all(each <= 1.005 * min(bounds[place:]) for place, each in enumerate(bounds))
+
+
+def test_a_plan_reports_the_bound_that_fj_bound_prints():
+    result = planned("thinning --k 16 --resequence --service uniform --slo 20.5 --eps 1e-3", "lam")
+    assert result.value > 0.33
+    assert bound(result.model, Question(eps=1e-3)).sojourn.guaranteed == result.quantile
 
 
 def test_an_even_share_of_tasks_is_found_among_worse_neighbours():
