@@ -72,3 +72,8 @@ def assert_holds(now, promised):
             assert_holds(now[key], part)
     else:
         assert now == (pytest.approx(promised) if isinstance(promised, float) else promised)
+
+
+def test_a_plan_that_had_to_simulate_keeps_its_default_percentile():
+    result = fjtui.plan("single", service="lognormal", slo=30, solve="lam")
+    assert (result.by, result.eps) == ("bound", 1e-3)

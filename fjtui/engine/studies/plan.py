@@ -5,8 +5,10 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from fjtui.engine.distributions.law import Parametric
 from fjtui.engine.distributions.percentiles import quantile_of
 from fjtui.engine.errors import FjError, InputError, NoAnswerError, NoBoundError
+from fjtui.engine.options.groups import SIMULATION_EPS
 from fjtui.engine.options.kinds import Choice
 from fjtui.engine.options.parameter import flag_of, option
 from fjtui.engine.results import NOT_IN_JSON, Result
@@ -94,6 +96,12 @@ def plan(
     require_free(scenario.values, unknown.name)
     unknown.check(scenario)
     scenario, slo = freed(scenario, unknown.name), scenario.values.get("slo", math.inf)
+    law = scenario.values.get("service")
+    heavy = isinstance(law, Parametric) and law.time.theta_max == 0
+    heavy &= "service_bucket" not in scenario.values
+    if options.by == "auto" and heavy and not scenario.values.keys() & {"eps", "percentile"}:
+        # Release 1.0 could only simulate these, and the same command must ask the same question.
+        scenario = scenario.changed(eps=SIMULATION_EPS)
     task = (scenario, unknown.name, slo, watch or Watch(), unknown.options_at)
     notes: tuple[str, ...] = ()
     if options.by != "sim":
