@@ -40,7 +40,7 @@ def trimmed(path: str) -> Iterator[bytes]:
                 yield msgspec.json.encode({"Event": name, **msgspec.to_builtins(event)}) + b"\n"
 
 
-def _drop_names(event: events.Record, numbered: Callable[[str], str]) -> None:
+def _drop_names(event: events.SparkObject, numbered: Callable[[str], str]) -> None:
     match event:
         case events.EnvironmentUpdate():
             event.spark_properties = {

@@ -8,9 +8,9 @@ from rich.console import Group
 from rich.text import Text
 
 from fjtui.engine.options.kinds import Duration, Rate
-from fjtui.engine.studies.axis import Axis as Swept
+from fjtui.engine.studies.axis import SweptOption as Swept
 from fjtui.engine.studies.sweep import SweepPoint, SweepResult
-from fjtui.render.chart import Axis, Chart, Mark, Series
+from fjtui.render.chart import Chart, Mark, Series, SweptOption
 from fjtui.render.grid import Column, Grid
 from fjtui.render.quantities import duration, interval, load, rate
 from fjtui.render.readings import (
@@ -96,13 +96,15 @@ def sweep_chart(result: SweepResult) -> Chart:
     if result.slo is not None and metric == "quantile":
         marks.append(Mark(f"target: {duration(result.slo, result.in_seconds)}", y=result.slo))
     is_rate = result.in_seconds and isinstance(swept.kind, Rate)
-    x = Axis(
+    x = SweptOption(
         swept.name + (" (1/s)" if is_rate else ""),
         log=swept.geometric,
         seconds=result.in_seconds and isinstance(swept.kind, Duration),
     )
     is_tail = metric == "tail"
-    y = Axis(_metric_name(result, metric), log=is_tail, seconds=result.in_seconds and not is_tail)
+    y = SweptOption(
+        _metric_name(result, metric), log=is_tail, seconds=result.in_seconds and not is_tail
+    )
     return Chart(result.system, x, y, series, marks)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fjtui.engine.options.fanout_kinds import Threads, TimeOrPercentile
+from fjtui.engine.options.fanout_kinds import CountOrUnlimited, TimeOrPercentile
 from fjtui.engine.simulation.events.path import task_path
 from fjtui.tui.form.nudge import nudged
 from fjtui.tui.views.schedule import Schedule
@@ -46,7 +46,7 @@ def test_a_barrier_blocks_only_the_servers_of_its_job():
 
 
 def test_nudges_reach_unlimited_threads_and_step_through_percentiles():
-    threads, hedge = Threads(1, 100), TimeOrPercentile()
+    threads, hedge = CountOrUnlimited(1, 100), TimeOrPercentile()
     assert [nudged(threads, text, -1) for text in ("2", "1")] == ["1", "unlimited"]
     assert nudged(threads, "unlimited", 1) == "1"
     assert [nudged(hedge, text, 1) for text in ("", "p95", "p99.9", "20ms")] == [

@@ -5,7 +5,7 @@ import math
 from fjtui.engine.options.kinds import Count, Duration, Number, Percentile
 
 
-class Threads(Count):
+class CountOrUnlimited(Count):
     """A whole number, or `unlimited`, whose value is infinity."""
 
     metavar = "N|unlimited"

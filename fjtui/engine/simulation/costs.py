@@ -5,7 +5,7 @@ from typing import Any
 from fjtui.engine.model import Model
 from fjtui.engine.model.policy_load import busiest
 from fjtui.engine.simulation.sizing import time_unit
-from fjtui.engine.simulation.usage import Usage
+from fjtui.engine.simulation.usage import ServerUsage
 
 COLLAPSE = (
     "This hedging can collapse: under a backlog so many tasks are copied that the servers never"
@@ -14,7 +14,7 @@ COLLAPSE = (
 )
 
 
-def costs_of(model: Model, usage: Usage | None) -> dict[str, Any]:
+def costs_of(model: Model, usage: ServerUsage | None) -> dict[str, Any]:
     """The fields of a simulation's result that tell what the model's policy costs."""
     hedges, costs = model.routing.hedging is not None, {}
     if model.routing.sharded and not hedges:
@@ -32,7 +32,7 @@ def costs_of(model: Model, usage: Usage | None) -> dict[str, Any]:
     return costs
 
 
-def measured_utilization(model: Model, usage: Usage | None) -> float | None:
+def measured_utilization(model: Model, usage: ServerUsage | None) -> float | None:
     """The utilization that a run showed, where the policy leaves it open."""
     steered = model.routing.hedging is not None or model.join.cancels
     if usage is None or not (steered and model.load.is_range) or model.join.barrier is not None:

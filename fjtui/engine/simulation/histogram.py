@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fjtui.engine.arrays import Floats, Ints
-from fjtui.engine.simulation.usage import Usage
+from fjtui.engine.simulation.usage import ServerUsage
 
 SHIFT = 42
 FIRST_BIN = (1023 - 64) << 10
@@ -99,7 +99,7 @@ class Tally(NamedTuple):
 
     sojourn: Histogram
     waiting: Histogram
-    usage: Usage | None = None
+    usage: ServerUsage | None = None
     """What the servers did. Only the event loop counts that."""
 
     def merged(self, other: Tally) -> Tally:

@@ -15,7 +15,7 @@ from fjtui.engine.simulation.estimates import FEWEST_BATCHES, Batches
 from fjtui.engine.simulation.execution import Unit
 from fjtui.engine.simulation.histogram import Tally
 from fjtui.engine.simulation.units import PlainUnit
-from fjtui.engine.simulation.usage import Usage
+from fjtui.engine.simulation.usage import ServerUsage
 
 Runner = Callable[[str, Iterable[Unit[Any]], int], Iterator[Any]]
 """Runs a phase's units, whose number it is told, and yields their results in order."""
@@ -48,10 +48,10 @@ class PlainRun:
         return sum(batch.sojourn.jobs for batch in self._batches.values())
 
     @property
-    def usage(self) -> Usage | None:
+    def usage(self) -> ServerUsage | None:
         """What the servers have done so far, where the event loop has counted it."""
         counted = [batch.usage for batch in self._batches.values() if batch.usage is not None]
-        return reduce(Usage.merged, counted) if counted else None
+        return reduce(ServerUsage.merged, counted) if counted else None
 
     def extend(self, jobs: int, run: Runner, phase: str = "simulating") -> None:
         """Count `jobs` more jobs in new streams, unless their warm-up is out of all proportion."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fjtui.engine.arrays import Floats
 
 
-class Usage(NamedTuple):
+class ServerUsage(NamedTuple):
     """Counts and times that add up over a run. Times are in the run's own unit."""
 
     jobs: int
@@ -19,10 +19,10 @@ class Usage(NamedTuple):
     busy: Floats
     """The time that each queue's threads spent on all copies."""
 
-    def merged(self, other: Usage) -> Usage:
+    def merged(self, other: ServerUsage) -> ServerUsage:
         """The usage of both runs together."""
-        return Usage(*map(add, self, other))
+        return ServerUsage(*map(add, self, other))
 
-    def since(self, earlier: Usage) -> Usage:
+    def since(self, earlier: ServerUsage) -> ServerUsage:
         """What has been added since an earlier moment of the same run."""
-        return Usage(*map(sub, self, earlier))
+        return ServerUsage(*map(sub, self, earlier))

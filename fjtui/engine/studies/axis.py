@@ -38,7 +38,7 @@ class Ranges(Kind):
 
 
 @dataclass(frozen=True)
-class Axis:
+class SweptOption:
     """A numeric option, or a numeric part of one such as `service.shape`, and its values."""
 
     name: str
@@ -50,7 +50,7 @@ class Axis:
     """Other options that follow each value."""
 
     @classmethod
-    def parse(cls, text: str, scenario: Scenario, own: Parameter | None = None) -> "Axis":
+    def parse(cls, text: str, scenario: Scenario, own: Parameter | None = None) -> "SweptOption":
         """Read `NAME=VALUES`, which may name a command's `own` option. Raises `InputError`."""
         written, _, listed = text.partition("=")
         name = written.strip().lower().lstrip("-").replace("-", "_")

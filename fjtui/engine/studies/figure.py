@@ -17,7 +17,7 @@ from fjtui.engine.results import NOT_IN_JSON, Curve, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.sizing import default_jobs
 from fjtui.engine.simulation.watch import Watch
-from fjtui.engine.studies.axis import Axis
+from fjtui.engine.studies.axis import SweptOption
 from fjtui.engine.studies.point import labelled, setting_text
 from fjtui.engine.studies.sweep import Sweep, SweepOptions, SweepPoint
 from fjtui.engine.systems.system import System
@@ -151,7 +151,7 @@ def draw(
             lines += _tail_lines(figure, family, scenario, inner)
         else:
             lines += _swept_lines(figure, family, scenario, inner, notes)
-    axis = None if figure.over is None else Axis.parse(figure.over, figure.scenario)
+    axis = None if figure.over is None else SweptOption.parse(figure.over, figure.scenario)
     return FigureResult(
         name=figure.name,
         title=figure.title,
@@ -183,7 +183,7 @@ def _members(family: Family, scenario: Scenario) -> Iterator[tuple[str, Scenario
     if family.each is None:
         yield family.label, scenario
         return
-    axis = Axis.parse(family.each, scenario)
+    axis = SweptOption.parse(family.each, scenario)
     for value in axis.values:
         label = f"{family.label} {setting_text({axis.name: value})}"
         yield label.strip(), axis.applied(scenario, value)
@@ -195,7 +195,7 @@ def _swept_lines(
     def swept(member: Scenario, over: str | None, sim: bool, watch: Watch) -> list[SweepPoint]:
         assert over is not None
         options = SweepOptions(over=(over,), sim=sim, metric=figure.metric, delay=family.delay)
-        axis = replace(Axis.parse(over, member), tied=family.tied)
+        axis = replace(SweptOption.parse(over, member), tied=family.tied)
         return list(Sweep(member, options, [axis], figure.paced).points(watch))
 
     members = list(_members(family, scenario))

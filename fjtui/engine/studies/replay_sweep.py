@@ -13,7 +13,7 @@ from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Progress, Watch
 from fjtui.engine.studies import replay
-from fjtui.engine.studies.axis import Axis, Ranges, require_few
+from fjtui.engine.studies.axis import Ranges, SweptOption, require_few
 from fjtui.engine.studies.replayer import SPEEDUP, Replayer
 from fjtui.engine.studies.run_time import enough_slots, graham_limits, unhindered
 from fjtui.engine.systems.system import System
@@ -68,7 +68,7 @@ class ReplaySweep(Result):
     partial: bool
     notes: tuple[str, ...]
     points: tuple[ReplayPoint, ...]
-    axes: tuple[Axis, ...] = field(repr=False, metadata=NOT_IN_JSON)
+    axes: tuple[SweptOption, ...] = field(repr=False, metadata=NOT_IN_JSON)
     run_time_matters: bool = field(repr=False, metadata=NOT_IN_JSON)
     """Whether the jobs set their own pace. Otherwise their times matter, and not the makespan."""
 
@@ -146,8 +146,8 @@ def sizes_around(scenario: Scenario, pacing: str | None = None) -> str:
     return "k=" + ",".join(map(str, sizes))
 
 
-def _axes(scenario: Scenario, over: Sequence[str]) -> tuple[Axis, ...]:
-    axes = tuple(Axis.parse(text, scenario, SPEEDUP) for text in over)
+def _axes(scenario: Scenario, over: Sequence[str]) -> tuple[SweptOption, ...]:
+    axes = tuple(SweptOption.parse(text, scenario, SPEEDUP) for text in over)
     if len({axis.name for axis in axes}) < len(axes):
         raise InputError(f"--over names {axes[0].name} twice; give its values once", "over")
     for axis in axes:

@@ -14,7 +14,7 @@ from fjtui.engine.options.parameter import option, parameters_of
 from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
-from fjtui.engine.studies.axis import Axis, Ranges, require_few
+from fjtui.engine.studies.axis import Ranges, SweptOption, require_few
 from fjtui.engine.studies.point import METRICS, Measurer, Point, labelled, seeded, setting_text
 from fjtui.engine.studies.remedies import shards_of
 from fjtui.engine.systems.system import System
@@ -65,7 +65,7 @@ class SweepResult(Result):
     partial: bool
     notes: tuple[str, ...]
     points: tuple[SweepPoint, ...]
-    axes: tuple[Axis, ...] = field(repr=False, metadata=NOT_IN_JSON)
+    axes: tuple[SweptOption, ...] = field(repr=False, metadata=NOT_IN_JSON)
     varied: frozenset[str] = field(repr=False, metadata=NOT_IN_JSON)
     """The model's parameters that differ between points, as `tasks` does when it follows k."""
     simulated: bool = field(repr=False, metadata=NOT_IN_JSON)
@@ -98,10 +98,10 @@ class Sweep:
         self,
         scenario: Scenario,
         options: SweepOptions,
-        axes: Iterable[Axis] | None = None,
+        axes: Iterable[SweptOption] | None = None,
         effort: Callable[[Effort, System], Effort] = lambda given, model: given,
     ) -> None:
-        self.axes = tuple(axes or (Axis.parse(text, scenario) for text in options.over))
+        self.axes = tuple(axes or (SweptOption.parse(text, scenario) for text in options.over))
         self.names = tuple(axis.name for axis in self.axes)
         if "replicas" in self.names and "k" not in self.names:
             self.axes = tuple(_holding_shards(axis, scenario) for axis in self.axes)
@@ -208,7 +208,7 @@ class Sweep:
         return tuple(dict.fromkeys((main, *extra)))
 
 
-def _holding_shards(axis: Axis, scenario: Scenario) -> Axis:
+def _holding_shards(axis: SweptOption, scenario: Scenario) -> SweptOption:
     """Make k follow an axis of replicas, so that the shards stay as they are."""
     if axis.name != "replicas":
         return axis

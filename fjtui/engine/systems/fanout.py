@@ -16,7 +16,7 @@ from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.model.load import Load
 from fjtui.engine.model.parts import ROUTES, Hedging, Job, Routing, Stations
 from fjtui.engine.model.policy_load import hedged_load, load_under_join, sharded_load
-from fjtui.engine.options.fanout_kinds import Threads, TimeOrPercentile
+from fjtui.engine.options.fanout_kinds import CountOrUnlimited, TimeOrPercentile
 from fjtui.engine.options.kinds import Choice, Count, Flag, Share
 from fjtui.engine.options.parameter import option, parameters_of
 from fjtui.engine.systems.forkjoin import ForkJoin
@@ -41,7 +41,9 @@ class Fanout(PartialJoin):
     tasks: int = option(Count(1, MAX_SIZE), "Shards that a job asks, at random (default: all).")
     replicas: int = option(Count(1, MAX_SIZE), "Servers in each shard; it must divide k.", 1)
     threads: float = option(
-        Threads(1, MAX_SIZE), "Tasks that a server runs at once. With unlimited, none queues.", 1
+        CountOrUnlimited(1, MAX_SIZE),
+        "Tasks that a server runs at once. With unlimited, none queues.",
+        1,
     )
     route: str = option(
         Choice(*ROUTES),

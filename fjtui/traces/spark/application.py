@@ -14,8 +14,8 @@ from fjtui.engine.model.application import STAGE, Application
 from fjtui.engine.model.submissions import Submissions
 from fjtui.traces.spark.history import Attempt, History
 from fjtui.traces.spark.occupancy import Occupancy, release_times
-from fjtui.traces.spark.slots import Cluster
-from fjtui.traces.spark.steps import AttemptSteps, Run, Steps
+from fjtui.traces.spark.slots import SlotHistory
+from fjtui.traces.spark.steps import AttemptSteps, Run, StepGraph
 from fjtui.traces.spark.streaming import batch_of, micro_batches
 from fjtui.traces.spark.timing import JobRun
 
@@ -34,7 +34,7 @@ class _Placed(NamedTuple):
 
 def build_application(
     history: History,
-    cluster: Cluster,
+    cluster: SlotHistory,
     jobs: Sequence[JobRun],
     needed_by: Mapping[Attempt, Sequence[JobRun]],
     reported: Sequence[JobRun],
@@ -44,7 +44,7 @@ def build_application(
     runs, occupancy = _runs(list(needed_by), cluster)
     owned = [attempt for attempt, needing in needed_by.items() if needing]
     priorities = _priorities(owned, needed_by, runs)
-    steps = Steps()
+    steps = StepGraph()
     for _ in range(2 * len(jobs)):
         steps.add()
     placed: dict[Attempt, _Placed] = {}
@@ -84,7 +84,9 @@ def build_application(
     )
 
 
-def _runs(attempts: list[Attempt], cluster: Cluster) -> tuple[dict[Attempt, list[Run]], Occupancy]:
+def _runs(
+    attempts: list[Attempt], cluster: SlotHistory
+) -> tuple[dict[Attempt, list[Run]], Occupancy]:
     """Each attempt's runs in order of launch, and how all of them filled the slots."""
     tasks = np.frombuffer(
         b"".join(attempt.numbers for attempt in attempts), attempts[0].tasks.dtype
@@ -149,7 +151,7 @@ def _may_await(job: JobRun, attempt: _Placed) -> bool:
 
 
 def _end_job(
-    steps: Steps, job: JobRun, place: int, jobs: int, placed: Mapping[Attempt, _Placed]
+    steps: StepGraph, job: JobRun, place: int, jobs: int, placed: Mapping[Attempt, _Placed]
 ) -> int:
     """Let a job's end wait for its attempts. Returns the driver's time after the last."""
     awaited = [
@@ -164,7 +166,9 @@ def _end_job(
     return 0 if job.ended is None else job.ended - done
 
 
-def _follow_executors(steps: Steps, cluster: Cluster, origin: int, placed: list[_Placed]) -> None:
+def _follow_executors(
+    steps: StepGraph, cluster: SlotHistory, origin: int, placed: list[_Placed]
+) -> None:
     """Add the steps that change the number of slots.
 
     A fixed cluster gains and loses executors by the clock. An elastic one gains them some time

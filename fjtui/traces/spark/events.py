@@ -16,67 +16,67 @@ def _spark_name(field: str) -> str:
     return " ".join({"id": "ID", "ids": "IDs"}.get(word, word.title()) for word in field.split("_"))
 
 
-class Record(msgspec.Struct, rename=_spark_name, gc=False, omit_defaults=True):
+class SparkObject(msgspec.Struct, rename=_spark_name, gc=False, omit_defaults=True):
     """A JSON object whose other keys are passed over without being built."""
 
 
-class LogStart(Record):
+class LogStart(SparkObject):
     spark_version: str | None = None
 
 
-class EnvironmentUpdate(Record):
+class EnvironmentUpdate(SparkObject):
     spark_properties: dict[str, Any] | list[tuple[str, Any]] = {}
 
 
-class ApplicationStart(Record):
+class ApplicationStart(SparkObject):
     pass
 
 
-class ApplicationEnd(Record):
+class ApplicationEnd(SparkObject):
     pass
 
 
-class Resource(Record, rename=None):
+class Resource(SparkObject, rename=None):
     addresses: tuple[str, ...] = ()
 
 
-class ExecutorInfo(Record):
+class ExecutorInfo(SparkObject):
     total_cores: Whole
     resources: dict[str, Resource] = {}
     profile: Whole = msgspec.field(default=0, name="Resource Profile Id")
 
 
-class ExecutorAdded(Record):
+class ExecutorAdded(SparkObject):
     executor_id: str
     executor_info: ExecutorInfo
     timestamp: Whole = 0
 
 
-class ExecutorRemoved(Record):
+class ExecutorRemoved(SparkObject):
     executor_id: str
     timestamp: Whole = 0
 
 
-class TaskRequest(Record):
+class TaskRequest(SparkObject):
     amount: float
 
 
-class ResourceProfileAdded(Record):
+class ResourceProfileAdded(SparkObject):
     profile: Whole = msgspec.field(default=0, name="Resource Profile Id")
     task_resource_requests: dict[str, TaskRequest] = {}
 
 
-class ListedStage(Record):
+class ListedStage(SparkObject):
     stage_id: Whole
     parent_ids: tuple[Whole, ...] | None = None
     """Spark records these since 1.4."""
 
 
-class RddInfo(Record):
+class RddInfo(SparkObject):
     barrier: bool = False
 
 
-class StageInfo(Record):
+class StageInfo(SparkObject):
     stage_id: Whole
     stage_attempt_id: Whole = 0
     tasks: Whole | None = msgspec.field(default=None, name="Number of Tasks")
@@ -87,7 +87,7 @@ class StageInfo(Record):
     failure_reason: str | None = None
 
 
-class JobProperties(Record):
+class JobProperties(SparkObject):
     label: str | None = msgspec.field(default=None, name="fj.job")
     execution: str | None = msgspec.field(default=None, name="spark.sql.execution.id")
     root_execution: str | None = msgspec.field(default=None, name="spark.sql.execution.root.id")
@@ -96,7 +96,7 @@ class JobProperties(Record):
     batch_time: str | None = msgspec.field(default=None, name="spark.streaming.internal.batchTime")
 
 
-class JobStart(Record):
+class JobStart(SparkObject):
     job_id: Whole
     submission_time: Whole | None = None
     stage_infos: tuple[ListedStage, ...] = ()
@@ -104,29 +104,29 @@ class JobStart(Record):
     properties: JobProperties | None = None
 
 
-class JobResult(Record):
+class JobResult(SparkObject):
     result: str
 
 
-class JobEnd(Record):
+class JobEnd(SparkObject):
     job_id: Whole
     job_result: JobResult
     completion_time: Whole | None = None
 
 
-class StageSubmitted(Record):
+class StageSubmitted(SparkObject):
     stage_info: StageInfo
 
 
-class StageCompleted(Record):
+class StageCompleted(SparkObject):
     stage_info: StageInfo
 
 
-class TaskEndReason(Record):
+class TaskEndReason(SparkObject):
     reason: str
 
 
-class TaskInfo(Record):
+class TaskInfo(SparkObject):
     task_id: Whole = 0
     launch_time: Whole | None = None
     finish_time: Whole | None = None
@@ -135,12 +135,12 @@ class TaskInfo(Record):
     speculative: bool = False
 
 
-class TaskMetrics(Record):
+class TaskMetrics(SparkObject):
     executor_deserialize_time: Whole = 0
     executor_run_time: Whole = 0
 
 
-class TaskEnd(Record):
+class TaskEnd(SparkObject):
     stage_id: Whole
     task_end_reason: TaskEndReason
     task_info: TaskInfo
@@ -148,22 +148,22 @@ class TaskEnd(Record):
     task_metrics: TaskMetrics | None = None
 
 
-class BatchDurations(Record, rename="camel"):
+class BatchDurations(SparkObject, rename="camel"):
     trigger_execution: Whole | None = None
 
 
-class Progress(Record, rename="camel"):
+class BatchProgress(SparkObject, rename="camel"):
     id: str
     timestamp: datetime
     batch_id: Whole
     duration_ms: BatchDurations | None = None
 
 
-class QueryProgress(Record, rename=None):
-    progress: Progress
+class QueryProgress(SparkObject, rename=None):
+    progress: BatchProgress
 
 
-class _AnyEvent(Record):
+class _AnyEvent(SparkObject):
     event: str
 
 
@@ -198,17 +198,17 @@ _OPENING = b'{"Event":"'
 _NAME = re.compile(re.escape(_OPENING) + rb'([\w.$]+)"')
 
 
-def shorten_names(event: Record, place: str) -> None:
+def shorten_names(event: SparkObject, place: str) -> None:
     """Cut the names that are kept of an event. One beyond the limit raises `InputError`."""
     for field in event.__struct_fields__:
         value = getattr(event, field)
-        if isinstance(value, Record):
+        if isinstance(value, SparkObject):
             shorten_names(value, place)
         elif isinstance(value, str) and field not in ("failure_reason", "reason"):
             setattr(event, field, limits.short_name(value, place))
 
 
-def decode_event(line: bytes) -> Record | None:
+def decode_event(line: bytes) -> SparkObject | None:
     """The event on a line, or None for one that is not needed. Raises `BrokenLineError`."""
     try:
         match = _NAME.match(line)
@@ -220,7 +220,7 @@ def decode_event(line: bytes) -> Record | None:
         ):
             raise BrokenLineError
         if decoder is not None:
-            event: Record = decoder.decode(line)
+            event: SparkObject = decoder.decode(line)
             return event
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise BrokenLineError from error

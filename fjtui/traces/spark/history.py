@@ -63,12 +63,12 @@ class History:
         self.starts: dict[int, events.JobStart] = {}
         self.ends: dict[int, events.JobEnd] = {}
         self.attempts: dict[tuple[int, int], Attempt] = {}
-        self.progress: defaultdict[tuple[str, str], list[events.Progress]] = defaultdict(list)
+        self.progress: defaultdict[tuple[str, str], list[events.BatchProgress]] = defaultdict(list)
         """The reports on each micro-batch, by stream and batch."""
         self.tasks_seen = self.tasks_other = self.tasks_untimed = self.times_started = 0
         self.ended = False
 
-    def add(self, event: events.Record) -> None:
+    def add(self, event: events.SparkObject) -> None:
         """Keep what is needed of an event."""
         match event:
             case events.TaskEnd():

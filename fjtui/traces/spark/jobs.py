@@ -12,7 +12,7 @@ import numpy as np
 from fjtui.engine.model.jobs import Jobs
 from fjtui.traces.spark.application import build_application
 from fjtui.traces.spark.history import Attempt, History
-from fjtui.traces.spark.slots import Cluster
+from fjtui.traces.spark.slots import SlotHistory
 from fjtui.traces.spark.timing import JobRun, job_runs
 from fjtui.traces.wording import counted
 
@@ -27,7 +27,7 @@ def job_seconds(history: History, job: int) -> float:
     return math.nan if start is None or end is None or end < start else (end - start) / 1000
 
 
-def successful_jobs(history: History, cluster: Cluster, warnings: list[str]) -> Jobs | None:
+def successful_jobs(history: History, cluster: SlotHistory, warnings: list[str]) -> Jobs | None:
     """The jobs that succeeded and ran a task. A retried stage has the tasks of all its attempts."""
     jobs, needed_by = job_runs(history)
     owned = _tasks_by_job(history, needed_by, warnings)

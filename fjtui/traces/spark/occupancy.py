@@ -6,10 +6,10 @@ import numpy as np
 
 from fjtui.engine.arrays import Ints
 from fjtui.traces.spark.history import Tasks
-from fjtui.traces.spark.slots import Cluster
+from fjtui.traces.spark.slots import SlotHistory
 
 
-def release_times(tasks: Tasks, cluster: Cluster) -> Ints:
+def release_times(tasks: Tasks, cluster: SlotHistory) -> Ints:
     """When each task gave up its slot.
 
     Spark hands the slot on as soon as the executor reports, and stamps the Finish Time once the
@@ -33,7 +33,7 @@ def release_times(tasks: Tasks, cluster: Cluster) -> Ints:
 class Occupancy:
     """Tells time in which a stage waited for a slot from time in which it waited for the driver."""
 
-    def __init__(self, tasks: Tasks, release: Ints, cluster: Cluster) -> None:
+    def __init__(self, tasks: Tasks, release: Ints, cluster: SlotHistory) -> None:
         launches = np.sort(tasks["launch"])
         times = np.unique(np.concatenate(([0], launches, release, tasks["finish"], cluster.times)))
         begun = np.searchsorted(launches, times, "right")

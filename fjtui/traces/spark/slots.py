@@ -21,7 +21,7 @@ Needs = Mapping[str, float]
 
 
 @dataclass(frozen=True)
-class Cluster:
+class SlotHistory:
     """An application's slots. There are `slots[i]` from `times[i]` on, and none before."""
 
     times: Ints
@@ -43,7 +43,7 @@ class Cluster:
         return np.append(0, self.slots)[np.searchsorted(self.times, times, "right")]
 
 
-def read_cluster(history: History, warnings: list[str]) -> Cluster:
+def read_cluster(history: History, warnings: list[str]) -> SlotHistory:
     """The slots over time. A slot is what the least demanding task on an executor needs."""
     default = _default_needs(history, warnings)
     profiles: defaultdict[int, set[int]] = defaultdict(set)
@@ -87,7 +87,7 @@ def read_cluster(history: History, warnings: list[str]) -> Cluster:
         totals = {0: max(totals.values())}
     if len({attempt.profile for attempt in history.ran()}) > 1:
         warnings.append("stages have several resource profiles; a replay pools all their slots")
-    return Cluster(
+    return SlotHistory(
         times=np.array(list(totals), np.int64),
         slots=np.array(list(totals.values()), np.int64),
         executor_slots=executor_slots,

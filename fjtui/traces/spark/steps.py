@@ -37,7 +37,7 @@ Chain = list[tuple[Run, int]]
 """The runs of one task that followed each other, each with the time at which its end counted."""
 
 
-class Steps:
+class StepGraph:
     """A graph that grows step by step."""
 
     def __init__(self) -> None:
@@ -105,7 +105,7 @@ class AttemptSteps:
         return self._chains[-1][0][0].launch if self._chains else None
 
     def add_to(
-        self, steps: Steps, gate: int, opened: int, stage: int, priority: int, slots: Occupancy
+        self, steps: StepGraph, gate: int, opened: int, stage: int, priority: int, slots: Occupancy
     ) -> int:
         """Add the tasks behind `gate`, which opened at `opened`. Returns the step that ends them.
 

@@ -4,7 +4,7 @@ import re
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from fjtui.engine.errors import InputError
-from fjtui.engine.options.fanout_kinds import Threads, TimeOrPercentile
+from fjtui.engine.options.fanout_kinds import CountOrUnlimited, TimeOrPercentile
 from fjtui.engine.options.kinds import Count, Number, Percentile
 
 _NUMBER_AND_UNIT = re.compile(r"\s*(p?)((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)(.*)", re.IGNORECASE)
@@ -19,7 +19,7 @@ def nudged(kind: Number, text: str, direction: int, *, far: bool = False) -> str
 
     A `far` step doubles or halves.
     """
-    if isinstance(kind, Threads):
+    if isinstance(kind, CountOrUnlimited):
         if (text.strip().lower(), direction) in _AROUND_UNLIMITED:
             return _AROUND_UNLIMITED[text.strip().lower(), direction]
     elif isinstance(kind, TimeOrPercentile) and not text:

@@ -1,7 +1,7 @@
 import pytest
 
 from fjtui.engine.errors import InputError
-from fjtui.engine.studies.axis import Axis, sweepable
+from fjtui.engine.studies.axis import SweptOption, sweepable
 from tests.models import scenario_of
 
 SCENARIO = scenario_of(
@@ -33,11 +33,11 @@ SCENARIO = scenario_of(
     ],
 )
 def test_values_are_exactly_those_meant(text, values):
-    assert Axis.parse(text, SCENARIO).values == values
+    assert SweptOption.parse(text, SCENARIO).values == values
 
 
 def test_a_range_of_rates_in_mixed_units_reaches_its_end():
-    axis = Axis.parse("lam=20/min:1/s:10/min", SCENARIO)
+    axis = SweptOption.parse("lam=20/min:1/s:10/min", SCENARIO)
     assert axis.values == pytest.approx([n / 60 for n in (20, 30, 40, 50, 60)])
     assert axis.has_unit
 
@@ -69,12 +69,12 @@ def test_a_range_of_rates_in_mixed_units_reaches_its_end():
 )
 def test_a_bad_range_names_the_option_and_the_cause(text, message):
     with pytest.raises(InputError, match=f"^--over .*{message}") as caught:
-        Axis.parse(text, SCENARIO)
+        SweptOption.parse(text, SCENARIO)
     assert caught.value.option == "over"
 
 
 def test_a_part_changes_and_the_rest_of_its_record_stays():
-    bursts = Axis.parse("bursts.faster=2", SCENARIO).applied(SCENARIO, 2.0).model().bursts
+    bursts = SweptOption.parse("bursts.faster=2", SCENARIO).applied(SCENARIO, 2.0).model().bursts
     assert (bursts.faster, bursts.length, bursts.every) == (2, 20, 200)
     assert {"k", "eps", "tau", "work", "service.shape"} <= sweepable(SCENARIO).keys()
 
@@ -84,4 +84,4 @@ def test_a_part_changes_and_the_rest_of_its_record_stays():
     [("k=1,2,4,8", True), ("k=1:64", False), ("lam=0.1:0.9:0.1", False), ("eps=.1:1e-9:x10", True)],
 )
 def test_geometric_values_are_recognised(text, geometric):
-    assert Axis.parse(text, SCENARIO).geometric is geometric
+    assert SweptOption.parse(text, SCENARIO).geometric is geometric

@@ -9,7 +9,7 @@ from fjtui.engine.simulation.events.loop import EventLoop
 from fjtui.engine.simulation.events.sampling import random_jobs
 from fjtui.engine.simulation.execution import Meter
 from fjtui.engine.simulation.sizing import time_unit
-from fjtui.engine.simulation.usage import Usage
+from fjtui.engine.simulation.usage import ServerUsage
 
 
 def count_jobs(
@@ -19,7 +19,7 @@ def count_jobs(
     jobs: int,
     counter: Counter,
     meter: Meter,
-) -> Usage:
+) -> ServerUsage:
     """Discard the delays of the first `warmup` jobs, and count those of the next `jobs`.
 
     Returns what the servers did meanwhile, from the last batch that ended within the warm-up.

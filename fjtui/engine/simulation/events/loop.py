@@ -27,7 +27,7 @@ from fjtui.engine.simulation.events.state import (
     Rules,
     State,
 )
-from fjtui.engine.simulation.usage import Usage
+from fjtui.engine.simulation.usage import ServerUsage
 
 _MOST_BYTES = 1 << 30
 """The most memory that one table of a long run may take for its backlog."""
@@ -107,10 +107,10 @@ class EventLoop:
         return self._state.stages[: self.counters["stages"]]
 
     @property
-    def usage(self) -> Usage:
+    def usage(self) -> ServerUsage:
         """The jobs and tasks that have come so far, and the work on the copies that have ended."""
         tasks, extra, wasted = self.counters[["tasks_sent", "extra_copies", "wasted"]].item()
-        return Usage(self._jobs, tasks, extra, wasted, self._state.stations["busy"].copy())
+        return ServerUsage(self._jobs, tasks, extra, wasted, self._state.stations["busy"].copy())
 
     def stop_hedging(self) -> None:
         """Send no more copies and cancel nothing, from now on."""

@@ -8,11 +8,11 @@ from fjtui.engine.options.parameter import flag_of
 from fjtui.engine.simulation.rare.cells import Cells
 from fjtui.engine.simulation.rare.job_times import Laws
 from fjtui.engine.simulation.rare.method import Method, NotApplicableError
-from fjtui.engine.simulation.rare.partial_join import PartialJoin
+from fjtui.engine.simulation.rare.partial_join import PartialJoinMethod
 from fjtui.engine.simulation.rare.pool import SharedServers
 from fjtui.engine.simulation.rare.queues import Queues
 from fjtui.engine.simulation.rare.same_times import SameTimes
-from fjtui.engine.simulation.rare.shared_queue import SharedQueue
+from fjtui.engine.simulation.rare.shared_queue import SharedQueueMethod
 from fjtui.engine.simulation.rare.tandem import Tandem
 from fjtui.engine.simulation.rare.walks import Walks
 from fjtui.engine.simulation.sizing import warmup_jobs
@@ -52,7 +52,7 @@ def method_for(model: Model, depth: float, waiting: bool, holding: Cells | None 
     if _shares_queue(model):
         servers = SharedServers.of(model, laws)
         gap = laws.gap(servers.task.mean * servers.pool.tasks / servers.speed)
-        return SharedQueue(servers, gap, warmup_jobs(model), depth, waiting)
+        return SharedQueueMethod(servers, gap, warmup_jobs(model), depth, waiting)
     if model.join.blocking:
         holding = holding or laws.holding_time()
         if holding is None:
@@ -64,7 +64,7 @@ def method_for(model: Model, depth: float, waiting: bool, holding: Cells | None 
         return (SameTimes if model.job.same_times else Tandem)(queues, tiers, depth, waiting)
     # A job waits until its last server starts on it, however few of its tasks it needs.
     if model.join.needed is not None and not waiting:
-        return PartialJoin(queues.all_alike("--l"), model.join.needed, depth)
+        return PartialJoinMethod(queues.all_alike("--l"), model.join.needed, depth)
     return Walks(queues, model.join.resequence, depth, waiting)
 
 

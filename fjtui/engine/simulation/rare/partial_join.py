@@ -40,7 +40,7 @@ class _SetSampler(Sampler):
 
 
 @dataclass(frozen=True)
-class PartialJoin:
+class PartialJoinMethod:
     """The `Method` for the sojourn time at equal queues, of whose tasks a job needs `needed`."""
 
     kind: QueueKind

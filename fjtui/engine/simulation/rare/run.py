@@ -15,7 +15,7 @@ from fjtui.engine.simulation.rare.job_times import Laws
 from fjtui.engine.simulation.rare.kernels.scores import LEVELS
 from fjtui.engine.simulation.rare.makespan import Makespans
 from fjtui.engine.simulation.rare.method import Method, NotApplicableError
-from fjtui.engine.simulation.rare.tail import Tail
+from fjtui.engine.simulation.rare.tail import TailEstimate
 from fjtui.engine.simulation.sizing import SECOND, job_cost, round_number, time_unit
 
 _USUAL_CAP, _MOST_USUAL_JOBS = 10 * SECOND, 4e8
@@ -50,9 +50,9 @@ class RareRun:
         self._usual_cap = min(_USUAL_CAP, _MOST_USUAL_JOBS * self._job_cost)
         self._cap = self._usual_cap if jobs is None else max(jobs * self._job_cost, _LEAST_CAP)
         self._all: list[ScoreBatches] = []
-        self._quantiles: tuple[list[Tail], list[Tail]] = [], []
+        self._quantiles: tuple[list[TailEstimate], list[TailEstimate]] = [], []
         """For the sojourn and the waiting time. A second tail has finer levels."""
-        self._tails: dict[bool, Tail] = {}
+        self._tails: dict[bool, TailEstimate] = {}
         """The tails that end at tau, by whether they are of the waiting time."""
         self._makespans: Makespans | None = None
         if estimated:
@@ -137,16 +137,18 @@ class RareRun:
         holding = None if self._makespans is None else self._makespans.law
         return method_for(self._model, depth, waiting, holding)
 
-    def _tail(self, depth: float, waiting: bool, top: float | None = None, what: str = "") -> Tail:
+    def _tail(
+        self, depth: float, waiting: bool, top: float | None = None, what: str = ""
+    ) -> TailEstimate:
         """Return a new tail with levels up to `top`, or up to where its chance is e^−depth."""
         method = self._method(depth, waiting)
         subject = _DELAYS[waiting] + what
         sampler = method.sampler(method.ceiling if top is None else max(top, 1e-9))
         self._all.append(ScoreBatches(sampler, self._seed, len(self._all) + 1, subject))
         law_error = None if self._makespans is None else self._makespans.error
-        return Tail(self._all[-1], depth, method.lumpy, law_error)
+        return TailEstimate(self._all[-1], depth, method.lumpy, law_error)
 
-    def _placed(self, tail: Tail) -> bool:
+    def _placed(self, tail: TailEstimate) -> bool:
         """Return whether a quantile needs no more runs."""
         found = tail.with_quantile(DelayEstimate(), self._question.eps, 1.0)
         if found.quantile is None:
@@ -157,7 +159,11 @@ class RareRun:
 
     @staticmethod
     def _settle(
-        tail: Tail, first: float, cap: float, settled: Callable[[Tail], bool], run: Runner
+        tail: TailEstimate,
+        first: float,
+        cap: float,
+        settled: Callable[[TailEstimate], bool],
+        run: Runner,
     ) -> None:
         while (work := tail.batches.next_round(first, cap)) and tail.batches.extend(work, run):
             if settled(tail):
@@ -183,7 +189,7 @@ class RareRun:
                 return
             depth = min(depth * max(tau / ceiling, 1.25), self._deepest)
 
-        def settled(tail: Tail) -> bool:
+        def settled(tail: TailEstimate) -> bool:
             found = tail.chance_at(level)
             return tail.is_too_shallow(level) if found is None else found[2] <= 1.1 * found[0]
 

@@ -18,7 +18,7 @@ from fjtui.engine.simulation.rare.kernels.shared_queue import (
     RUN_COST,
     Branch,
     EarlierJobs,
-    Schedule,
+    RunLengths,
     sample_cycles,
 )
 from fjtui.engine.simulation.rare.method import Kernel, Sampler
@@ -37,7 +37,7 @@ class _CycleSampler(Sampler):
     pool: Pool
     own: OwnJob
     earlier: EarlierJobs
-    schedule: Schedule
+    schedule: RunLengths
     warmup: int
     approach_jobs: int
 
@@ -68,7 +68,7 @@ class _Approach(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SharedQueue:
+class SharedQueueMethod:
     """The `Method` for one queue before several servers."""
 
     servers: SharedServers
@@ -129,7 +129,7 @@ class SharedQueue:
             pool=pool,
             own=own,
             earlier=self._earlier_jobs(approach),
-            schedule=Schedule(
+            schedule=RunLengths(
                 plain_probes, stride, starters, probe_chance, thinning, not walk.queues_up
             ),
             warmup=self.warmup,

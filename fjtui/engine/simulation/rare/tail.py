@@ -38,7 +38,7 @@ class _Bands(NamedTuple):
     trusted: NDArray[np.bool_]
 
 
-class Tail:
+class TailEstimate:
     """The chance that a delay passes each level, for chances down to e^−depth."""
 
     def __init__(

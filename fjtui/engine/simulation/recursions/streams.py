@@ -15,7 +15,7 @@ from fjtui.engine.simulation.recursions import joins, pool, shards
 from fjtui.engine.simulation.recursions.queues import queues
 from fjtui.engine.simulation.recursions.recorded import RecordedTimes
 from fjtui.engine.simulation.support import uses_shards, uses_tournament
-from fjtui.engine.simulation.usage import Usage
+from fjtui.engine.simulation.usage import ServerUsage
 
 _NO_DELAYS = np.zeros((0, 0, 0))
 
@@ -64,10 +64,10 @@ class Streams(Inputs):
             order += [(step, tier) for step in service]
         return Program(self.block, [*order, *((step, 0) for step in last)])
 
-    def usage(self, blocks: int) -> Usage | None:
+    def usage(self, blocks: int) -> ServerUsage | None:
         """Return `work` as the usage of so many blocks, with all servers as one."""
         jobs = blocks * self.block.gaps.size
-        usage = Usage(jobs, jobs * self.times.shape[1], 0, self.work[1], self.work[:1].copy())
+        usage = ServerUsage(jobs, jobs * self.times.shape[1], 0, self.work[1], self.work[:1].copy())
         return usage if self.work.any() else None
 
     def _service(self) -> tuple[list[Step], list[Step]]:

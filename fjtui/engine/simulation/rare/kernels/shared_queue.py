@@ -48,7 +48,7 @@ class EarlierJobs(NamedTuple):
     """The row for each equal part of the approach, from its end backwards."""
 
 
-class Schedule(NamedTuple):
+class RunLengths(NamedTuple):
     """How a run divides its work."""
 
     plain_probes: int
@@ -180,7 +180,7 @@ def sample_cycles(
     pool: Pool,
     own: OwnJob,
     earlier: EarlierJobs,
-    schedule: Schedule,
+    schedule: RunLengths,
     branch: Branch,
     scratch: Probe,
     levels: Levels,
