@@ -38,6 +38,8 @@ class Jobs:
     """For each job, a time that holds no server and passes after its last stage."""
     shards: Ints | None = None
     """For each task, the shard that it was sent to, from 0, where the file tells."""
+    sampled: bool = False
+    """Whether the jobs are traces of some of a service's requests, and so an open stream."""
     application: Application | None = None
     """All that a Spark application ran, of which these jobs are the successful part."""
 
@@ -101,13 +103,12 @@ class Jobs:
             return self.application.submissions
         if self.arrivals is None:
             return None
-        sampled = self.delays is not None or self.shards is not None
         return Submissions(
             # Rounded, so that an end that equals the next arrival on paper does so here.
             submitted=np.round(self.arrivals - self.arrivals[0], 9),
             ended=np.round(self.arrivals - self.arrivals[0] + self.measured, 9),
             queries=np.arange(len(self)),
-            known_open="traces are a sample of a service's requests" if sampled else "",
+            known_open="traces are a sample of a service's requests" if self.sampled else "",
         )
 
     @cached_property

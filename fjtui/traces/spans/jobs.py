@@ -83,6 +83,7 @@ def _staged_jobs(
             measured - np.add.reduceat(delays + stages.longest, first_stage[:-1]), 0
         ),
         shards=shards,
+        sampled=True,
     )
 
 

@@ -1,5 +1,7 @@
 """Read distributed traces: whole requests by default, and a fan-out with `--span`."""
 
+from dataclasses import replace
+
 import msgspec
 import numpy as np
 
@@ -48,6 +50,7 @@ def read(file: InputFile) -> Workload:
         times = tree.duration[tasks]
         arrivals = tree.start[tasks] - tree.start[tasks[0]]
         jobs = Jobs.of_one_stage(arrivals, np.ones(len(tasks), np.int64), times, times)
+        jobs = replace(jobs, sampled=True)
         meaning, callees = "each request is a job of one task", tuple[Callee, ...]()
     else:
         jobs, tasks, callees = jobs_of(tree, name, collector.where, file.name, warnings)
