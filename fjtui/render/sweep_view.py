@@ -8,9 +8,9 @@ from rich.console import Group
 from rich.text import Text
 
 from fjtui.engine.options.kinds import Duration, Rate
-from fjtui.engine.studies.axis import SweptOption as Swept
+from fjtui.engine.studies.axis import SweptOption
 from fjtui.engine.studies.sweep import SweepPoint, SweepResult
-from fjtui.render.chart import Chart, Mark, Series, SweptOption
+from fjtui.render.chart import Axis, Chart, Mark, Series
 from fjtui.render.grid import Column, Grid
 from fjtui.render.quantities import duration, interval, load, rate
 from fjtui.render.readings import (
@@ -96,15 +96,13 @@ def sweep_chart(result: SweepResult) -> Chart:
     if result.slo is not None and metric == "quantile":
         marks.append(Mark(f"target: {duration(result.slo, result.in_seconds)}", y=result.slo))
     is_rate = result.in_seconds and isinstance(swept.kind, Rate)
-    x = SweptOption(
+    x = Axis(
         swept.name + (" (1/s)" if is_rate else ""),
         log=swept.geometric,
         seconds=result.in_seconds and isinstance(swept.kind, Duration),
     )
     is_tail = metric == "tail"
-    y = SweptOption(
-        _metric_name(result, metric), log=is_tail, seconds=result.in_seconds and not is_tail
-    )
+    y = Axis(_metric_name(result, metric), log=is_tail, seconds=result.in_seconds and not is_tail)
     return Chart(result.system, x, y, series, marks)
 
 
@@ -144,11 +142,11 @@ def _heading(result: SweepResult) -> Text:
     return Text.assemble((result.system, "bold"), "  ", printable(" ".join(held)))
 
 
-def _named(axis: Swept, value: float, result: SweepResult) -> str:
+def _named(axis: SweptOption, value: float, result: SweepResult) -> str:
     return f"{axis.name}={_setting(axis, value, result)}"
 
 
-def _setting(axis: Swept, value: float, result: SweepResult) -> str:
+def _setting(axis: SweptOption, value: float, result: SweepResult) -> str:
     if isinstance(value, str):
         return value
     if isinstance(axis.kind, Duration):
