@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-SCRIPTS = ("startup", "sweep", "simulator", "rare", "reading", "explorer")
+SCRIPTS = ("startup", "sweep", "plan", "simulator", "fanout", "rare", "reading", "explorer")
 
 if __name__ == "__main__":
     for name in SCRIPTS:
