@@ -4,7 +4,17 @@ import subprocess
 import sys
 from pathlib import Path
 
-SCRIPTS = ("startup", "sweep", "plan", "simulator", "fanout", "rare", "reading", "explorer")
+SCRIPTS = (
+    "startup",
+    "sweep",
+    "plan",
+    "simulator",
+    "fanout",
+    "rare",
+    "reading",
+    "replay",
+    "explorer",
+)
 
 if __name__ == "__main__":
     for name in SCRIPTS:
