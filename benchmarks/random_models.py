@@ -132,6 +132,12 @@ def random_scenario(seed: int, number: int, large: bool = False) -> Scenario:
         }
         if options["service_bucket"] is not None:
             options["service"] = dice.sometimes(0.3, *HEAVY_LAWS) or options["service"]
+        copied = system == "replication" or (system, options["stage"]) == (
+            "multistage",
+            "replication",
+        )
+        if large and copied:  # Every server runs every task, and millions a job take too long.
+            options["tasks"] = min(tasks, 4)
         options["barrier"] = dice.sometimes(0.1 * (tasks <= k), "start", "both")
         options |= _fanout_options(k, mu, dice) if system == "fanout" else {}
     if options["l"] or options.get("hedge"):
