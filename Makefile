@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint bench everything
+.PHONY: demo test test-slow lint bench everything
 
 demo: $(VENV)/.has-demo
 	$(BIN)/fj bound forkjoin --k 8 --lam 0.5
@@ -16,7 +16,11 @@ demo: $(VENV)/.has-demo
 	@echo "Next: $(BIN)/fj tui, or $(BIN)/fj --help"
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -q -n auto --dist loadgroup
+	$(BIN)/python -m pytest -q -n auto --dist loadgroup -m "not slow"
+
+# The statistical studies, the manual's commands, and the runs on Dask and Spark.
+test-slow: $(VENV)/.has-test
+	$(BIN)/python -m pytest -q -n auto --dist loadgroup -m slow
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -27,7 +31,7 @@ lint: $(VENV)/.has-lint
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/run.py
 
-# With these extras installed, `make test` also runs the Dask, Spark and Parquet tests.
+# With these extras installed, the Dask, Spark and Parquet tests no longer skip.
 everything: $(VENV)/.has-everything
 
 EXTRAS_test := [test]

@@ -149,7 +149,7 @@ def times() -> Iterator[Row]:
             return simulate(model, Question(eps=eps), effort, with_bound=False).sojourn
 
         jobs = default_jobs(model)
-        run(EPS, jobs // 2, "rare")
+        run(EPS, None, "auto")  # It loads the kernels.
         plain = best_of(lambda: run(1e-3, jobs, "plain"), 1) * 5e8 / jobs  # noqa: B023
         seconds = best_of(lambda: found.append(run(EPS, None, "auto")), 1)  # noqa: B023
         low, high = found[0].ci or (math.nan, math.nan)

@@ -38,6 +38,7 @@ def run(tmp_path):
 
 
 @pytest.mark.parametrize("page", filter(commands, PAGES), ids=lambda page: page.name)
+@pytest.mark.slow
 def test_commands_run(page, run):
     for command in commands(page):
         expected = re.search(r"# exit (\d+)", command)
@@ -49,12 +50,14 @@ def test_commands_run(page, run):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_python_blocks_run(page, run):
     done = run(sys.executable, "-c", "\n".join(blocks(page, "python")))
     assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda s: s.name)
+@pytest.mark.slow
 def test_examples_run(script, run):
     done = run(sys.executable, f"examples/{script.name}")
     assert done.returncode == 0, done.stderr

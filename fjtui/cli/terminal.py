@@ -78,7 +78,7 @@ def say(message: str, label: str = "") -> None:
 def display(renderable: RenderableType, *, aside: bool = False) -> None:
     """Draw on standard output or, with `aside`, on standard error."""
     draft = _Draft(sys.stderr if aside else sys.stdout)
-    console_for(draft).print(renderable)
+    console_for(draft).print(renderable, crop=False)
     text = "".join(line.rstrip(" ") + "\n" for line in draft.getvalue().splitlines())
     (_write_aside if aside else write)(in_ascii(text) if draft.encoding == "ascii" else text)
 

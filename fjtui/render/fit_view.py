@@ -139,7 +139,8 @@ def _next_command(result: FitResult, reading: Mapping[str, Any]) -> Text | None:
         if len(lines[-1]) + len(part) > _COMMAND_COLUMNS:
             lines[-1:] = [f"{lines[-1]} \\", " "]
         lines[-1] += f" {part}"
-    return Text("\n").join([Text(f"{title}:", "dim"), *map(printable, lines)])
+    whole_lines = Text("\n", no_wrap=True, overflow="ignore")  # A long path must not be broken.
+    return whole_lines.join([Text(f"{title}:", "dim"), *map(printable, lines)])
 
 
 def _flags_with_values(words: list[str]) -> list[str]:

@@ -18,6 +18,7 @@ from tests.manual import shown
 from tests.models import scenario_of
 
 
+@pytest.mark.slow
 @pytest.mark.spark
 def test_a_short_experiment_on_real_spark(tmp_path):
     try:

@@ -1,8 +1,10 @@
 """Read a Spark event log, from Spark 1.x to 4.x."""
 
+import gc
 import math
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import PurePath
 
 import numpy as np
@@ -20,6 +22,19 @@ from fjtui.traces.spark.slots import read_cluster
 from fjtui.traces.wording import Skipped, counted
 
 
+@contextmanager
+def _without_cycle_search() -> Iterator[None]:
+    """A log makes many objects that last, and Python would search them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_cycle_search()
 def read_log(path: str, blocks: Iterable[LineBlock], warnings: list[str]) -> Workload:
     """The workload in the lines of a log. Raises `InputError` if no task succeeded."""
     name = display_name(path)

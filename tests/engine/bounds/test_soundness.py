@@ -23,6 +23,7 @@ def study(monkeypatch):
 
 
 @pytest.mark.parametrize("system", range(len(SYSTEMS)), ids=SYSTEMS)
+@pytest.mark.slow
 def test_no_bound_is_below_the_simulation(study, system):
     checks = []
     for number in range(system, 2 * len(SYSTEMS), len(SYSTEMS)):

@@ -26,6 +26,7 @@ RUN = (
 )
 
 
+@pytest.mark.slow
 def test_code_is_kept_until_a_helper_or_a_constant_in_another_file_changes(tmp_path):
     ignored = shutil.ignore_patterns("*.nb[ic]")
     shutil.copytree(Path(fjtui.__file__).parent, tmp_path / "fjtui", ignore=ignored)

@@ -24,7 +24,7 @@ from tests.manual import shown, with_option
 from tests.models import model
 
 distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]
 
 
 def dask(*arguments, **options):
@@ -66,7 +66,12 @@ def test_a_cluster_gives_this_machines_result(cluster, method):
 
 
 @pytest.mark.parametrize(
-    "command", ["sim forkjoin --k 2", "sweep forkjoin --over k=1,2 --sim", "compare --k 2"]
+    "command",
+    [
+        "sim fanout --k 4 --replicas 2 --hedge p90 --cancel all --route least",
+        "sweep forkjoin --over k=1,2 --sim",
+        "compare --k 2",
+    ],
 )
 def test_commands_take_a_scheduler(cluster, command):
     line = [sys.executable, "-m", "fjtui", *command.split()]

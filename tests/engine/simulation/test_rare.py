@@ -54,6 +54,7 @@ def test_rare_and_plain_agree(name, options):
         assert abs(one.quantile - other.quantile) <= reach < 0.12 * other.quantile
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_exact_quantile_at_1e_12():
     system, exact, runs = model("single", lam=0.5), 2 * math.log(1e12), []
     for seed in range(120):

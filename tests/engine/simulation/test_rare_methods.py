@@ -60,6 +60,7 @@ def assert_near(estimate, exact):
         "sq-multiserver --k 2 --utilization 0.8",
     ],
 )
+@pytest.mark.slow
 def test_shared_queues_match_their_markov_chains(arguments):
     system = scenario_of(arguments).model()
     exact = bound(system, Question(eps=1e-12))
@@ -68,6 +69,7 @@ def test_shared_queues_match_their_markov_chains(arguments):
 
 
 @pytest.mark.parametrize("load", [0.01, 0.5])
+@pytest.mark.slow
 def test_exponential_stages_have_an_erlang_sojourn(load):
     erlang = stats.gamma(4, scale=1 / (1 - load))
     found = rare(model("multistage", k=1, h=4, lam=load), 1e-10, tau=erlang.isf(1e-20))[0]
@@ -75,17 +77,20 @@ def test_exponential_stages_have_an_erlang_sojourn(load):
     assert found.tail == pytest.approx(1e-20, rel=0.25, abs=0)
 
 
+@pytest.mark.slow
 def test_constant_gaps_make_the_late_queues_binomial():
     waits = optimize.brentq(lambda p: math.exp((p - 1) / 0.7) - p, 0, 0.999)
     exact = -math.log(stats.beta.ppf(1e-12, 2, 3)) / (1 - waits)
     assert_near(rare(model("forkjoin", k=4, l=3, lam=0.7, arrival="const"), 1e-12)[0], exact)
 
 
+@pytest.mark.slow
 def test_an_idle_tandem_repeats_its_longest_task():
     system = model("multistage", k=4, h=3, lam=1e-4, same_times=True)
     assert_near(rare(system, 1e-12)[0], 3 * math.log(4e12))
 
 
+@pytest.mark.slow
 def test_an_estimated_holding_time_matches_the_formula():
     options = {"k": 4, "tasks": 10, "utilization": 0.6}
     estimated = rare(model("splitmerge", speeds="1,1,1,1.00001", **options), 1e-12)
@@ -109,6 +114,7 @@ def test_an_estimated_holding_time_matches_the_formula():
     ],
     ids=lambda value: value if isinstance(value, str) else "-".join(value),
 )
+@pytest.mark.slow
 def test_rare_and_plain_agree(name, options):
     system = model(name, utilization=0.6, **options)
     effort = Effort(jobs=1_000_000, seed=1, method="plain", workers=1)
@@ -171,6 +177,7 @@ def test_alias_tables_keep_each_cells_mass():
 
 
 @pytest.mark.parametrize("name", ["forkjoin", "sq-forkjoin"])
+@pytest.mark.slow
 def test_the_work_stays_within_jobs(name):
     system = model(name, k=4, utilization=0.7)
     jobs = round(4e8 / job_cost(system))

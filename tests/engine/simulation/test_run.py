@@ -21,6 +21,7 @@ def plain(system, jobs, eps=1e-3, seed=1, tau=None, watch=None, **effort):
     return simulate(system, Question(eps=eps, tau=tau), effort, watch, with_bound=False)
 
 
+@pytest.mark.slow
 def test_every_reference_row_matches():
     rows = reference("simulations")
     assert len(rows) == 18
@@ -37,6 +38,7 @@ def test_real_task_times(shared):
 
 
 @pytest.mark.parametrize(("load", "eps", "jobs"), [(0.5, 1e-3, 8e5), (0.95, 0.03, 3e6)])
+@pytest.mark.slow
 def test_intervals_cover_the_exact_values(load, eps, jobs):
     system, rate, seeds = model("single", lam=load), 1 - load, 60
     tau = -math.log(eps) / rate
@@ -56,6 +58,13 @@ def test_a_seed_gives_one_result_on_any_number_of_workers(method):
     assert first.jobs == 300_001
     assert others == [first, first]
     assert plain(system, 300_001, seed=2, method=method).sojourn.quantile != first.sojourn.quantile
+
+
+def test_a_hedged_service_gives_one_result_on_any_number_of_workers():
+    system = model("fanout", k=6, replicas=3, lam=1.2, hedge="p90", cancel="all", route="two")
+    first, *others = (plain(system, 100_001, workers=n) for n in (1, 3))
+    assert first.extra_copies > 0
+    assert others == [first]
 
 
 @pytest.mark.parametrize("name", SYSTEMS)

@@ -82,6 +82,7 @@ def test_the_gallery_has_every_panel_with_a_stable_model():
 
 
 @pytest.mark.parametrize("name", sorted(SIMULATED.keys() - {"5b"}))
+@pytest.mark.slow
 def test_no_simulated_point_lies_above_its_bound(name):
     bounds = {line.label: line for line in drawn(name).lines}
     assert drawn(name, True).lines

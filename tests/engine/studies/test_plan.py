@@ -76,6 +76,7 @@ def test_a_model_is_found_again_from_its_own_quantile(system, solve, pairs, load
         ("forkjoin --k 5 --tasks 8 --l 6 --lam 1", "mu", [2 * 1.2**n for n in range(1, 14)]),
     ],
 )
+@pytest.mark.slow
 def test_no_value_that_brute_force_finds_is_better(monkeypatch, arguments, solve, values):
     scenario, judge, known = scenario_of(f"{arguments} --eps 1e-3"), BoundTrials.judge, {}
 
