@@ -85,6 +85,10 @@ class ServerPool:
         """Every bound that applies, the plainest first. Raises `NoBoundError` if there is none."""
         return list(self._proven)
 
+    def quickly_proven(self) -> list[Bound]:
+        """The bounds that need no search, for where an exact tail covers all but the rarest ε."""
+        return self._plainest + self._in_turn()
+
     @cached_property
     def _proven(self) -> list[Bound]:
         bounds = self._plainest + self._busy_period(self._in_slow_spells()) + self._in_turn()

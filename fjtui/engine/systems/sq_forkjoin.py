@@ -74,11 +74,12 @@ class SingleQueueForkJoin(PartialJoin, SharedQueue):
         pool = self._pool(analysis)
         if not analysis.general and (exact := mmk(pool)) is not None:
             return [exact]
-        bounds = pool.proven()
+        chain = None if analysis.general or self.k == 1 else batch_chain(pool)
+        bounds = pool.proven() if chain is None else pool.quickly_proven()
         if self._is_printed(pool) and not analysis.waiting:
             caveat = "; proven in full, so it can exceed Theorem 4 as printed"
             bounds = [bound._replace(assumes=bound.assumes + caveat) for bound in bounds]
-        if not analysis.general and self.k > 1 and (chain := batch_chain(pool)) is not None:
+        if chain is not None:
             bounds.append(
                 Bound(chain, "exact tail of the Markov chain", MARKOVIAN, exact_above=1e-15)
             )

@@ -11,7 +11,7 @@ def histogram_of(delays, threshold=np.inf):
     block.sojourn[:, 0] = delays
     counter = Counter(threshold)
     counter.expect(len(delays))
-    counter.count(block)
+    Program(block, [(counter.step, 0)]).run()
     return counter.tally().sojourn
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats, Ints
 from fjtui.engine.simulation.compiled.jit import bits_of, inline, unsigned
-from fjtui.engine.simulation.compiled.program import Block, Program, Step
+from fjtui.engine.simulation.compiled.program import Block, Step
 from fjtui.engine.simulation.compiled.vectors import larger
 from fjtui.engine.simulation.histogram import BINS, FIRST_BIN, NUDGE, SHIFT, Histogram, Tally
 
@@ -25,10 +25,6 @@ class Counter:
     def expect(self, jobs: int) -> None:
         """Count the next `jobs` jobs, and ignore those after them."""
         self._remaining[0] = jobs
-
-    def count(self, block: Block) -> None:
-        """Count a block that was served outside a program."""
-        Program(block, [(self.step, 0)]).run()
 
     def tally(self) -> Tally:
         """Return what has been counted so far."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from fjtui.engine.model import Model
 from fjtui.engine.simulation.compiled.counting import Counter
+from fjtui.engine.simulation.compiled.program import Program
 from fjtui.engine.simulation.events.hedging import hedge_delay
 from fjtui.engine.simulation.events.loop import EventLoop
 from fjtui.engine.simulation.events.sampling import random_jobs
@@ -26,14 +27,19 @@ def count_jobs(
     """
     source = random_jobs(model, seed, warmup + jobs)
     loop = EventLoop(model, source.graph, seed, time_unit(model), hedge=hedge_delay(model))
-    counter.expect(jobs)
+    block = source.inputs.block
+    count = Program(block, [(counter.step, 0)])
     left, before = 0, loop.usage
     while left < warmup + jobs:
         if left <= warmup:
             before = loop.usage
         delays = loop.run(source.next_batch())
-        sojourn, waiting = delays[:, max(warmup - left, 0) :, None]
-        counter.count(source.inputs.block._replace(sojourn=sojourn, waiting=waiting))
+        wanted = delays[:, max(warmup - left, 0) : warmup + jobs - left]
+        for start in range(0, max(wanted.shape[1], 1), source.size):
+            sojourn, waiting = wanted[:, start : start + source.size]
+            block.sojourn[: len(sojourn), 0], block.waiting[: len(waiting), 0] = sojourn, waiting
+            counter.expect(len(sojourn))
+            count.run()
         left += delays.shape[1]
         meter.done = min(left / (warmup + jobs), 1)
         if meter.stopped():

@@ -11,6 +11,7 @@ from fjtui.engine.model import Model
 from fjtui.engine.model.parts import CANCELS, ROUTES
 from fjtui.engine.simulation.compiled import generators
 from fjtui.engine.simulation.compiled.inputs import Inputs
+from fjtui.engine.simulation.compiled.program import Program
 from fjtui.engine.simulation.compiled.vectors import aligned
 from fjtui.engine.simulation.events import kernel
 from fjtui.engine.simulation.events.agenda import NEVER, agenda_of
@@ -70,6 +71,7 @@ class EventLoop:
         if fresh:
             jobs = 4 * rules.copies + _SPARE_TIMES // model.tasks
             self._spare = Inputs(replace(model, slowdowns=None), for_spare, jobs, 1)
+            self._draw_spare = Program(self._spare.block, [(s, 0) for s in self._spare.draws])
         count = model.stations.queues
         stations, copies = np.zeros(count, STATION), np.zeros(count, COPY)
         stations["threads"] = min(model.stations.threads_per_queue, 2**31 - 1)
@@ -145,7 +147,7 @@ class EventLoop:
     def _make_room(self) -> None:
         counters, state, widest = self.counters, self._state, self._rules.widest
         if counters["spare"] < widest and self._spare is not None:
-            self._spare.perform(self._spare.draws)
+            self._draw_spare.run()
             counters["spare"] = len(state.spare)
         if counters["records"] > max(len(state.records) - widest, 0):
             self._records.append(state.records[: counters["records"]].copy())

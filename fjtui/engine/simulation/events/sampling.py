@@ -52,7 +52,8 @@ class RandomJobs:
         for tier in range(model.stations.tiers):
             if tier == 0 or not model.job.same_times:
                 self._draw[tier].run()
-                self.times.append(inputs.times.reshape(len(gaps), model.tasks, -1).copy())
+                times = inputs.times.reshape(len(gaps), model.tasks, -1)
+                self.times.append(times.copy() if tier + 1 < model.stations.tiers else times)
             factors.append(inputs.block.slowdowns[:, :, 0].copy())
         return with_times(batch, model, self.times, np.stack(factors, axis=1))
 
