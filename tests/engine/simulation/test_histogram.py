@@ -3,6 +3,7 @@ import pytest
 
 from fjtui.engine.simulation.compiled.counting import Counter
 from fjtui.engine.simulation.compiled.inputs import Arrivals
+from fjtui.engine.simulation.compiled.program import Program
 from tests.models import model
 
 
