@@ -16,13 +16,29 @@ from fjtui.engine.bounds.partial_join import BinomialTail
 from fjtui.engine.bounds.survival import ExponentialTail, Survival, TailOf
 from fjtui.engine.distributions.compound_times import longest, mixed, shortest
 from fjtui.engine.distributions.custom import Process
+from fjtui.engine.distributions.discrete import Discrete
 from fjtui.engine.distributions.envelopes import Envelope
 from fjtui.engine.distributions.percentiles import quantile_of
+from fjtui.engine.distributions.quadrature import Panels, Staircase
 from fjtui.engine.distributions.random_time import RandomTime
 from fjtui.engine.errors import NoBoundError
 from fjtui.engine.model import Model
 
 _MOST_SPEEDS = 16
+
+
+class _NthAnswer(BinomialTail):
+    """When `needed` of `count` independent tasks have ended. Its mean is exact, not rounded up."""
+
+    def __init__(self, needed: int, count: int, task: RandomTime) -> None:
+        super().__init__(count - needed + 1, count, TailOf(task))
+        self._task = task
+
+    def mean(self) -> float:
+        task = self._task
+        if isinstance(task, Discrete):
+            return Discrete(Staircase.of(task.steps.points, self.log_at(task.steps.points))).mean
+        return Panels(self.log_at, task.support, self.quantile(math.log(0.5))).mean
 
 
 def _refuse(cause: str, option: str) -> NoBoundError:
@@ -77,7 +93,7 @@ def without_queues(analysis: Analysis) -> tuple[Bound, bool]:
     tail: Survival = TailOf(longest(tasks))
     source = "the slowest of independent tasks"
     if (needed := model.join.needed) is not None:
-        tail = BinomialTail(model.tasks - needed + 1, model.tasks, TailOf(tasks[0][1]))
+        tail = _NthAnswer(needed, model.tasks, tasks[0][1])
         source = "the binomial tail of independent tasks"
     source += ", each at its quickest copy" * (len(starts) > 1)
     source += ", on the slowest servers" * (not exact and model.speeds is not None)

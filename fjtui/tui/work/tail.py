@@ -149,7 +149,7 @@ def _defaults(scenario: Scenario, model: Model, question: Question) -> Iterator[
     yield "l", str(model.tasks) if model.trace is None else "all"
     yield from (("hedge", "never"), ("hedge_budget", "none"))
     yield "lam", rate(model.lam, seconds)
-    yield "utilization", number(model.utilization)
+    yield "utilization", number(model.lam * model.load.time_per_job)
     yield "mu", rate(model.mu, seconds)
     yield "task_time", duration(1 / model.mu, seconds).replace(" ", "")
     if model.trace is None:

@@ -68,6 +68,23 @@ def test_unlimited_threads_simulate_their_exact_law(options):
     assert result["sojourn"]["mean"] == pytest.approx(exact["mean"], rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("service", "expected"),
+    [
+        ("exp", sum(1 / n for n in range(2, 11))),
+        ("uniform:spread=1", 2 * 9 / 11),
+        ("const", 1),
+        (
+            "pareto:shape=1.1",
+            math.gamma(11) * math.gamma(2 - 1 / 1.1) / math.gamma(11 - 1 / 1.1) / 11,
+        ),
+    ],
+)
+def test_the_mean_of_a_partial_join_is_that_of_an_order_statistic(service, expected):
+    result = fjtui.bound("fanout", k=10, l=9, threads="unlimited", service=service)
+    assert result.sojourn.exact.mean == pytest.approx(expected, rel=1e-6)
+
+
 def test_a_server_with_thinned_poisson_jobs_is_mm1():
     result = answer("bound fanout --k 32 --tasks 8 --lam 1.6 --eps 0.01")
     assert result["sojourn"]["refined"]["quantile"] == pytest.approx(math.log(800) / 0.6)
