@@ -1,9 +1,12 @@
 import re
 
+import pytest
+
 from tests.spark_model import log_of
 from tests.tui.driving import exploring, in_event_loop, output_of
 
 
+@pytest.mark.slow
 @in_event_loop
 async def test_a_spark_log_opens_on_its_curve_and_is_replayed_in_each_view(workers, tmp_path):
     log = tmp_path / "log"

@@ -1,6 +1,8 @@
 import subprocess
 import tomllib
 
+import pytest
+
 from fjtui.tui.screens.command import continued
 from tests.tui.driving import QUICK, exploring, in_event_loop
 
@@ -69,6 +71,7 @@ def test_a_command_broken_into_lines_gives_the_shell_the_same_words():
     assert lines.count("\\\n") >= 2 and printed[0] == printed[1]
 
 
+@pytest.mark.slow
 @in_event_loop
 async def test_text_longer_than_its_field_stays_in_sight_and_keeps_the_keys(workers, tmp_path):
     folder = tmp_path / ("long" * 25 + "-end")

@@ -22,6 +22,7 @@ from tests.tui.driving import LARGE, QUICK, exploring, in_event_loop, output_of
         (("f7",), "Fig. 2", "figure 2"),
     ],
 )
+@pytest.mark.slow
 @in_event_loop
 async def test_a_view_exports_what_its_copied_command_prints(
     workers, tmp_path, keys, shown, command
@@ -78,6 +79,7 @@ def test_a_shell_command_and_a_users_text_keep_their_dashes():
     assert for_screen(text).plain == without_dashes(text) == shown
 
 
+@pytest.mark.slow
 @in_event_loop
 async def test_a_sweep_simulates_by_itself_where_there_is_no_bound(workers):
     options = QUICK | {"service": "pareto:shape=4", "jobs": 20_000, "eps": 0.1}
