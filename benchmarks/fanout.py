@@ -1,11 +1,10 @@
 """What a task of a fan-out service costs to simulate, beside NumPy's variates and SimPy."""
 
 import random
-import statistics
 from collections.abc import Iterator
 from typing import Any
 
-from simulator import draws_of, run_of
+from simulator import draws_of, run_of, simpy_jobs
 from timing import in_turn, report
 
 from fjtui.engine.scenario import Scenario
@@ -23,7 +22,7 @@ def simpy_mean(jobs: int, shards: int = 8, replicas: int = 3, lam: float = 1.2) 
     """The mean sojourn time of the hedged service, as one would write it in SimPy."""
     import simpy
 
-    env, rng, sojourns = simpy.Environment(), random.Random(1), []
+    env, rng = simpy.Environment(), random.Random(1)
     servers = [[simpy.Resource(env) for _ in range(replicas)] for _ in range(shards)]
 
     def least(choices: list[Any]) -> Any:
@@ -48,19 +47,7 @@ def simpy_mean(jobs: int, shards: int = 8, replicas: int = 3, lam: float = 1.2) 
                 if loser.is_alive:
                     loser.interrupt()
 
-    def job() -> Iterator[Any]:
-        arrival = env.now
-        yield env.all_of([env.process(task(shard)) for shard in servers])
-        sojourns.append(env.now - arrival)
-
-    def source() -> Iterator[Any]:
-        for _ in range(jobs):
-            yield env.timeout(rng.expovariate(lam))
-            env.process(job())
-
-    env.process(source())
-    env.run()
-    return statistics.fmean(sojourns)
+    return simpy_jobs(env, rng, jobs, lam, lambda: map(task, servers))
 
 
 def rows() -> Iterator[tuple[str, str, str]]:

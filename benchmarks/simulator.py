@@ -172,20 +172,15 @@ def whole_commands() -> Iterator[Row]:
     yield "compare against sim forkjoin", f"{ratio:.2f} times ({seconds:.1f} s)", "at most 3"
 
 
-def simpy_mean(jobs: int, k: int = 8, lam: float = 0.5) -> float:
-    import simpy
-
-    env, rng, sojourns = simpy.Environment(), random.Random(1), []
-    servers = [simpy.Resource(env) for _ in range(k)]
-
-    def task(server: Any) -> Iterator[Any]:
-        with server.request() as turn:
-            yield turn
-            yield env.timeout(rng.expovariate(1))
+def simpy_jobs(
+    env: Any, rng: random.Random, jobs: int, lam: float, tasks: Callable[[], Iterator[Any]]
+) -> float:
+    """The mean sojourn time of Poisson jobs in SimPy, each of which waits for all its `tasks()`."""
+    sojourns = []
 
     def job() -> Iterator[Any]:
         arrival = env.now
-        yield env.all_of([env.process(task(server)) for server in servers])
+        yield env.all_of([env.process(task) for task in tasks()])
         sojourns.append(env.now - arrival)
 
     def source() -> Iterator[Any]:
@@ -196,6 +191,20 @@ def simpy_mean(jobs: int, k: int = 8, lam: float = 0.5) -> float:
     env.process(source())
     env.run()
     return float(np.mean(sojourns))
+
+
+def simpy_mean(jobs: int, k: int = 8, lam: float = 0.5) -> float:
+    import simpy
+
+    env, rng = simpy.Environment(), random.Random(1)
+    servers = [simpy.Resource(env) for _ in range(k)]
+
+    def task(server: Any) -> Iterator[Any]:
+        with server.request() as turn:
+            yield turn
+            yield env.timeout(rng.expovariate(1))
+
+    return simpy_jobs(env, rng, jobs, lam, lambda: map(task, servers))
 
 
 def most_queue_mean(jobs: int, k: int = 8, lam: float = 0.5) -> float:
