@@ -29,6 +29,7 @@ from fjtui.engine.bounds.task_starts import (
     LOG_TINY,
     EveryTask,
     LastStart,
+    StartOrRest,
     TaskStarts,
     longest_of,
     wait_grid,
@@ -96,6 +97,10 @@ class BusyServers:
         if needed < self._tasks:
             late = self._tasks - needed + 1
             tails.append(EveryTask(all_starts, task, alike=True, late=late, tail_index=tail_index))
+            # Once all tasks have started, the job is late only if `late` of their times are long.
+            steps = task.staircase
+            logs = log_binomial_tail(late, self._tasks, steps.log_survival)
+            tails.append(StartOrRest(all_starts, Staircase.of(steps.points, logs), tail_index))
         if self._tasks > min(self._servers, needed) and task.longest_residual is not None:
             # When task j starts, at most s tasks run, and j − needed of them may be left unended.
             j = min(self._tasks, needed + self._servers - 1)

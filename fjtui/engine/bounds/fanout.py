@@ -1,4 +1,4 @@
-"""The delay of a fan-out service: exact where nothing queues, and bounded without hedging.
+"""The delay of a fan-out service: exact where nothing queues, and otherwise bounded.
 
 With unlimited threads, a job's tasks are independent, and so are a task's copies. A task then ends
 with its quickest copy, and the job with an order statistic of its tasks.
@@ -7,6 +7,10 @@ With queues, a route that ignores the load gives each server a thinned stream of
 so a bound for one queue holds there. The servers of a job may be negatively dependent, so only
 Markov's inequality on the number of late tasks joins them. Cancelling only takes work out of
 first-in, first-out queues, so these bounds hold with it too.
+
+The common-wait bound also uses that the tasks' own times are independent, which pays where a job
+needs only some of them. It covers hedging as well: no copy ends later than it would if every copy
+were always sent, and random routes then turn a Poisson stream of jobs into one at each server.
 """
 
 import math
@@ -19,8 +23,9 @@ import numpy as np
 from fjtui.engine.bounds.accepted import ANY_ARRIVALS, ANY_SERVERS, PARTIAL_JOIN, Accepted, Refusal
 from fjtui.engine.bounds.busy_servers import BUSY_SERVERS, BusyServers
 from fjtui.engine.bounds.combine import Weighted, least, union
+from fjtui.engine.bounds.common_wait import COMMON_WAIT, CommonWait
 from fjtui.engine.bounds.exact import mmk_tail
-from fjtui.engine.bounds.inputs import scaled_overhead, service_of, worst_slowdown
+from fjtui.engine.bounds.inputs import arrivals_of, scaled_overhead, service_of, worst_slowdown
 from fjtui.engine.bounds.lower import server_alone
 from fjtui.engine.bounds.multi_queue import HEAVY_SOURCE, has_heavy_tail, refined_server
 from fjtui.engine.bounds.network import Analysis, Bound, Network, ServerClass
@@ -35,12 +40,13 @@ from fjtui.engine.bounds.timeouts import (
 from fjtui.engine.distributions.compound_times import longest, mixed, shortest
 from fjtui.engine.distributions.custom import Process
 from fjtui.engine.distributions.discrete import Discrete
-from fjtui.engine.distributions.envelopes import Envelope
+from fjtui.engine.distributions.envelopes import Envelope, Independent
 from fjtui.engine.distributions.inversion import quantile_of
 from fjtui.engine.distributions.quadrature import Panels, Staircase
 from fjtui.engine.distributions.random_time import RandomTime
+from fjtui.engine.errors import NoBoundError
 from fjtui.engine.model import Model
-from fjtui.engine.model.parts import Job, Pool
+from fjtui.engine.model.parts import Hedging, Job, Pool
 from fjtui.engine.model.settings import PLAIN
 
 _MOST_SHARD_CLASSES = 100
@@ -55,6 +61,7 @@ _SERVICE = (PLAIN | ANY_ARRIVALS | ANY_SERVERS | PARTIAL_JOIN) | {
     "routing.route=roundrobin",
 }
 _LOAD_AWARE_ROUTES = {"routing.route=least", "routing.route=two"}
+_HEDGING = {"hedging.delay", "hedging.copies", "hedging.share"}
 _RECORDED_JOBS = Refusal("the recorded jobs of a fan-out service", "trace")
 _UNKNOWN_HEDGE = "a hedge whose delay or budget only a simulation shows"
 _NO_QUEUE = "independent task times, and no queue"
@@ -63,7 +70,7 @@ _RETRIED = "the binomial tails of independent tasks, each with its tries (beyond
 WITHOUT_QUEUES = Accepted(
     _SERVICE
     | _LOAD_AWARE_ROUTES
-    | {"hedging.delay", "hedging.copies", "hedging.share"}
+    | _HEDGING
     | {"retrying.timeout", "retrying.retries", "retrying.backoff"},
     refusals={
         "job.recorded": _RECORDED_JOBS,
@@ -74,9 +81,9 @@ WITHOUT_QUEUES = Accepted(
 """What the results for unlimited threads take."""
 
 WITH_QUEUES = Accepted(
-    _SERVICE,
+    _SERVICE | _HEDGING,
     refusals={
-        "hedging.copies": Refusal("hedging where tasks queue", "hedge"),
+        "hedging.budget": Refusal("hedging under a budget", "hedge_budget"),
         "pool.queue_limit": Refusal("queues with a limit", "queue_limit"),
         "retrying.timeout": Refusal("timeouts where tasks queue", "timeout"),
         **dict.fromkeys(_LOAD_AWARE_ROUTES, Refusal("routes that react to the load", "route")),
@@ -248,6 +255,37 @@ def require_thinned_queues(model: Model) -> None:
     is_thinned_twice = model.routing.route == "roundrobin" and model.routing.sampled
     if is_thinned_twice and model.pool.slowdowns is not None:
         raise Refusal("slow spells on this route", "slowdowns").error()
+    if model.routing.hedging is not None:
+        _require_thinned_copies(model)
+
+
+def _require_thinned_copies(model: Model) -> None:
+    """Refuse hedging unless a server's queue is known, and stable, when every copy is sent."""
+    routing = model.routing
+    assert routing.hedging is not None
+    if routing.route != "random":
+        raise Refusal("hedging on round-robin routes", "route").error()
+    if isinstance(model.job.law, Process):
+        raise Refusal("hedging with a Process", "hedge").error()
+    # Late copies overtake other jobs' tasks, and only a Poisson stream stays the same under that.
+    gap = arrivals_of(model)[0].time
+    is_poisson = gap is not None and gap.memoryless
+    if routing.hedging.delay != 0 and not is_poisson:
+        raise Refusal("hedging where tasks queue and arrivals are not Poisson", "hedge").error()
+
+    copies_per_server = routing.copies * model.job.tasks / model.pool.servers
+    work = copies_per_server * _slowest_task(model).mean * model.job.mean_time
+    utilization = model.source.rate * work / model.pool.threads
+    if utilization >= 1 - 1e-14:  # A load of exactly 1 may be rounded to just below it.
+        counted = "every copy as sent"
+        if model.pool.slowdowns is not None:
+            counted += " and slow spells as permanent"
+        raise NoBoundError(
+            f"the bound for hedging counts {counted}, and the utilization would then be"
+            f" {utilization:.3g}",
+            "hedge",
+            mend="lower --lam, add --replicas or --threads, or use {simulate}",
+        )
 
 
 def thinned_theorem(analysis: Analysis) -> Bound:
@@ -273,21 +311,104 @@ def thinned_refinement(analysis: Analysis) -> Bound:
 
 def threaded_queues(analysis: Analysis) -> Bound:
     """Bound a job whose tasks each go to a server with several threads behind one queue."""
-    model = analysis.model
-    threads = int(model.pool.threads)
     arrivals = _server_arrivals(analysis)
     servers = []
     for speed, count in _speeds(analysis).items():
-        task = model.job.law.time.scaled(worst_slowdown(model) / speed, scaled_overhead(model.job))
-        tails = _markovian_threads(analysis, task)
-        if not tails:
-            busy = BusyServers(arrivals, task, threads, 1, analysis.general)
-            tails = busy.tails(analysis.waiting, needed=1)
-        if not tails:
-            cause = "several threads with these tasks and arrivals, at this load"
-            raise Refusal(cause, "threads").error()
-        servers.append((count, least(tails)))
+        task = _slowed_task(analysis.model, speed)
+        servers.append((count, _threaded_server(analysis, arrivals, task)))
     return _over_tasks(analysis, servers, f"{BUSY_SERVERS} for each shard (beyond the paper)")
+
+
+def _threaded_server(analysis: Analysis, arrivals: list[Envelope], task: RandomTime) -> Survival:
+    """Bound the delay of one task at a server with several threads."""
+    tails = _markovian_threads(analysis, arrivals, task)
+    if not tails:
+        busy = BusyServers(arrivals, task, int(analysis.model.pool.threads), 1, analysis.general)
+        tails = busy.tails(analysis.waiting, needed=1)
+    if not tails:
+        cause = "several threads with these tasks and arrivals, at this load"
+        raise Refusal(cause, "threads").error()
+    return least(tails)
+
+
+def partial_join(analysis: Analysis) -> list[Bound]:
+    """Return the common-wait bound for a job without hedging, if it needs only some tasks."""
+    model = analysis.model
+    if analysis.waiting or not model.join.partial or isinstance(model.job.law, Process):
+        return []
+    wait = _longest_wait(analysis, copies=1)
+    tail = CommonWait(wait, _slowest_task(model), model.job.tasks, _late_tasks(model))
+    return [Bound(tail, COMMON_WAIT, analysis.assumptions())]
+
+
+def hedged_queues(analysis: Analysis) -> Bound:
+    """Bound a hedged job by the waits that there would be if every copy were always sent."""
+    if analysis.general:
+        raise Refusal("hedging without independent gaps and task times", "general").error()
+    model = analysis.model
+    hedging = model.routing.hedging
+    assert hedging is not None
+    assumes = analysis.assumptions()
+    if hedging.delay != 0:
+        assumes = f"Poisson arrivals and {analysis.tasks}"
+    wait = _longest_wait(analysis, hedging.copies)
+    if analysis.waiting:
+        # A task has started once its first copy has.
+        source = "each task's wait with every copy sent, summed (beyond the paper)"
+        return Bound(wait.times(model.job.tasks), source, assumes)
+
+    first_copy = _slowest_task(model)
+    copies = [(1, first_copy)]
+    delay = _longest_hedge_delay(analysis, hedging)
+    # Under --same-times only the first copy is counted, though one that waits less may win.
+    if not model.job.same_times and delay < math.inf:
+        copies += [(1, first_copy.scaled(1, delay * copy)) for copy in range(1, hedging.copies)]
+    tail = CommonWait(wait, shortest(copies), model.job.tasks, _late_tasks(model))
+    return Bound(tail, f"{COMMON_WAIT}, with every copy sent", assumes)
+
+
+def _longest_hedge_delay(analysis: Analysis, hedging: Hedging) -> float:
+    """Return the hedge delay in mean task times, or an upper limit if it is a percentile."""
+    model = analysis.model
+    if hedging.delay is not None:
+        return hedging.delay * model.job.service_rate
+    assert hedging.share is not None
+    wait = _longest_wait(analysis, copies=1)
+    unhedged_task = CommonWait(wait, _slowest_task(model), tasks=1, late=1)
+    return unhedged_task.quantile(math.log1p(-hedging.share))
+
+
+def _longest_wait(analysis: Analysis, copies: int) -> Survival:
+    """Bound the wait at the slowest server, and so at any, if each task has so many copies."""
+    model = analysis.model
+    task = _slowest_task(model)
+    if model.pool.threads > 1:
+        arrivals = _server_arrivals(analysis, copies)
+        return _threaded_server(analysis._replace(waiting=True), arrivals, task)
+    network, every, share = _thinning(analysis, copies)
+    services: list[Envelope] = [Independent(task)]
+    if copies == 1:  # Tasks then come in the order of their jobs, by which slow spells pass.
+        services = service_of(model, 1, _least_speed(model), every, share)
+    return refined_server(network.server(1, services, every, share), waiting=True).tail
+
+
+def _least_speed(model: Model) -> float:
+    return min(model.pool.speeds or (1.0,))
+
+
+def _slowest_task(model: Model) -> RandomTime:
+    return _slowed_task(model, _least_speed(model))
+
+
+def _slowed_task(model: Model, speed: float) -> RandomTime:
+    """Return a task's time on a server of this speed, while that is in its slowest state."""
+    return model.job.law.time.scaled(worst_slowdown(model) / speed, scaled_overhead(model.job))
+
+
+def _late_tasks(model: Model) -> int:
+    """Return how many of a job's tasks must be late for the job to be."""
+    tasks = model.job.tasks
+    return tasks - model.join.done_after(tasks) + 1
 
 
 def one_server(analysis: Analysis) -> list[Bound]:
@@ -301,15 +422,17 @@ def one_server(analysis: Analysis) -> list[Bound]:
     elif model.pool.slowdowns is None:
         [speed] = speeds
         task = model.job.law.time.scaled(1 / speed, scaled_overhead(model.job))
-        tails = _markovian_threads(analysis, task)
+        tails = _markovian_threads(analysis, _server_arrivals(analysis), task)
     else:
         tails = []
     return [Bound(tail, "one queue alone", analysis.assumptions()) for tail in tails]
 
 
-def _markovian_threads(analysis: Analysis, task: RandomTime) -> list[Survival]:
+def _markovian_threads(
+    analysis: Analysis, arrivals: list[Envelope], task: RandomTime
+) -> list[Survival]:
     """Return one server's exact tail if it is a stable M|M|k queue, and otherwise nothing."""
-    gap = _server_arrivals(analysis)[0].time
+    gap = arrivals[0].time
     threads = int(analysis.model.pool.threads)
     if analysis.general or gap is None or not (gap.memoryless and task.memoryless):
         return []
@@ -322,9 +445,7 @@ def _over_tasks(analysis: Analysis, servers: Weighted, source: str, of_laws: boo
     """Apply Markov's inequality to a job's late tasks, given counts of servers and their bounds."""
     model = analysis.model
     tasks = model.job.tasks
-    late = 1
-    if model.join.partial and not analysis.waiting:
-        late = tasks - model.join.done_after(tasks) + 1
+    late = 1 if analysis.waiting else _late_tasks(model)
     if late > 1:
         source += ", over t − l + 1"
     terms = [(count * tasks / model.pool.servers / late, tail) for count, tail in servers]
@@ -339,16 +460,17 @@ class _Thinning(NamedTuple):
     share: float
 
 
-def _thinning(analysis: Analysis) -> _Thinning:
+def _thinning(analysis: Analysis, copies: int = 1) -> _Thinning:
+    """Return which jobs reach one server. Only random routes may have several `copies`."""
     routing = analysis.model.routing
     asked = analysis.model.job.tasks / routing.shards
     if routing.route == "roundrobin":
         return _Thinning(analysis.network.thinned(asked), every=routing.replicas, share=1.0)
-    return _Thinning(analysis.network, every=1, share=asked / routing.replicas)
+    return _Thinning(analysis.network, every=1, share=asked * copies / routing.replicas)
 
 
-def _server_arrivals(analysis: Analysis) -> list[Envelope]:
-    network, every, share = _thinning(analysis)
+def _server_arrivals(analysis: Analysis, copies: int = 1) -> list[Envelope]:
+    network, every, share = _thinning(analysis, copies)
     return [jobs.every(every).thinned(share) for jobs in network.arrivals]
 
 

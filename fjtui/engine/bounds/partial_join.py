@@ -4,7 +4,8 @@ By Markov's inequality, r of k servers are late with a chance of at most k·p/r.
 independence, and so it gains little. Only the common arrivals tie equal servers together, so their
 part is split off: for any constant c, server i's delay is at most X_i + Y. Here X_i is its delay
 under constant gaps c, and Y the wait of the real arrivals for a constant service c. All of these
-are independent, so the r-th largest X_i has a binomial tail, to which Y is added.
+are independent, so the r-th largest X_i has a binomial tail, to which Y is added. The
+common-wait bound of `common_wait.py` is tried too, which is better at light load.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.bounds.combine import least, union
+from fjtui.engine.bounds.common_wait import COMMON_WAIT, CommonWait
 from fjtui.engine.bounds.family import convolved
 from fjtui.engine.bounds.multi_queue import are_associated, refined_server
 from fjtui.engine.bounds.network import Analysis, Bound
@@ -67,16 +69,20 @@ def several_late(analysis: Analysis, late: int) -> list[Bound]:
         # Under constant gaps, the servers are independent as they stand.
         tail = BinomialTail(late, server.number, refined[0].tail)
         return [Bound(tail, f"{method}, with the binomial tail", assumes)]
+    bounds = [by_markov]
+    if (task := server.queue.service.time) is not None:
+        wait = refined_server(server, waiting=True).tail
+        bounds.append(Bound(CommonWait(wait, task, server.number, late), COMMON_WAIT, assumes))
     splits = []
     for queue in server.queues:
         for pace in _paces(queue):
             split = _split(queue, pace, late, server.number)
             if split is not None:
                 splits.append(split)
-    if not splits:
-        return [by_markov]
-    source = "binomial tail at a constant pace, plus the arrivals' lead"
-    return [by_markov, Bound(least(splits), source, assumes)]
+    if splits:
+        source = "binomial tail at a constant pace, plus the arrivals' lead"
+        bounds.append(Bound(least(splits), source, assumes))
+    return bounds
 
 
 def _paces(queue: GG1Queue) -> list[float]:

@@ -3,6 +3,7 @@
 W_j is the wait of task j of t, and Q_j its time. Tasks start in order, so W_t is the longest wait.
 `LastStart` adds to it a time that covers all that is left of the job then. `EveryTask` instead adds
 each task's time to its own wait, which is better where the last start is much later than the rest.
+`StartOrRest` suits a job that can do without its slowest tasks.
 
 The bounds on the waits are known on a grid, and are read as a law that puts each cell's chance at
 the cell's end. That law is at least as long as the true one, so sums over it are upper bounds.
@@ -129,6 +130,25 @@ class LastStart(_OnGrid):
         _, used = tails.shape
         still_waits = self._last[used - 1]
         return np.minimum(log_of(tails @ self._masses[:used] + still_waits), 0)
+
+
+class StartOrRest(_OnGrid):
+    """The least over x of P[W_t > x] + P[R > τ − x], for a time R that may depend on W_t.
+
+    R has the law `rest`.
+    """
+
+    def __init__(self, starts: TaskStarts, rest: Staircase, tail_index: float) -> None:
+        super().__init__(starts, tail_index)
+        self._rest = rest
+        self._tails = np.exp(np.append(0, rest.log_survival))
+        self._floor += float(self._tails[-1])
+
+    def log_at(self, taus: Floats) -> Floats:
+        tails = self._tails[self._cells(taus, self._rest)]
+        _, used = tails.shape
+        by_cut = self._last[:used] + tails
+        return np.minimum(log_of(by_cut.min(axis=1)), 0)
 
 
 def longest_of(count: int, time: RandomTime) -> Staircase:

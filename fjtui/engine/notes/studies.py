@@ -18,6 +18,11 @@ UNKNOWN_LOAD = NoteTemplate(
 PLANNED_BY_SIMULATION = NoteTemplate(
     Weight.MINOR, "No proven bound covers this model, so the plan rests on simulation."
 )
+HEDGING_PLANNED_BY_SIMULATION = NoteTemplate(
+    Weight.MINOR,
+    "The plan rests on simulation, since a bound for hedging where tasks queue counts every copy"
+    " as sent.",
+)
 COPIES_EVERY_TASK = NoteTemplate(
     Weight.DECISIVE, "This copies every task at once; --hedge-budget limits the copies."
 )

@@ -87,7 +87,7 @@ class PlanOptions:
     by: str = option(
         Choice("auto", "bound", "sim"),
         "bound guarantees the target; sim judges by the upper end of a simulated interval;"
-        " auto takes the bound where there is one.",
+        " auto takes the bound where there is one, but simulates hedging where tasks queue.",
         "auto",
     )
 
@@ -164,14 +164,38 @@ def plan(
 
     if options.by == "sim" or (options.by == "auto" and scenario.system == Graph.name):
         return solve(unknown, trials_by(SimTrials))
+    if _hedges_in_queues(scenario, unknown):
+        # That bound counts every copy as sent, so it would ask for far more than is needed.
+        if options.by == "auto":
+            return _with_note(
+                solve(unknown, trials_by(SimTrials)), notes.HEDGING_PLANNED_BY_SIMULATION()
+            )
+        if isinstance(unknown, BestHedge):
+            raise NoBoundError(
+                "where tasks queue, the bound counts every copy as sent whatever the delay, so it"
+                " cannot find the best one",
+                "by",
+                mend="use --by sim",
+            )
     try:
         return solve(unknown, trials_by(BoundTrials), survey=survey)
     except NoBoundError as error:
         if options.by == "bound":
             mend = error.mend.format(simulate="--by sim")
             raise NoBoundError(error.reason, error.option, mend=mend) from None
-    simulated = solve(unknown, trials_by(SimTrials))
-    return replace(simulated, notes=(notes.PLANNED_BY_SIMULATION(), *simulated.notes))
+    return _with_note(solve(unknown, trials_by(SimTrials)), notes.PLANNED_BY_SIMULATION())
+
+
+def _with_note(result: PlanResult, note: str) -> PlanResult:
+    return replace(result, notes=(note, *result.notes))
+
+
+def _hedges_in_queues(scenario: Scenario, unknown: Unknown) -> bool:
+    """Return whether the plan is for a service that hedges, and whose threads are limited."""
+    given = scenario.values
+    has_delay = "hedge" in given or isinstance(unknown, BestHedge)
+    sends_copies = has_delay and given.get("copies") != 1 and given.get("hedge_budget") != 0
+    return sends_copies and given.get("threads") != math.inf
 
 
 def solve(unknown: Unknown, trials: Trials, *, survey: bool = False) -> PlanResult:

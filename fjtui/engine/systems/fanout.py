@@ -265,12 +265,15 @@ class Fanout(PartialJoin):
         """With unlimited threads, P[T > τ] = 1 − (1 − S(τ)·S(τ − d))^t for a hedge after d.
 
         Otherwise each server is a queue with thinned arrivals (Cor. 2), and the union bound joins
-        the job's tasks. That needs routes that ignore the load, and no hedging.
+        the job's tasks. That needs routes that ignore the load. Hedging takes the common-wait
+        bound, with every copy sent.
         """
         if self._as_forkjoin is not None:
             return self._as_forkjoin.theorem(analysis)
         if self.threads == math.inf:
             return theorems.without_queues(analysis).bound
+        if self.routing.hedging is not None:
+            return theorems.hedged_queues(analysis)
         if self.threads > 1:
             return theorems.threaded_queues(analysis)
         return theorems.thinned_theorem(analysis)
@@ -278,14 +281,17 @@ class Fanout(PartialJoin):
     def refinements(self, analysis: Analysis) -> list[Bound]:
         if self._as_forkjoin is not None:
             return self._as_forkjoin.refinements(analysis)
-        if self.threads > 1 or analysis.general:
+        if self.threads == math.inf or self.routing.hedging is not None or analysis.general:
             return []
-        return [theorems.thinned_refinement(analysis)]
+        bounds = theorems.partial_join(analysis)
+        if self.threads == 1:
+            bounds.append(theorems.thinned_refinement(analysis))
+        return bounds
 
     def lower_bounds(self, analysis: Analysis) -> list[Bound]:
         if self._as_forkjoin is not None:
             return self._as_forkjoin.lower_bounds(analysis)
-        if self.threads == math.inf:
+        if self.threads == math.inf or self.routing.hedging is not None:
             return []
         return theorems.one_server(analysis)
 

@@ -51,14 +51,21 @@ def test_an_unknown_setting_of_any_part_gets_no_bound(arguments, noun):
 
 QUEUED = "fanout --k 8 --replicas 2"
 UNQUEUED = f"{QUEUED} --threads unlimited"
+BURSTS = "--bursts faster=5,length=20,every=200"
 SPELLS = "--slowdowns slower=3,length=20,every=500"
 
 
 @pytest.mark.parametrize(
     ("arguments", "cause", "option"),
     [
-        (f"{QUEUED} --hedge 1", "hedging where tasks queue", "hedge"),
-        (f"{QUEUED} --hedge 1 --hedge-budget 5% --route two", "hedging where tasks", "hedge"),
+        (f"{QUEUED} --hedge 1 --hedge-budget 5%", "hedging under a budget", "hedge_budget"),
+        (f"{QUEUED} --hedge 1 --route two", "routes that react to the load", "route"),
+        (f"{QUEUED} --hedge 1 --route roundrobin", "hedging on round-robin routes", "route"),
+        (f"{QUEUED} --hedge 1 --arrival erlang", "hedging where .* not Poisson", "hedge"),
+        (f"{QUEUED} --hedge p95 {BURSTS}", "hedging where .* not Poisson", "hedge"),
+        (f"{QUEUED} --hedge 1 --arrival-bucket rate=1,burst=2", "hedging where", "hedge"),
+        (f"{QUEUED} --hedge 1 --general", "hedging without independent", "general"),
+        (f"{QUEUED} --hedge 1 --timeout 5", "timeouts where tasks queue", "timeout"),
         (f"{QUEUED} --route least", "routes that react to the load", "route"),
         (f"{QUEUED} --route two", "routes that react to the load", "route"),
         (f"{QUEUED} --route roundrobin --tasks 2 {SPELLS}", "slow spells on this", "slowdowns"),
