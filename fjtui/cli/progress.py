@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fjtui.cli import terminal
@@ -16,7 +17,7 @@ from fjtui.engine.simulation.watch import Progress
 if TYPE_CHECKING:
     import rich.progress
 
-COMPILING = "compiling the simulator for this model (first run only)"
+COMPILING = "compiling the simulator for this model"
 _QUIET_SECONDS = 0.5
 """A run that ends sooner than this shows no bar."""
 _SAME_PRESS_SECONDS = 0.2
@@ -49,13 +50,17 @@ class ProgressBar:
     """A bar that appears on a terminal once a run has lasted a moment, and leaves no trace."""
 
     def __init__(self, tell_of_compiling: bool = False) -> None:
-        """With `tell_of_compiling`, a log that gets no bar still learns why a run was slow."""
+        """With `tell_of_compiling`, a log that gets no bar still learns why a run was slow.
+
+        A terminal always does, and so does any log if each run will be that slow.
+        """
         self._due = time.monotonic() + _QUIET_SECONDS
         self._interactive = terminal.is_interactive(sys.stderr)
         self._display: rich.progress.Progress | None = None
         self._since = (time.monotonic(), 0.0)
         self._fraction: float | None = None
-        self._tell_of_compiling = tell_of_compiling
+        self._tell_of_compiling = tell_of_compiling or self._interactive
+        self._has_told_of_compiling = False
 
     def update(self, progress: Progress) -> None:
         """Show how far the run has come."""
@@ -64,10 +69,9 @@ class ProgressBar:
         if fraction is not None and (self._fraction is None or fraction < self._fraction):
             self._since = (now, fraction)
         self._fraction = fraction
+        if progress.compiling:
+            self._note_compiling(progress.cache_folder)
         if not self._interactive:
-            if progress.compiling and self._tell_of_compiling:
-                terminal.say(COMPILING, "note")
-                self._tell_of_compiling = False
             return
         # Work of unknown length may never call again, so it shows at once.
         if now < self._due and fraction is not None:
@@ -79,6 +83,22 @@ class ProgressBar:
         self._display.update(
             task.id, description=progress.phase, completed=fraction or 0, left=self._left(now)
         )
+
+    def _note_compiling(self, folder: Path | None) -> None:
+        """Say once where the compiled code is kept, or how to have it kept."""
+        if self._has_told_of_compiling:
+            return
+        self._has_told_of_compiling = True
+        if folder is None:
+            self.hide()
+            terminal.say(
+                f"{COMPILING} on every run, since no folder for the code can be written;"
+                " set NUMBA_CACHE_DIR to one that can",
+                "note",
+            )
+        elif self._tell_of_compiling:
+            self.hide()
+            terminal.say(f"{COMPILING} (first run only); the code is kept in {folder}", "note")
 
     def _left(self, now: float) -> str:
         start, done_then = self._since

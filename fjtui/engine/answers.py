@@ -33,7 +33,7 @@ from fjtui.engine.reports import BoundResult, PathResult, SimResult
 from fjtui.engine.results import DelayBound, DelayEstimate, Figures
 from fjtui.engine.simulation.events.holding import recorded_holding_times
 from fjtui.engine.simulation.outcome import Estimates, RunOutcome
-from fjtui.engine.simulation.watch import Progress, Watch
+from fjtui.engine.simulation.watch import Progress, Watch, compiling_progress
 from fjtui.engine.systems.graph import Graph
 from fjtui.engine.systems.system import System
 from fjtui.engine.verdict import is_met, judge
@@ -195,8 +195,7 @@ def _model_to_simulate(system: System, watch: Watch) -> Model:
         return system.model
     from fjtui.engine.simulation.compiled.jit import when_compiling
 
-    compiling = Progress("compiling (first run only)", None, lambda: None, compiling=True)
-    with when_compiling(lambda: watch.on_progress(compiling)):
+    with when_compiling(lambda: watch.on_progress(compiling_progress())):
         model = system.simulated_model
     require_stable(model)
     return model

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shlex
 from contextlib import redirect_stderr, redirect_stdout
 from typing import NamedTuple
@@ -33,4 +34,4 @@ def fj(line, stdin=""):
     ):
         code = main(shlex.split(line))
     # Whether this is said depends on which tests ran before.
-    return Outcome(code, out.getvalue(), err.getvalue().replace(f"fj: note: {COMPILING}\n", ""))
+    return Outcome(code, out.getvalue(), re.sub(f"fj: note: {COMPILING}.*\n", "", err.getvalue()))

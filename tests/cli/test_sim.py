@@ -65,11 +65,26 @@ def test_ctrl_c_prints_the_result_so_far(monkeypatch):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-def test_without_a_terminal_only_compiling_is_told_of(capsys):
-    bar = ProgressBar(tell_of_compiling=True)
-    for phase, fraction in (("compiling", None), ("compiling", None), ("simulating", 0.5)):
-        bar.update(Progress(phase, fraction, lambda: None, compiling=fraction is None))
-    assert capsys.readouterr().err == f"fj: note: {COMPILING}\n"
+def compile_and_simulate(bar, folder):
+    for _ in range(2):
+        bar.update(Progress("compiling", None, lambda: None, compiling=True, cache_folder=folder))
+    bar.update(Progress("simulating", 0.5, lambda: None))
+    bar.hide()
+
+
+def test_without_a_terminal_only_compiling_is_told_of(capsys, tmp_path):
+    compile_and_simulate(ProgressBar(), tmp_path)
+    assert capsys.readouterr().err == ""
+    compile_and_simulate(ProgressBar(tell_of_compiling=True), tmp_path)
+    note = f"{COMPILING} (first run only); the code is kept in {tmp_path}"
+    assert capsys.readouterr().err == f"fj: note: {note}\n"
+
+
+def test_every_command_tells_of_code_that_cannot_be_kept(capsys):
+    compile_and_simulate(ProgressBar(), None)
+    (note,) = capsys.readouterr().err.splitlines()
+    assert "on every run" in note
+    assert "set NUMBA_CACHE_DIR" in note
 
 
 def test_the_bar_shows_the_time_left_on_a_terminal(monkeypatch):

@@ -26,7 +26,7 @@ from fjtui.engine.simulation.failures import failures_in, time_to_answer
 from fjtui.engine.simulation.outcome import Estimates, RunOutcome
 from fjtui.engine.simulation.plain import PlainRun
 from fjtui.engine.simulation.sizing import BATCHES, default_jobs, job_cost, needs_pilot
-from fjtui.engine.simulation.watch import Progress, Watch
+from fjtui.engine.simulation.watch import Progress, Watch, compiling_progress
 
 if TYPE_CHECKING:
     from fjtui.engine.simulation.rare.run import RareRun
@@ -221,8 +221,8 @@ class _Simulation:
     def _run_units(self, phase: str, units: Iterable[Unit[Any]], count: int) -> Iterator[Any]:
         """Run `count` units on the backend, report progress, and yield their results in order."""
 
-        def report(name: str, fraction: float | None, compiling: bool = False) -> None:
-            self.watch.on_progress(Progress(name, fraction, self._so_far, compiling))
+        def report(name: str, fraction: float | None) -> None:
+            self.watch.on_progress(Progress(name, fraction, self._so_far))
 
         units = iter(units)
         first = next(units)
@@ -230,7 +230,7 @@ class _Simulation:
             from fjtui.engine.simulation.compiled.jit import when_compiling
 
             # Stopped from the start, a unit loads its kernels and does nothing else.
-            with when_compiling(lambda: report("compiling (first run only)", None, compiling=True)):
+            with when_compiling(lambda: self.watch.on_progress(compiling_progress(self._so_far))):
                 first.run(Meter(lambda: True))
         report(phase, 0.0)
         return in_order(

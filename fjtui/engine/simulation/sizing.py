@@ -29,7 +29,7 @@ from fjtui.engine.simulation.support import (
 BATCHES = 32
 """Independent groups of streams, whose scatter gives the intervals."""
 VECTOR_SIZE = 4
-"""Streams that one instruction serves; a unit runs a multiple of them."""
+"""The fewest streams that one instruction serves; a unit runs a multiple of them."""
 SECOND = 1.5e9
 """A second's worth of work on a small machine. Costs are rough nanoseconds of one core."""
 SLICE = SECOND / 75

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from threading import Event
 from typing import Any, NamedTuple
 
@@ -14,7 +15,18 @@ class Progress(NamedTuple):
     so_far: Callable[[], Any]
     """The partial result, if there is one yet. Call it only inside the callback."""
     compiling: bool = False
-    """Whether kernels are being compiled, which later runs are spared."""
+    """Whether kernels are being compiled, which later runs are spared if the code can be kept."""
+    cache_folder: Path | None = None
+    """While compiling, where the code is kept. It is None if no folder can be written."""
+
+
+def compiling_progress(so_far: Callable[[], Any] = lambda: None) -> Progress:
+    """Return the report that compiling has begun."""
+    from fjtui.engine.simulation.compiled.cache import cache_folder
+
+    folder = cache_folder()
+    phase = "compiling (on every run)" if folder is None else "compiling (first run only)"
+    return Progress(phase, None, so_far, compiling=True, cache_folder=folder)
 
 
 @dataclass(frozen=True)

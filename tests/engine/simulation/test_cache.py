@@ -1,6 +1,7 @@
 """The cache of compiled code, in a copy of the package whose source is really changed."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import numba
 import pytest
 
 import fjtui
+from fjtui.engine.simulation.compiled.cache import cache_folder
 from fjtui.engine.simulation.compiled.jit import entry
 
 KERNEL = """
@@ -58,3 +60,56 @@ def test_code_runs_where_no_folder_can_hold_a_cache():
     with pytest.raises(RuntimeError):
         numba.njit(cache=True)(names["double"])
     assert entry(names["double"])(4) == 8
+
+
+def simulate_from_read_only_copy(folder, **env):
+    """Run `fj sim`. A file in a folder's place blocks it even for root, who ignores permissions."""
+    package = folder / "fjtui"
+    if not package.exists():
+        ignored = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(Path(fjtui.__file__).parent, package, ignore=ignored)
+        for source in package.rglob("__init__.py"):
+            (source.parent / "__pycache__").touch()
+    inherited = {name: value for name, value in os.environ.items() if name != "XDG_CACHE_HOME"}
+    env = inherited | {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": ""} | env
+    words = [
+        "-m",
+        "fjtui",
+        "sim",
+        "single",
+        "--lam",
+        "0.5",
+        "--jobs",
+        "1e5",
+        "--seed",
+        "1",
+        "--csv",
+    ]
+    line = [sys.executable, "-m", "fjtui", "sim", "single", "--lam=0.5", "--jobs=1e5", "--seed=1"]
+    return subprocess.run(line, cwd=folder, env=env, text=True, capture_output=True, check=True)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="HOME does not place the user's cache there")
+def test_a_read_only_install_works_and_says_where_its_code_is_kept(tmp_path):
+    (tmp_path / "no-home").touch()
+    homeless = simulate_from_read_only_copy(tmp_path, HOME=str(tmp_path / "no-home"))
+    assert "on every run" in homeless.stderr
+    assert "set NUMBA_CACHE_DIR" in homeless.stderr
+
+    for env in (
+        {"HOME": str(tmp_path / "home")},
+        {"HOME": str(tmp_path / "no-home"), "NUMBA_CACHE_DIR": str(tmp_path / "chosen")},
+    ):
+        first = simulate_from_read_only_copy(tmp_path, **env)
+        folder = Path(re.search("the code is kept in (.*)", first.stderr)[1])
+        assert folder.is_relative_to(env.get("NUMBA_CACHE_DIR", env["HOME"]))
+        assert list(folder.glob("*/*.nbc"))
+        second = simulate_from_read_only_copy(tmp_path, **env)
+        assert "compiling" not in second.stderr
+        assert first.stdout == second.stdout == homeless.stdout
+
+
+def test_a_writable_install_keeps_all_code_below_the_simulator(monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    assert cache_folder() == Path(fjtui.__file__).parent / "engine/simulation"

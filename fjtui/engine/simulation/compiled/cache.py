@@ -23,9 +23,8 @@ _SIMULATION = __name__.removesuffix(".compiled.cache")
 
 def prepare_cache(function: Callable[..., Any]) -> bool:
     """Name a function after its sources and delete stale code. Return whether it can be cached."""
-    try:
-        folder = Path(numba.njit(cache=True)(function).stats.cache_path)
-    except RuntimeError:  # Nothing is compiled yet, so Numba has found no folder to write to.
+    folder = _folder_of(function)
+    if folder is None:
         return False
     module = function.__module__.removeprefix(_SIMULATION)
     digest = _digest(function.__module__)
@@ -35,6 +34,24 @@ def prepare_cache(function: Callable[..., Any]) -> bool:
             with suppress(OSError):
                 file.unlink()
     return True
+
+
+def cache_folder() -> Path | None:
+    """Return the folder below which all compiled code is kept, or None if none can be written."""
+    own = _folder_of(cache_folder)
+    if own is None:
+        return None
+    # Numba gives each folder of sources its own, either inside it or side by side elsewhere.
+    sources = Path(__file__).parent
+    return sources.parent if own.parent == sources else own.parent.absolute()
+
+
+def _folder_of(function: Callable[..., Any]) -> Path | None:
+    """Return the folder that Numba chooses for a function's code, if it can write to any."""
+    try:
+        return Path(numba.njit(cache=True)(function).stats.cache_path)
+    except RuntimeError:  # Nothing is compiled yet, so Numba has found no folder to write to.
+        return None
 
 
 @cache

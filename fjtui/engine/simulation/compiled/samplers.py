@@ -14,6 +14,7 @@ from fjtui.engine.distributions.law import Recipe
 from fjtui.engine.simulation.compiled import generators as draw
 from fjtui.engine.simulation.compiled.generators import WIDTH, Generators
 from fjtui.engine.simulation.compiled.jit import inline, unsigned
+from fjtui.engine.simulation.compiled.lanes import use_widest_vectors
 from fjtui.engine.simulation.compiled.program import Block, Kernel, Step
 from fjtui.engine.simulation.compiled.vectors import aligned, larger
 
@@ -67,6 +68,7 @@ def _constant(out: Floats, scale: float) -> None:
 
 
 def _uniform(block: Block, out: Floats, scale: float, low: float, width: float) -> None:
+    use_widest_vectors()
     low = scale * low
     width = scale * width
     for row in range(len(out)):
@@ -81,6 +83,7 @@ def _take_logs(out: Floats, scratch: Floats, factor: float) -> None:
     Each row is reduced while the series of the row before it is summed, so that the processor
     overlaps the slow divisions with other work. `scratch` holds the reduced row in between.
     """
+    use_widest_vectors()
     for column in range(WIDTH):
         _reduce_into(scratch, column, out[0, column])
     flat = out.flat
@@ -108,6 +111,7 @@ def _log_from(scratch: Floats, column: int, factor: float) -> float:
 
 @inline
 def _fill_open_uniform(out: Floats, generators: Generators) -> None:
+    use_widest_vectors()
     for row in range(len(out)):
         for column in range(WIDTH):
             out[row, column] = draw.open_uniform(generators, column)
@@ -120,6 +124,7 @@ def _exponential(block: Block, out: Floats, scale: float, scratch: Floats) -> No
 
 def _exponential_pairs(block: Block, out: Floats, scale: float, scratch: Floats) -> None:
     """Cut each Erlang-2 draw at a uniform point, into two independent exponential ones."""
+    use_widest_vectors()
     half = len(out) // 2
     totals = out[:half]
     shares = out[half:]
@@ -139,6 +144,7 @@ def _exponential_pairs(block: Block, out: Floats, scale: float, scratch: Floats)
 
 def _erlang(block: Block, out: Floats, scale: float, phases: int, scratch: Floats) -> None:
     """Draw a sum of exponentials as minus the logarithm of a product of uniforms."""
+    use_widest_vectors()
     for row in range(len(out)):
         for column in range(WIDTH):
             out[row, column] = draw.open_uniform(block.generators, column)
@@ -151,6 +157,7 @@ def _erlang(block: Block, out: Floats, scale: float, phases: int, scratch: Float
 def _hyperexponential(
     block: Block, out: Floats, scale: float, slow_share: float, slow_mean: float, fast_mean: float
 ) -> None:
+    use_widest_vectors()
     slow = scale * slow_mean
     fast = scale * fast_mean
     for row in range(len(out)):
@@ -175,6 +182,7 @@ def _try_gamma(generators: Generators, column: int, d: float, c: float) -> float
 
 def _gamma(block: Block, out: Floats, scale: float, shape: float) -> None:
     """Draw by rejection. Below shape 1, that gives shape + 1, which U^(1/shape) then corrects."""
+    use_widest_vectors()
     drawn_shape = shape + 1 if shape < 1 else shape
     d = drawn_shape - 1 / 3
     c = 1 / math.sqrt(9 * d)
@@ -191,6 +199,7 @@ def _gamma(block: Block, out: Floats, scale: float, shape: float) -> None:
 
 def _normal(block: Block, out: Floats, scale: float, mean: float, deviation: float) -> None:
     """Draw from a normal law, again wherever the draw is not positive."""
+    use_widest_vectors()
     mean = scale * mean
     deviation = scale * deviation
     for row in range(len(out)):
@@ -203,6 +212,7 @@ def _normal(block: Block, out: Floats, scale: float, mean: float, deviation: flo
 
 def _weibull(block: Block, out: Floats, scale: float, shape: float, scratch: Floats) -> None:
     """Draw E^(1/shape) for an exponential E, as exp(ln E / shape)."""
+    use_widest_vectors()
     _fill_open_uniform(out, block.generators)
     _take_logs(out, scratch, -1.0)
     _take_logs(out, scratch, 1 / shape)
@@ -212,12 +222,14 @@ def _weibull(block: Block, out: Floats, scale: float, shape: float, scratch: Flo
 
 
 def _lognormal(block: Block, out: Floats, scale: float, sigma: float) -> None:
+    use_widest_vectors()
     for row in range(len(out)):
         for column in range(WIDTH):
             out[row, column] = scale * draw.exp(sigma * draw.normal(block.generators, column))
 
 
 def _pareto(block: Block, out: Floats, scale: float, shape: float) -> None:
+    use_widest_vectors()
     power = 1 / shape
     for row in range(len(out)):
         for column in range(WIDTH):
@@ -226,6 +238,7 @@ def _pareto(block: Block, out: Floats, scale: float, shape: float) -> None:
 
 def _table(block: Block, out: Floats, scale: float, values: Floats) -> None:
     """Draw one of the values, each with the same chance."""
+    use_widest_vectors()
     count = float(len(values))
     for row in range(len(out)):
         for column in range(WIDTH):
@@ -236,6 +249,7 @@ def _table(block: Block, out: Floats, scale: float, values: Floats) -> None:
 
 def _buckets(block: Block, out: Floats, scale: float, alias_table: Floats) -> None:
     """Pick a bucket of a weighted law by Walker's alias method, then a time evenly within it."""
+    use_widest_vectors()
     count = float(len(alias_table) // _ALIAS_ROW)
     for row in range(len(out)):
         for column in range(WIDTH):

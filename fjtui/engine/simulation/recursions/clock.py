@@ -8,6 +8,7 @@ how far each busy server's free time is ahead of the clock.
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.simulation.compiled.jit import inline
+from fjtui.engine.simulation.compiled.lanes import Lanes
 from fjtui.engine.simulation.compiled.program import Block
 from fjtui.engine.simulation.compiled.vectors import Vector, larger, load, smaller, store
 
@@ -24,11 +25,13 @@ def advance(gap: Vector, clock: Vector, backlog: Vector) -> tuple[Vector, Vector
 
 
 @inline
-def arrive(block: Block, state: Floats, tier: int, job: int, stream: int) -> tuple[Vector, Vector]:
+def arrive(
+    block: Block, state: Floats, tier: int, job: int, stream: int, lanes: Lanes
+) -> tuple[Vector, Vector]:
     """Move the clock on to a job's arrival, and return the clock and the backlog."""
-    clock = load(state, (tier, CLOCK, stream))
-    backlog = load(state, (tier, BACKLOG, stream))
-    clock, backlog = advance(load(block.gaps, (job, stream)), clock, backlog)
+    clock = load(state, (tier, CLOCK, stream), lanes)
+    backlog = load(state, (tier, BACKLOG, stream), lanes)
+    clock, backlog = advance(load(block.gaps, (job, stream), lanes), clock, backlog)
     store(state, (tier, CLOCK, stream), clock)
     return clock, backlog
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.simulation.compiled.jit import inline
+from fjtui.engine.simulation.compiled.lanes import Lanes, lanes_for
 from fjtui.engine.simulation.compiled.program import Block, Step
 from fjtui.engine.simulation.compiled.vectors import (
-    VECTOR_SIZE,
     aligned,
     filled,
     larger,
@@ -23,7 +23,7 @@ ALL_WORK = 0
 WASTED_WORK = 1
 
 
-def add_up(times: Floats, shares: Floats) -> None:
+def add_up(times: Floats, shares: Floats, lanes: Lanes) -> None:
     """Write each server's share of a job's work to `shares[job, server, stream]`.
 
     The job's tasks are dealt out to the servers in turn.
@@ -32,27 +32,28 @@ def add_up(times: Floats, shares: Floats) -> None:
     _, servers, _ = shares.shape
     for job in range(jobs):
         for server in range(servers):
-            for stream in range(0, streams, VECTOR_SIZE):
-                total = load(times, (job, server, stream))
+            for stream in range(0, streams, len(lanes)):
+                total = load(times, (job, server, stream), lanes)
                 task = server + servers
                 while task < tasks:
-                    total = total + load(times, (job, task, stream))
+                    total = total + load(times, (job, task, stream), lanes)
                     task += servers
                 store(shares, (job, server, stream), total)
 
 
 def ranked(times: Floats, rank: int, out: Floats) -> Step:
     """Return the step that writes each job's `rank`-th smallest time, from 1, to `out[job, 0]`."""
-    _, tasks, _ = times.shape
+    _, tasks, streams = times.shape
     rank_from_top = tasks - rank + 1
     depth = min(rank, rank_from_top)
     if depth > _MOST_SORTED:
         return Step(_select, times, rank, out, scratch=np.zeros(tasks))
     sign = -1 if rank_from_top < rank else 1
-    return Step(_keep_least, times, out, sign, kept=aligned(depth, VECTOR_SIZE))
+    lanes = lanes_for(streams)
+    return Step(_keep_least, times, out, sign, kept=aligned(depth, len(lanes)), lanes=lanes)
 
 
-def _keep_least(times: Floats, out: Floats, sign: float, kept: Floats) -> None:
+def _keep_least(times: Floats, out: Floats, sign: float, kept: Floats, lanes: Lanes) -> None:
     """Find the time whose rank is the length of `kept`, from the top if `sign` is −1.
 
     Each value of sign × time sinks through the sorted list of the least ones so far, by min and
@@ -61,14 +62,14 @@ def _keep_least(times: Floats, out: Floats, sign: float, kept: Floats) -> None:
     jobs, tasks, streams = times.shape
     rows = len(kept) - 1
     for job in range(jobs):
-        for stream in range(0, streams, VECTOR_SIZE):
-            last = filled(np.inf)
+        for stream in range(0, streams, len(lanes)):
+            last = filled(np.inf, lanes)
             for row in range(rows):
                 store(kept, (row, 0), last)
             for task in range(tasks):
-                sinking = load(times, (job, task, stream)) * sign
+                sinking = load(times, (job, task, stream), lanes) * sign
                 for row in range(rows):
-                    held = load(kept, (row, 0))
+                    held = load(kept, (row, 0), lanes)
                     store(kept, (row, 0), smaller(held, sinking))
                     sinking = larger(held, sinking)
                 last = smaller(last, sinking)
@@ -144,7 +145,7 @@ def add_work(block: Block, times: Floats, task_delays: Floats, needed: int, work
             work[WASTED_WORK] += total - early_work - needed_tied_work
 
 
-def hand_over(block: Block, tier: int, previous: Floats, elapsed: Floats) -> None:
+def hand_over(block: Block, tier: int, previous: Floats, elapsed: Floats, lanes: Lanes) -> None:
     """Make a tier's departures the next one's arrivals, and add up the delays after the last.
 
     `previous[tier, stream]` is the previous job's sojourn time at a tier, and `elapsed[job,
@@ -153,17 +154,19 @@ def hand_over(block: Block, tier: int, previous: Floats, elapsed: Floats) -> Non
     jobs, streams = block.gaps.shape
     is_last_tier = tier == len(previous) - 1
     for job in range(jobs):
-        for stream in range(0, streams, VECTOR_SIZE):
-            sojourn = load(block.sojourn, (job, stream))
-            before = load(elapsed, (job, stream))
+        for stream in range(0, streams, len(lanes)):
+            sojourn = load(block.sojourn, (job, stream), lanes)
+            before = load(elapsed, (job, stream), lanes)
             if is_last_tier:
                 store(block.sojourn, (job, stream), sojourn + before)
-                store(block.waiting, (job, stream), load(block.waiting, (job, stream)) + before)
-                store(elapsed, (job, stream), 0.0)
+                store(
+                    block.waiting, (job, stream), load(block.waiting, (job, stream), lanes) + before
+                )
+                store(elapsed, (job, stream), filled(0.0, lanes))
             else:
                 # Two departures are as far apart as the arrivals, plus the growth in sojourn time.
-                growth = sojourn - load(previous, (tier, stream))
-                gap = load(block.gaps, (job, stream)) + growth
+                growth = sojourn - load(previous, (tier, stream), lanes)
+                gap = load(block.gaps, (job, stream), lanes) + growth
                 store(block.gaps, (job, stream), larger(gap, 0.0))
                 store(previous, (tier, stream), sojourn)
                 store(elapsed, (job, stream), before + sojourn)

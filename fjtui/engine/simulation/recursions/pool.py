@@ -13,6 +13,7 @@ import numpy as np
 
 from fjtui.engine.arrays import Floats, Ints
 from fjtui.engine.simulation.compiled.jit import inline, signed, unsigned
+from fjtui.engine.simulation.compiled.lanes import Lanes, lanes_for
 from fjtui.engine.simulation.compiled.program import Block, Step
 from fjtui.engine.simulation.compiled.shaping import slowed
 from fjtui.engine.simulation.compiled.vectors import (
@@ -50,70 +51,74 @@ def sorted_pool(servers: int, tasks: Tasks) -> Step:
     _, _, streams = tasks.times.shape
     until_free = aligned(rows, streams)
     until_free[servers:] = np.inf
-    return Step(_sorted, tuple(range(rows)), until_free, tasks)
+    return Step(_sorted, tuple(range(rows)), until_free, tasks, lanes_for(streams))
 
 
 @inline
-def _order(free: Floats, low: int, high: int) -> None:
+def _order(free: Floats, low: int, high: int, lanes: Lanes) -> None:
     """Put the smaller of two rows' times in row `low`, and the larger in row `high`."""
-    a = load(free, (low, 0))
-    b = load(free, (high, 0))
+    a = load(free, (low, 0), lanes)
+    b = load(free, (high, 0), lanes)
     store(free, (low, 0), smaller(a, b))
     store(free, (high, 0), larger(a, b))
 
 
 @inline
-def _run_task(free: Floats, tasks: Tasks, at: tuple[int, ...]) -> tuple[Vector, Vector]:
+def _run_task(
+    free: Floats, tasks: Tasks, at: tuple[int, ...], lanes: Lanes
+) -> tuple[Vector, Vector]:
     """Give a task to the first server, and return when it starts and when it ends.
 
     Only the first two rows are put in order, which is enough to find the next task's server.
     """
-    wait = load(free, (0, 0))
-    done = wait + (load(tasks.times, at) + tasks.overhead)
+    wait = load(free, (0, 0), lanes)
+    done = wait + (load(tasks.times, at, lanes) + tasks.overhead)
     store(free, (0, 0), done)
     if len(tasks.delays):
         store(tasks.delays, at, done)
-    _order(free, 0, 1)
+    _order(free, 0, 1, lanes)
     return wait, done
 
 
-def _sorted(block: Block, rows: tuple[int, ...], until_free: Floats, tasks: Tasks) -> None:
+def _sorted(
+    block: Block, rows: tuple[int, ...], until_free: Floats, tasks: Tasks, lanes: Lanes
+) -> None:
     """Serve tasks two at a time, since sorting two new times in costs less than one and one.
 
     `until_free[row, stream]` rises with the row, and counts from the stream's last arrival. Only
     the length of `rows` matters: it tells the compiler how many rows to keep in registers.
     """
     jobs, task_count, streams = tasks.times.shape
-    free = in_registers(rows)
+    free = in_registers(rows, lanes)
     last_row = len(rows) - 1
-    for stream in range(0, streams, VECTOR_SIZE):
+    for stream in range(0, streams, len(lanes)):
         for row in range(len(rows)):
-            store(free, (row, 0), load(until_free, (row, stream)))
+            store(free, (row, 0), load(until_free, (row, stream), lanes))
         for job in range(jobs):
-            gap = load(block.gaps, (job, stream))
-            start = earliest(tasks.starts, job, stream)
+            gap = load(block.gaps, (job, stream), lanes)
+            start = earliest(tasks.starts, job, stream, len(lanes))
             for row in range(len(rows)):
-                store(free, (row, 0), larger(load(free, (row, 0)) - gap, 0.0))
-            sojourn = filled(0.0)
-            wait = filled(0.0)
+                store(free, (row, 0), larger(load(free, (row, 0), lanes) - gap, 0.0))
+            sojourn = filled(0.0, lanes)
+            wait = filled(0.0, lanes)
             if (task_count - start) & 1:  # An odd task goes first, by itself.
-                wait, sojourn = _run_task(free, tasks, (job, start, stream))
+                wait, sojourn = _run_task(free, tasks, (job, start, stream), lanes)
                 for row in range(1, last_row):
-                    _order(free, row, row + 1)
+                    _order(free, row, row + 1, lanes)
                 start += 1
             for task in range(start, task_count, 2):
-                _, first_done = _run_task(free, tasks, (job, task, stream))
-                wait, second_done = _run_task(free, tasks, (job, task + 1, stream))
+                _, first_done = _run_task(free, tasks, (job, task, stream), lanes)
+                wait, second_done = _run_task(free, tasks, (job, task + 1, stream), lanes)
                 sojourn = larger(sojourn, larger(first_done, second_done))
                 # Batcher's odd-even merge of the first two rows with the rest.
                 for row in range(last_row - 1):
-                    _order(free, row, row + 2)
+                    _order(free, row, row + 2, lanes)
                 for row in range(1, last_row, 2):
-                    _order(free, row, row + 1)
+                    _order(free, row, row + 1, lanes)
             store(block.sojourn, (job, stream), sojourn)
             store(block.waiting, (job, stream), wait)
         for row in range(len(rows)):
-            store(until_free, (row, stream), load(free, (row, 0)))
+            store(until_free, (row, stream), load(free, (row, 0), lanes))
 
 
 def tournament(slowness: Floats, tasks: Tasks) -> Step:
@@ -144,7 +149,7 @@ def _tournament(
                 gap = block.gaps[job, stream]
                 clocks[stream], backlogs[stream] = advance(gap, clocks[stream], backlogs[stream])
                 block.sojourn[job, stream] = 0.0
-            for task in range(earliest(starts, job, first), task_count):
+            for task in range(earliest(starts, job, first, VECTOR_SIZE), task_count):
                 for stream in range(unsigned(first), unsigned(first + VECTOR_SIZE)):
                     if len(starts) and task < starts[job, stream]:
                         continue

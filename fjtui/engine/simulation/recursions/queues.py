@@ -11,9 +11,9 @@ from fjtui.engine.arrays import Floats
 from fjtui.engine.model import Model
 from fjtui.engine.model.parts import Routing
 from fjtui.engine.simulation.compiled.jit import unsigned
+from fjtui.engine.simulation.compiled.lanes import Lanes, lanes_for
 from fjtui.engine.simulation.compiled.program import Block, Step
 from fjtui.engine.simulation.compiled.vectors import (
-    VECTOR_SIZE,
     aligned,
     filled,
     larger,
@@ -52,28 +52,30 @@ def queues(model: Model, routing: Routing, times: Floats, task_delays: Floats) -
     in_order = model.join.resequence
     if routing.at_random:
         return Step(_random_server, state, times, in_order)
-    return Step(_same_group, _Groups(state, routing.width, in_order), times, task_delays)
+    return Step(
+        _same_group, _Groups(state, routing.width, in_order), times, task_delays, lanes_for(streams)
+    )
 
 
 def _same_group(
-    block: Block, tier: int, groups: _Groups, times: Floats, task_delays: Floats
+    block: Block, tier: int, groups: _Groups, times: Floats, task_delays: Floats, lanes: Lanes
 ) -> None:
     """Serve jobs that go to the same group in every stream, a vector of streams at a time."""
     jobs, tasks, streams = times.shape
     state, width, in_order = groups
     for job in range(jobs):
         first_row = FIRST_SERVER + int(block.routes[job, 0]) * width
-        for stream in range(0, streams, VECTOR_SIZE):
-            clock, backlog = arrive(block, state, tier, job, stream)
-            sojourn = filled(0.0)
-            waiting = filled(0.0)
+        for stream in range(0, streams, len(lanes)):
+            clock, backlog = arrive(block, state, tier, job, stream, lanes)
+            sojourn = filled(0.0, lanes)
+            waiting = filled(0.0, lanes)
             for server in range(min(width, tasks)):
                 # The time from the job's arrival until the server has done all that it has so far.
-                done = larger(load(state, (tier, first_row + server, stream)) - clock, 0.0)
+                done = larger(load(state, (tier, first_row + server, stream), lanes) - clock, 0.0)
                 waiting = larger(waiting, done)
                 task = server
                 while task < tasks:
-                    done = done + load(times, (job, task, stream))
+                    done = done + load(times, (job, task, stream), lanes)
                     if len(task_delays):
                         store(task_delays, (job, task, stream), done)
                     task += width

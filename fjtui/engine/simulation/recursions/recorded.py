@@ -9,9 +9,10 @@ from fjtui.engine.distributions.law import Recipe
 from fjtui.engine.model import Model
 from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.simulation.compiled.jit import inline, unsigned
+from fjtui.engine.simulation.compiled.lanes import Lanes, lanes_for
 from fjtui.engine.simulation.compiled.program import Step
 from fjtui.engine.simulation.compiled.samplers import sampler
-from fjtui.engine.simulation.compiled.vectors import VECTOR_SIZE, aligned
+from fjtui.engine.simulation.compiled.vectors import aligned
 from fjtui.engine.simulation.sizing import time_unit
 from fjtui.engine.simulation.support import rectangular
 
@@ -52,7 +53,10 @@ class RecordedTimes:
             first_task = np.ascontiguousarray(recorded.first_task, np.int64)
             recording = _Recording(durations, first_task, scale / unit)
             padding = -overhead / unit
-            copy = Step(_copy_uneven, self.picks, recording, self.times, self.starts, padding)
+            lanes = lanes_for(streams)
+            copy = Step(
+                _copy_uneven, self.picks, recording, self.times, self.starts, padding, lanes
+            )
         else:
             self.starts = np.zeros((0, streams), np.int64)
             copy = Step(_copy, self.picks, durations, scale / unit, self.times)
@@ -69,7 +73,7 @@ def _copy(picks: Floats, durations: Floats, scale: float, times: Floats) -> None
 
 
 def _copy_uneven(
-    picks: Floats, recording: _Recording, times: Floats, starts: Ints, padding: float
+    picks: Floats, recording: _Recording, times: Floats, starts: Ints, padding: float, lanes: Lanes
 ) -> None:
     """Copy jobs of any size, and pad each up to the largest job in its vector of streams."""
     jobs, tasks, streams = times.shape
@@ -79,9 +83,9 @@ def _copy_uneven(
             pick = int(picks[job, stream])
             size = first_task[unsigned(pick + 1)] - first_task[unsigned(pick)]
             starts[job, stream] = tasks - size
-        for first in range(0, streams, VECTOR_SIZE):
-            for task in range(earliest(starts, job, first), tasks):
-                for place in range(VECTOR_SIZE):
+        for first in range(0, streams, len(lanes)):
+            for task in range(earliest(starts, job, first, len(lanes)), tasks):
+                for place in range(len(lanes)):
                     stream = unsigned(first + place)
                     end = first_task[unsigned(int(picks[job, stream]) + 1)]
                     # A time is read even for padding, which spares a branch.
@@ -91,11 +95,11 @@ def _copy_uneven(
 
 
 @inline
-def earliest(starts: Ints, job: int, first: int) -> int:
-    """Return the first task that a job has in any stream of the vector from stream `first` on."""
+def earliest(starts: Ints, job: int, first: int, streams: int) -> int:
+    """Return the first task that a job has in any of so many streams from stream `first` on."""
     if len(starts) == 0:
         return 0
     start = starts[job, unsigned(first)]
-    for place in range(1, VECTOR_SIZE):
+    for place in range(1, streams):
         start = min(start, starts[job, unsigned(first + place)])
     return int(start)

@@ -15,9 +15,10 @@ from fjtui.engine.model import Model
 from fjtui.engine.simulation.compiled import generators as draw
 from fjtui.engine.simulation.compiled.generators import WIDTH
 from fjtui.engine.simulation.compiled.jit import unsigned
+from fjtui.engine.simulation.compiled.lanes import Lanes, lanes_for
 from fjtui.engine.simulation.compiled.program import Block, Step
 from fjtui.engine.simulation.compiled.shaping import slowed
-from fjtui.engine.simulation.compiled.vectors import VECTOR_SIZE, larger, load, store
+from fjtui.engine.simulation.compiled.vectors import larger, load, store
 from fjtui.engine.simulation.recursions.clock import advance, rewind_due
 from fjtui.engine.simulation.recursions.tree import idle_tree, occupy, set_back, winner
 
@@ -127,11 +128,11 @@ def threads(model: Model, servers: Floats, times: Floats, task_delays: Floats) -
         backlogs=np.zeros(streams),
         waits=np.zeros(streams),
     )
-    return Step(_serve, state, servers, times, task_delays)
+    return Step(_serve, state, servers, times, task_delays, lanes_for(streams))
 
 
 def _serve(
-    block: Block, state: _Threads, servers: Floats, times: Floats, task_delays: Floats
+    block: Block, state: _Threads, servers: Floats, times: Floats, task_delays: Floats, lanes: Lanes
 ) -> None:
     """Run each task on its server's first free thread."""
     jobs, tasks, streams = times.shape
@@ -159,12 +160,12 @@ def _serve(
                     wait = larger(free - now, 0.0)
                     waits[stream] = wait
                     occupy(trees, base, leaves, thread, now + (wait + time))
-            for stream in range(0, streams, VECTOR_SIZE):
+            for stream in range(0, streams, len(lanes)):
                 at = (job, stream)
-                waited = load(waits, (stream,))
-                done = waited + load(times, (job, task, stream))
-                store(block.sojourn, at, larger(load(block.sojourn, at), done))
-                store(block.waiting, at, larger(load(block.waiting, at), waited))
+                waited = load(waits, (stream,), lanes)
+                done = waited + load(times, (job, task, stream), lanes)
+                store(block.sojourn, at, larger(load(block.sojourn, at, lanes), done))
+                store(block.waiting, at, larger(load(block.waiting, at, lanes), waited))
                 if len(task_delays):
                     store(task_delays, (job, task, stream), done)
         for stream in range(streams):

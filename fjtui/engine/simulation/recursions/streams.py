@@ -14,6 +14,7 @@ from fjtui.engine.model import Model
 from fjtui.engine.model.parts import Routing
 from fjtui.engine.simulation.compiled import shaping
 from fjtui.engine.simulation.compiled.inputs import Inputs
+from fjtui.engine.simulation.compiled.lanes import lanes_for
 from fjtui.engine.simulation.compiled.program import Program, Step
 from fjtui.engine.simulation.compiled.vectors import aligned
 from fjtui.engine.simulation.recursions import joins, pool, shards
@@ -63,7 +64,7 @@ class Streams(Inputs):
             jobs, streams = self.block.gaps.shape
             previous = aligned(model.tiers, streams)
             elapsed = aligned(jobs, streams)
-            service.append(Step(joins.hand_over, previous, elapsed))
+            service.append(Step(joins.hand_over, previous, elapsed, lanes_for(streams)))
         order = [(step, 0) for step in arrivals]
         for tier in range(model.tiers):
             if tier == 0 or not model.job.same_times:
@@ -163,4 +164,4 @@ def _summed(times: Floats, servers: int) -> tuple[list[Step], Floats]:
     if tasks <= servers:
         return [], times
     shares = aligned(jobs, servers, streams)
-    return [Step(joins.add_up, times, shares)], shares
+    return [Step(joins.add_up, times, shares, lanes_for(streams))], shares
