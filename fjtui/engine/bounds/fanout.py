@@ -30,6 +30,7 @@ from fjtui.engine.bounds.lower import server_alone
 from fjtui.engine.bounds.multi_queue import HEAVY_SOURCE, has_heavy_tail, refined_server
 from fjtui.engine.bounds.network import Analysis, Bound, Network, ServerClass
 from fjtui.engine.bounds.partial_join import BinomialTail
+from fjtui.engine.bounds.queue import GG1Queue
 from fjtui.engine.bounds.survival import ExponentialTail, Survival, TailOf
 from fjtui.engine.bounds.timeouts import (
     MOST_RETRIES_WITH_BACKOFF,
@@ -43,7 +44,7 @@ from fjtui.engine.distributions.discrete import Discrete
 from fjtui.engine.distributions.envelopes import Envelope, Independent
 from fjtui.engine.distributions.inversion import quantile_of
 from fjtui.engine.distributions.quadrature import Panels, Staircase
-from fjtui.engine.distributions.random_time import RandomTime
+from fjtui.engine.distributions.random_time import Hazard, RandomTime
 from fjtui.engine.errors import NoBoundError
 from fjtui.engine.model import Model
 from fjtui.engine.model.parts import Hedging, Job, Pool
@@ -384,12 +385,27 @@ def _longest_wait(analysis: Analysis, copies: int) -> Survival:
     task = _slowest_task(model)
     if model.pool.threads > 1:
         arrivals = _server_arrivals(analysis, copies)
-        return _threaded_server(analysis._replace(waiting=True), arrivals, task)
+        tails = [_threaded_server(analysis._replace(waiting=True), arrivals, task)]
+        if task.theta_max == 0:  # For a heavy tail that bound ends at a floor, and this goes on.
+            tails += _wait_in_turn(arrivals[0], task, int(model.pool.threads))
+        return least(tails)
     network, every, share = _thinning(analysis, copies)
     services: list[Envelope] = [Independent(task)]
     if copies == 1:  # Tasks then come in the order of their jobs, by which slow spells pass.
         services = service_of(model, 1, _least_speed(model), every, share)
     return refined_server(network.server(1, services, every, share), waiting=True).tail
+
+
+def _wait_in_turn(arrivals: Envelope, task: RandomTime, threads: int) -> list[Survival]:
+    """Bound a wait by dealing the tasks out to the threads in turn (Wolff's coupling).
+
+    A task starts no later than the last one that each thread would have been dealt by then. Gaps
+    without a rising hazard would take seconds, so they get no bound here.
+    """
+    if arrivals.time is None or arrivals.time.hazard is not Hazard.RISING:
+        return []
+    queue = GG1Queue(arrivals, arrivals.every(threads), Independent(task))
+    return [queue.refined(waiting=True).tail.times(threads)]
 
 
 def _least_speed(model: Model) -> float:

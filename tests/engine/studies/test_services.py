@@ -6,7 +6,7 @@ import math
 import pytest
 
 from fjtui.engine.answers import simulate
-from fjtui.engine.errors import InputError, NoAnswerError
+from fjtui.engine.errors import InputError, NoAnswerError, NoBoundError
 from fjtui.engine.studies.compare import CompareOptions, compare
 from fjtui.engine.studies.plan import PlanOptions, freed, plan
 from fjtui.engine.studies.sweep import SweepOptions, sweep
@@ -98,6 +98,21 @@ def test_the_best_hedge_within_a_budget_is_as_good_as_any_other():
 def test_a_plan_that_cannot_be_made_says_why(arguments, solve, error, message):
     with pytest.raises(error, match=message):
         planned(arguments, solve)
+
+
+def test_a_hedged_service_is_planned_by_simulation_unless_a_guarantee_is_asked_for():
+    service = f"fanout --k 2 --replicas 2 --hedge 2 --cancel all --slo 8 {QUICK}"
+    simulated = planned(service, "lam")
+    guaranteed = planned(service, "lam", by="bound")
+    assert (simulated.by, guaranteed.by) == ("sim", "bound")
+    assert "counts every copy as sent" in simulated.notes[0]
+    # With both copies sent, each server gets every job, and it is overloaded from a rate of 1.
+    assert 0 < guaranteed.value < 1 < simulated.value
+
+
+def test_a_bound_does_not_choose_the_hedge_delay_where_tasks_queue():
+    with pytest.raises(NoBoundError, match="cannot find the best one; use --by sim"):
+        planned("fanout --k 4 --replicas 2 --lam 0.2", "hedge", by="bound")
 
 
 def test_a_plan_stops_short_of_collapse():
