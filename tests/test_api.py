@@ -45,7 +45,7 @@ def test_files(tmp_path):
     [
         (lambda: fjtui.bound("single", lam=2), "UnstableError", "below 1"),
         (
-            lambda: fjtui.bound("multistage", k=2, lam=0.5, service="pareto"),
+            lambda: fjtui.bound("multistage", k=2, lam=0.5, service="pareto", same_times=True),
             "NoBoundError",
             "pareto",
         ),

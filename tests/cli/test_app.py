@@ -113,7 +113,7 @@ def test_completion(typed, offered, monkeypatch, capsys):
         ("tui forkjoin --k 0", 2, "--k must be at least 1"),
         ("bound forkjoin --k 8 --lam 2", 3, "--lam must be below 1"),
         ("sim forkjoin --k 8 --lam 2", 3, "unstable"),
-        ("bound multistage --k 8 --lam 0.5 --service pareto", 3, "fj sim"),
+        ("bound multistage --k 8 --lam 0.5 --service pareto --same-times", 3, "fj sim"),
     ],
 )
 def test_bad_input_is_one_line(line, code, message):

@@ -96,7 +96,7 @@ def test_rows_stream_and_ctrl_c_keeps_them():
 
 
 def test_a_sweep_without_any_bound_points_to_its_own_flag():
-    code, _, err = fj("sweep multistage --k 2 --service lognormal --over lam=2,0.5")
+    code, _, err = fj("sweep multistage --k 2 --same-times --service lognormal --over lam=2,0.5")
     assert code == 3
     assert "at lam=0.5, lognormal" in err
     assert err.endswith("use --sim\n")

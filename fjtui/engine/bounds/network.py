@@ -12,6 +12,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -107,6 +108,11 @@ class Network:
         network.routing = routing
         return network
 
+    def with_speeds(self, speeds: tuple[float, ...]) -> Network:
+        """Return the network in which the servers of each pool have these speeds."""
+        pools = tuple(replace(pool, speeds=speeds) for pool in self.model.pools)
+        return Network(replace(self.model, pools=pools), self._holding_times)
+
     def thinned(self, share: float) -> Network:
         """Return the network that sees each of the model's jobs with this chance."""
         network = self.routed(self.routing)
@@ -174,11 +180,12 @@ class Network:
             return NoBoundError(
                 "no θ gives rho of the service below rho of the arrivals", mend="check both"
             )
-        if drawn_time(self.model).theta_max == 0 and self.model.tiers > 1:
+        keeps_times = self.model.tiers > 1 and self.model.job.same_times
+        if keeps_times and drawn_time(self.model).theta_max == 0:
             return NoBoundError(
                 f"{law} task times have a heavy tail, for which no bound is proven over several"
-                " stages",
-                "service",
+                " stages with --same-times",
+                "same_times",
                 mend="use {simulate}",
             )
         return NoBoundError(

@@ -64,6 +64,15 @@ def _light_tailed_queues(queues: list[GG1Queue], jobs: Envelope) -> list[GG1Queu
     return [queue for queue in queues if queue.jobs is jobs and queue.theta_max > 0]
 
 
+def has_light_tails(analysis: Analysis) -> bool:
+    """Return whether, for some envelope of the arrivals, every server has a θ for Th. 2."""
+    network = analysis.network
+    return any(
+        all(_light_tailed_queues(server.queues, jobs) for server in network.servers)
+        for jobs in network.arrivals
+    )
+
+
 def independent_tiers(analysis: Analysis, tiers: int, martingale: bool) -> Survival:
     """Return Th. 2. With `martingale`, Doob's inequality replaces the first tier's series."""
 

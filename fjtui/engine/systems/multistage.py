@@ -14,8 +14,10 @@ from fjtui.engine.bounds.multi_queue import (
     union_of_servers,
 )
 from fjtui.engine.bounds.network import Analysis, Bound
+from fjtui.engine.bounds.paced import paced_stages
 from fjtui.engine.bounds.tandem import (
     by_repeats,
+    has_light_tails,
     independent_tiers,
     markovian_path,
     markovian_paths,
@@ -111,7 +113,7 @@ class Multistage(System):
             α = e^(θ(σ_A + hσ_Q)) / (1 − e^(−θ(ρ_A − ρ_Q)))^h.
 
         A blocking tier is one server, so k = 1 there. With `same_times`, M_Q(hθ) takes the place
-        of e^(θhρ_Q).
+        of e^(θhρ_Q). A heavy tail leaves no θ, and takes paced stages instead.
         """
         if self.h == 1 and has_heavy_tail(analysis.network.servers):
             return union_of_servers(analysis, "Corollary 1")
@@ -119,6 +121,11 @@ class Multistage(System):
             source = "Theorem 2 with Hölder's inequality (beyond the paper)"
             assumes = analysis.assumptions(of_laws=not analysis.general)
             return Bound(same_times(analysis, self.h), source, assumes)
+        if not has_light_tails(analysis):
+            paced = paced_stages(analysis, self.h)
+            if paced is None:
+                raise analysis.network.no_bound()
+            return paced
         source = "Theorem 2 without the last task" if analysis.waiting else "Theorem 2"
         assumes = f"{analysis.assumptions(of_laws=False)}; independent stages"
         tail = independent_tiers(analysis, self.h, martingale=False)
@@ -128,7 +135,7 @@ class Multistage(System):
         """T is the maximum, over the k^h paths through the tiers, of a plain tandem's delay."""
         if self.h == 1:
             return refined_servers(analysis)
-        if analysis.general:
+        if analysis.general or not has_light_tails(analysis):
             return []
         if self.same_times:
             tail = by_repeats(analysis, self.h)
@@ -140,6 +147,8 @@ class Multistage(System):
         bounds = [Bound(tail, "martingale on paths", assumes)]
         if (paths := markovian_paths(analysis, self.h)) is not None:
             bounds.append(Bound(paths, "each path's exact tail, with association", assumes))
+        elif (paced := paced_stages(analysis, self.h)) is not None:
+            bounds.append(paced)
         return bounds
 
     def lower_bounds(self, analysis: Analysis) -> list[Bound]:

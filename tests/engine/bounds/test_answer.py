@@ -22,9 +22,9 @@ def test_heavy_tails_have_a_bound_as_service_and_as_arrivals(system, law):
     assert tails_of(f"{system} --k 4 --utilization 0.5 --arrival {law}").best.quantile(1e-3) > 0
 
 
-def test_heavy_tails_have_no_bound_over_several_stages():
-    with pytest.raises(NoBoundError, match=r"heavy tail.*several stages.*fj sim"):
-        tails_of("multistage --k 4 --lam 0.5 --service lognormal")
+def test_heavy_tails_have_no_bound_if_tasks_keep_their_times_over_several_stages():
+    with pytest.raises(NoBoundError, match=r"heavy tail.*several stages with --same-times.*fj sim"):
+        tails_of("multistage --k 4 --lam 0.5 --service lognormal --same-times")
 
 
 def test_a_service_bucket_gives_a_heavy_tail_the_papers_bound():

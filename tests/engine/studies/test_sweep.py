@@ -51,7 +51,9 @@ def test_a_point_with_no_answer_keeps_its_row():
 
 def test_a_law_without_a_bound_is_still_simulated():
     (point,) = swept(
-        "multistage --k 1 --service lognormal --jobs 1e5 --eps 0.05", "lam=0.3", sim=True
+        "multistage --k 1 --same-times --service lognormal --jobs 1e5 --eps 0.05",
+        "lam=0.3",
+        sim=True,
     ).points
     assert point.quantile.bound is None
     assert point.reason
