@@ -69,7 +69,7 @@ class CommonWait(Survival):
     def log_at(self, taus: Floats) -> Floats:
         waits_too_long = self._wait.at(taus[:, None] - self._times)
         by_allowance = waits_too_long @ self._falls + self._remainders
-        return np.log(np.clip(by_allowance.min(axis=1), TINY, 1))
+        return np.asarray(np.log(np.clip(by_allowance.min(axis=1), TINY, 1)))
 
 
 def expected_excess(allowance: int, count: int, logs: Floats) -> Floats:

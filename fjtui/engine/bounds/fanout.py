@@ -355,7 +355,7 @@ def hedged_queues(analysis: Analysis) -> Bound:
     wait = _longest_wait(analysis, hedging.copies)
     if analysis.waiting:
         # A task has started once its first copy has.
-        source = "each task's wait with every copy sent, summed (beyond the paper)"
+        source = "union bound on the first copies (beyond the paper)"
         return Bound(wait.times(model.job.tasks), source, assumes)
 
     first_copy = _slowest_task(model)

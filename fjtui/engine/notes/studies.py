@@ -14,6 +14,12 @@ UNKNOWN_LOAD = NoteTemplate(
     " above the recorded one.",
 )
 
+EVERY_COPY_SENT = NoteTemplate(
+    Weight.DECISIVE,
+    "The bound for hedging counts every copy as sent and none as cancelled, so it favours an early"
+    " hedge. Use {simulate} to compare hedges.",
+)
+
 # Plans.
 PLANNED_BY_SIMULATION = NoteTemplate(
     Weight.MINOR, "No proven bound covers this model, so the plan rests on simulation."

@@ -276,11 +276,17 @@ def _with_fitting_groups(variants: list[dict[str, Any]], baseline: System) -> li
 
 
 def _common_figure(rows: Sequence[Contender]) -> str:
-    """Return the name of the quantile that most rows have, or of the mean if none has one."""
+    """Return the name of the quantile that most rows have, or of the mean if none has one.
+
+    A bound that cannot compare hedges is no reason to rank by bounds.
+    """
 
     def rows_with(name: str) -> int:
         figure = FIGURES_TO_RANK_BY[name]
-        return len([row for row in rows if figure(row) is not None])
+        counted = rows
+        if name == "bound":
+            counted = [row for row in rows if not row.bound_sends_every_copy]
+        return len([row for row in counted if figure(row) is not None])
 
     best = max(("sim", "bound"), key=rows_with)
     if not rows_with(best) and rows_with("mean"):

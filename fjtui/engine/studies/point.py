@@ -4,6 +4,7 @@ A system that has no answer is still a point, with the reason, so that one bad v
 study. Only a fault that every point would share is raised.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypedDict
@@ -13,7 +14,7 @@ from fjtui.engine.bounds.tail import Tail
 from fjtui.engine.data_limits import counts_waits_twice, exceeds_recorded_load, require_known_tail
 from fjtui.engine.errors import FjError, InputError, NoBoundError, UnstableError
 from fjtui.engine.notes.data import WAITS_TWICE
-from fjtui.engine.notes.studies import UNKNOWN_LOAD
+from fjtui.engine.notes.studies import EVERY_COPY_SENT, UNKNOWN_LOAD
 from fjtui.engine.options.groups import Effort, Question, fresh_seed
 from fjtui.engine.reports import SimResult
 from fjtui.engine.results import NOT_IN_JSON, DelayEstimate, Result
@@ -89,6 +90,8 @@ class Point(Result):
     saturates_at: float | None = None
     answered_within: float | None = field(default=None, metadata=NOT_IN_JSON)
     """Where some jobs fail, the simulated quantile with those counted as taking for ever."""
+    bound_sends_every_copy: bool = field(default=False, metadata=NOT_IN_JSON)
+    """Whether the bound is that for hedging where tasks queue, which cannot compare hedges."""
 
     def reading(self, metric: str) -> Reading:
         """Return the reading of a metric, which is empty if the point has none."""
@@ -128,6 +131,7 @@ class PointFields(TypedDict, total=False):
     bottleneck: str | None
     saturates_at: float | None
     answered_within: float | None
+    bound_sends_every_copy: bool
 
 
 class _Asked(NamedTuple):
@@ -207,6 +211,10 @@ class Measurer:
         try:
             readings = self._bounded(system, question)
             point["stable"] = True
+            if system.routing.hedging is not None and system.pool.threads < math.inf:
+                point["bound_sends_every_copy"] = True
+                if effort is None:
+                    self._note(EVERY_COPY_SENT(simulate=self._sim_flag))
         except NoBoundError as error:
             readings = dict.fromkeys(self.metrics, _NO_READING)
             point["stable"] = system.model.proven_stable or None

@@ -47,7 +47,7 @@ def page_of(result: Result, shown: Presentation, line: str, **changes: Any) -> P
 
 
 def sweep_job(channel: Channel, draft: Draft, options: Mapping[str, Any], remark: str = "") -> None:
-    """Send the sweep as it grows. If a point has no bound, go on to simulate it unasked."""
+    """Send the sweep as it grows. If bounds cannot answer it, go on to simulate it unasked."""
     request = channel.request(sweep.COMMAND, draft, options)
     unused = () if request.options["sim"] else EFFORT
     line = command_line("sweep", request.scenario, options, without=unused)
@@ -75,8 +75,13 @@ def sweep_job(channel: Channel, draft: Draft, options: Mapping[str, Any], remark
     result = sweep.run(request)
     if result.points:
         channel.send(page(result))
-    if _lacks_a_bound(result) and not result.partial:
-        sweep_job(channel, draft, {**options, "sim": True}, "Simulated, as a bound is missing.")
+    if result.partial or result.simulated:
+        return
+    simulating = {**options, "sim": True}
+    if _lacks_a_bound(result):
+        sweep_job(channel, draft, simulating, "Simulated, as a bound is missing.")
+    elif any(point.bound_sends_every_copy for point in result.points):
+        sweep_job(channel, draft, simulating, "Simulated, as the bound counts every copy as sent.")
 
 
 def _lacks_a_bound(result: SweepResult) -> bool:

@@ -2,12 +2,13 @@
 
 import json
 import math
+from dataclasses import replace
 
 import pytest
 
 from fjtui.engine.answers import simulate
 from fjtui.engine.errors import InputError, NoAnswerError, NoBoundError
-from fjtui.engine.studies.compare import CompareOptions, compare
+from fjtui.engine.studies.compare import CompareOptions, Comparison, compare
 from fjtui.engine.studies.plan import PlanOptions, freed, plan
 from fjtui.engine.studies.sweep import SweepOptions, sweep
 from fjtui.render.compare_view import compare_rows, short_label
@@ -113,6 +114,24 @@ def test_a_hedged_service_is_planned_by_simulation_unless_a_guarantee_is_asked_f
 def test_a_bound_does_not_choose_the_hedge_delay_where_tasks_queue():
     with pytest.raises(NoBoundError, match="cannot find the best one; use --by sim"):
         planned("fanout --k 4 --replicas 2 --lam 0.2", "hedge", by="bound")
+
+
+def test_a_sweep_of_hedges_by_bound_says_that_it_cannot_compare_them():
+    service = "fanout --k 4 --replicas 2 --lam 0.2"
+    assert "Use --sim to compare hedges" in " ".join(swept(service, "hedge=0,2", sim=False).notes)
+    assert not swept(f"{service} --threads unlimited", "hedge=0,2", sim=False).notes
+
+
+def test_bounds_for_hedging_do_not_make_a_comparison_rank_by_bounds():
+    """Four rows keep their simulated quantile, and only three have a bound without hedging."""
+    service = scenario_of(f"fanout --shards 2 --replicas 3 --lam 1.2 {QUICK}")
+    comparison = Comparison(service, CompareOptions())
+    rows = list(comparison.rows())
+    resolved = [row for row in rows if row.quantile.sim is not None][:4]
+    others = [row for row in rows if row not in resolved]
+    unresolved = [replace(row, quantile=replace(row.quantile, sim=None, ci=None)) for row in others]
+    assert len([row for row in rows if row.quantile.guaranteed is not None]) == 7
+    assert comparison.result(resolved + unresolved).ranked_by == "sim"
 
 
 def test_a_plan_stops_short_of_collapse():
