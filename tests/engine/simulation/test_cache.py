@@ -72,19 +72,6 @@ def simulate_from_read_only_copy(folder, **env):
             (source.parent / "__pycache__").touch()
     inherited = {name: value for name, value in os.environ.items() if name != "XDG_CACHE_HOME"}
     env = inherited | {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": ""} | env
-    words = [
-        "-m",
-        "fjtui",
-        "sim",
-        "single",
-        "--lam",
-        "0.5",
-        "--jobs",
-        "1e5",
-        "--seed",
-        "1",
-        "--csv",
-    ]
     line = [sys.executable, "-m", "fjtui", "sim", "single", "--lam=0.5", "--jobs=1e5", "--seed=1"]
     return subprocess.run(line, cwd=folder, env=env, text=True, capture_output=True, check=True)
 

@@ -6,6 +6,7 @@ import pytest
 from fjtui.engine.simulation.compiled.counting import Counter
 from fjtui.engine.simulation.compiled.inputs import Arrivals
 from fjtui.engine.simulation.compiled.program import Program
+from fjtui.engine.simulation.histogram import bins_of
 from tests.models import model
 
 
@@ -34,3 +35,12 @@ def test_zeros_and_repeated_delays_are_exact():
     histogram = histogram_of(np.repeat([0, 1, 7.5], [800, 190, 10]), threshold=1)
     assert [histogram.exceeded_by(eps) for eps in (0.5, 0.2, 0.1, 0.005)] == [0, 0, 1, 7.5]
     assert histogram.beyond == 10
+
+
+@pytest.mark.parametrize(
+    "delay", [-1.0, 0.0, 1e-300, 2.0**-64, 2.0**-63, 1 - 1e-12, 2.0**64, 1e300]
+)
+def test_the_compiled_count_finds_the_same_bin_as_numpy(delay):
+    counted = histogram_of([delay])
+    (found,) = counted.first + np.flatnonzero(counted.counts) if counted.counts.any() else [0]
+    assert (found, counted.jobs) == (bins_of(delay), 1)

@@ -47,6 +47,7 @@ CASES = [
     "sq-forkjoin --k 8 --lam 0.9",
     "sq-forkjoin --k 2 --tasks 5 --lam 0.35",
     "sq-forkjoin --k 30 --tasks 11 --lam 2.6",
+    "sq-forkjoin --k 12 --tasks 19 --lam 0.6",
     "sq-forkjoin --k 4 --tasks 9 --l 7 --overhead 0.1 --lam 0.35",
     "sq-forkjoin --k 70 --tasks 30 --l 20 --lam 2.2",
     f"sq-forkjoin --k 5 --tasks 3 --speeds 1,2,3,0.5,1 {SLOW} --lam 2",

@@ -5,7 +5,7 @@ import numpy as np
 from fjtui.engine.arrays import Floats, Ints
 from fjtui.engine.simulation.compiled.jit import bits_of, inline, unsigned
 from fjtui.engine.simulation.compiled.program import Block, Step
-from fjtui.engine.simulation.compiled.vectors import larger
+from fjtui.engine.simulation.compiled.vectors import larger, smaller
 from fjtui.engine.simulation.histogram import (
     BINS,
     FIRST_BIN,
@@ -14,6 +14,7 @@ from fjtui.engine.simulation.histogram import (
     Histogram,
     Tally,
     bins_of,
+    lower_edges,
 )
 
 # The rows of `counts` and `sums`.
@@ -23,6 +24,11 @@ _WAITING = 1
 _TOTAL = 0
 _LARGEST = 1
 _BEYOND = 2
+
+_FIRST_EDGE = float(np.int64(FIRST_BIN << SHIFT).view(np.float64))
+"""A delay in bin 0."""
+_LAST_EDGE = float(lower_edges(np.array(BINS - 1)))
+"""A delay in the last bin."""
 
 _ROUNDING = 1e-11
 """The last bits of a sum must not decide whether a constant delay exceeds itself."""
@@ -66,8 +72,9 @@ class Counter:
 @inline
 def _bin_of(delay: float) -> int:
     """Return a delay's bin, as `histogram.bins_of` does for an array."""
-    index = ((bits_of(delay) + NUDGE) >> SHIFT) - FIRST_BIN
-    return unsigned(min(max(index, 0), BINS - 1))
+    held = smaller(larger(delay, _FIRST_EDGE), _LAST_EDGE)  # Quicker than limits on the index.
+    index = ((bits_of(held) + NUDGE) >> SHIFT) - FIRST_BIN
+    return unsigned(index & (BINS - 1))  # The mask keeps even a NaN inside the array.
 
 
 def _count(block: Block, counts: Ints, sums: Floats, remaining: Ints, limit: float) -> None:

@@ -49,9 +49,10 @@ def sorted_pool(servers: int, tasks: Tasks) -> Step:
     # Rounded up, so that few sizes are compiled. The extra servers are never free.
     rows = 2 if servers <= 2 else 4 * math.ceil(servers / 4)
     _, _, streams = tasks.times.shape
-    until_free = aligned(rows, streams)
-    until_free[servers:] = np.inf
-    return Step(_sorted, tuple(range(rows)), until_free, tasks, lanes_for(streams))
+    lanes = lanes_for(streams)
+    until_free = aligned(streams // len(lanes), rows, len(lanes))
+    until_free[:, servers:] = np.inf
+    return Step(_sorted, tuple(range(rows)), until_free.ravel(), tasks, lanes)
 
 
 @inline
@@ -83,42 +84,53 @@ def _run_task(
 def _sorted(
     block: Block, rows: tuple[int, ...], until_free: Floats, tasks: Tasks, lanes: Lanes
 ) -> None:
-    """Serve tasks two at a time, since sorting two new times in costs less than one and one.
+    """Serve tasks four at a time, since they need only the first four rows to find their servers.
 
-    `until_free[row, stream]` rises with the row, and counts from the stream's last arrival. Only
-    the length of `rows` matters: it tells the compiler how many rows to keep in registers.
+    `until_free` is [vector, row, lane], made flat. It rises with the row, and counts from the
+    stream's last arrival. The length of `rows` tells the compiler how many to keep in registers.
     """
     jobs, task_count, streams = tasks.times.shape
     free = in_registers(rows, lanes)
     last_row = len(rows) - 1
-    for stream in range(0, streams, len(lanes)):
-        for row in range(len(rows)):
-            store(free, (row, 0), load(until_free, (row, stream), lanes))
-        for job in range(jobs):
+    for job in range(jobs):
+        # Each task waits for the one before, so the vectors take turns to keep the processor busy.
+        for stream in range(0, streams, len(lanes)):
+            base = stream * len(rows)
             gap = load(block.gaps, (job, stream), lanes)
-            start = earliest(tasks.starts, job, stream, len(lanes))
             for row in range(len(rows)):
-                store(free, (row, 0), larger(load(free, (row, 0), lanes) - gap, 0.0))
+                before = load(until_free, (base + row * len(lanes),), lanes)
+                store(free, (row, 0), larger(before - gap, 0.0))
             sojourn = filled(0.0, lanes)
             wait = filled(0.0, lanes)
-            if (task_count - start) & 1:  # An odd task goes first, by itself.
-                wait, sojourn = _run_task(free, tasks, (job, start, stream), lanes)
+            task = earliest(tasks.starts, job, stream, len(lanes))
+            while len(rows) >= 4 and task + 4 <= task_count:
+                for _ in range(2):
+                    _, first_done = _run_task(free, tasks, (job, task, stream), lanes)
+                    wait, second_done = _run_task(free, tasks, (job, task + 1, stream), lanes)
+                    sojourn = larger(sojourn, larger(first_done, second_done))
+                    task += 2
+                    # These merge the first two rows with the next two.
+                    _order(free, 0, 2, lanes)
+                    _order(free, 1, 3, lanes)
+                    _order(free, 1, 2, lanes)
+                if len(rows) > 4:  # Batcher's odd-even merge of the first four rows with the rest.
+                    for row in range(len(rows) - 4):
+                        _order(free, row, row + 4, lanes)
+                    for row in range(2, last_row - 1, 4):
+                        _order(free, row, row + 2, lanes)
+                        _order(free, row + 1, row + 3, lanes)
+                    for row in range(1, last_row, 2):
+                        _order(free, row, row + 1, lanes)
+            while task < task_count:
+                wait, done = _run_task(free, tasks, (job, task, stream), lanes)
+                sojourn = larger(sojourn, done)
+                task += 1
                 for row in range(1, last_row):
-                    _order(free, row, row + 1, lanes)
-                start += 1
-            for task in range(start, task_count, 2):
-                _, first_done = _run_task(free, tasks, (job, task, stream), lanes)
-                wait, second_done = _run_task(free, tasks, (job, task + 1, stream), lanes)
-                sojourn = larger(sojourn, larger(first_done, second_done))
-                # Batcher's odd-even merge of the first two rows with the rest.
-                for row in range(last_row - 1):
-                    _order(free, row, row + 2, lanes)
-                for row in range(1, last_row, 2):
                     _order(free, row, row + 1, lanes)
             store(block.sojourn, (job, stream), sojourn)
             store(block.waiting, (job, stream), wait)
-        for row in range(len(rows)):
-            store(until_free, (row, stream), load(free, (row, 0), lanes))
+            for row in range(len(rows)):
+                store(until_free, (base + row * len(lanes),), load(free, (row, 0), lanes))
 
 
 def tournament(slowness: Floats, tasks: Tasks) -> Step:
