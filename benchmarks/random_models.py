@@ -1,6 +1,5 @@
 """Seeded random models that cover every system, law and option."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.systems import SERVER_SYSTEMS
-from fjtui.engine.systems.system import System
 
 LIGHT_LAWS = (
     "exp",
@@ -26,6 +24,8 @@ LIGHT_LAWS = (
     "empirical:file=times",
 )
 HEAVY_LAWS = ("lognormal:cv=1", "pareto:shape=2.5", "weibull:shape=0.7")
+_AIMED_OFFSET = 10**9
+"""Keeps the dice of the aimed models apart from those of the others."""
 
 
 def read_synthetic(path: str, table: object = None) -> Workload:
@@ -179,11 +179,154 @@ def random_scenario(
     return scenario
 
 
-def random_models(seed: int, count: int, failures: bool = False) -> Iterator[tuple[str, System]]:
-    """Each model, with a line that tells it from the others. A third of them are large."""
-    for number in range(count):
-        scenario = random_scenario(
-            seed, number, large=number // len(SERVER_SYSTEMS) % 3 == 2, failures=failures
-        )
-        shown = {name: value for name, value in scenario.written.items() if len(str(value)) < 200}
-        yield f"#{number} {scenario.system} {shown}", scenario.build()
+def _common_options(dice: _Dice, k: int) -> dict[str, Any]:
+    """The options of the servers and the tasks, for the models that aim at one bound."""
+    mu = dice.pick(1, 1, 40)
+    return {
+        "mu": mu,
+        "service": dice.pick(*LIGHT_LAWS, *HEAVY_LAWS, *HEAVY_LAWS),
+        "utilization": dice.pick(0.1, 0.3, 0.5, 0.7, 0.85),
+        "overhead": dice.sometimes(0.15, 0.05 / mu, 0.5 / mu),
+        "speeds": dice.sometimes(0.2, dice.several(k, 0.5, 0.8, 1, 1, 1.5)),
+        "slowdowns": dice.sometimes(0.1, "slower=1.3,length=5,every=50"),
+    }
+
+
+def _any_arrivals(dice: _Dice) -> dict[str, Any]:
+    return {
+        "arrival": dice.sometimes(0.5, *LIGHT_LAWS, *HEAVY_LAWS),
+        "bursts": dice.sometimes(0.15, "faster=3,length=5,every=40"),
+    }
+
+
+def _some_of(tasks: int, dice: _Dice) -> int:
+    return int(dice.pick(1, tasks // 2, max(tasks * 9 // 10, 1), tasks - 1))
+
+
+def _paced_stages(dice: _Dice) -> tuple[str, dict[str, Any]]:
+    """Independent stages, with heavy tails or else at high load."""
+    k = dice.pick(1, 2, 4, 8, 8, 36, 200)
+    options = _common_options(dice, k) | _any_arrivals(dice)
+    if dice.rng.random() < 0.7:
+        options["service"] = dice.pick(*HEAVY_LAWS, "lognormal:cv=0.3", "pareto:shape=4")
+    else:
+        options["service"] = dice.pick("const", "erlang:shape=3", "uniform:spread=0.8")
+        options["utilization"] = dice.pick(0.7, 0.85)
+    stage = dice.sometimes(0.25, "splitmerge", "replication", only_if=k <= 8)
+    tasks = dice.sometimes(0.25, 1, k + 1, 2 * k)
+    tiers = dice.pick(2, 2, 3, 4, 12 if k <= 8 else 3)
+    return "multistage", options | {"k": k, "h": tiers, "stage": stage, "tasks": tasks}
+
+
+def _queued_service(dice: _Dice, replicas: int) -> dict[str, Any]:
+    shards = dice.pick(2, 4, 10, 20, 100)
+    return _common_options(dice, shards * replicas) | {
+        "shards": shards,
+        "replicas": replicas,
+        "tasks": dice.pick(shards, shards, 2 + shards // 3),
+        "threads": dice.pick(1, 1, 2, 8),
+        "cancel": dice.sometimes(0.5, "queued", "all"),
+    }
+
+
+def _partial_service(dice: _Dice) -> tuple[str, dict[str, Any]]:
+    """A service that needs only some of its tasks, where they queue."""
+    options = _queued_service(dice, dice.pick(1, 2, 2, 3)) | _any_arrivals(dice)
+    options["route"] = dice.pick("random", "roundrobin")
+    options["l"] = _some_of(options["tasks"], dice)
+    return "fanout", options
+
+
+def _hedged_service(dice: _Dice) -> tuple[str, dict[str, Any]]:
+    """A hedged service whose servers could carry every copy."""
+    replicas = dice.pick(2, 2, 3, 4)
+    options = _queued_service(dice, replicas)
+    copies = dice.pick(2, replicas)
+    mu = options["mu"]
+    return "fanout", options | {
+        "route": "random",
+        "hedge": dice.pick(0, 0.5 / mu, 2 / mu, "p90"),
+        "copies": copies,
+        "utilization": dice.pick(0.2, 0.5, 0.7, 0.85) / copies,
+        "l": dice.sometimes(0.4, _some_of(options["tasks"], dice)),
+    }
+
+
+def _partial_single_queue(dice: _Dice) -> tuple[str, dict[str, Any]]:
+    """A single queue whose jobs need only some of their tasks."""
+    k = dice.pick(4, 8, 36, 64, 200)
+    tasks = dice.pick(k, k, k // 2, 2 * k)
+    options = _common_options(dice, k) | _any_arrivals(dice)
+    return "sq-forkjoin", options | {
+        "k": k,
+        "tasks": tasks,
+        "l": _some_of(tasks, dice),
+        "cancel": dice.sometimes(0.3, "queued", "all"),
+    }
+
+
+def _failing_service(dice: _Dice) -> tuple[str, dict[str, Any]]:
+    """A service without queues whose tries time out."""
+    shards = dice.pick(1, 4, 20, 100)
+    retries = dice.pick(0, 1, 2)
+    return "fanout", {
+        "shards": shards,
+        "replicas": dice.pick(1, 2),
+        "threads": "unlimited",
+        "lam": 1,
+        "service": dice.pick(*LIGHT_LAWS, *HEAVY_LAWS),
+        "timeout": dice.pick(2, 5, 12),
+        "retries": retries,
+        "backoff": dice.sometimes(0.5, 0.5, 3, only_if=retries > 0),
+        "l": dice.sometimes(0.4, 1 + shards // 2),
+    }
+
+
+def _graph(dice: _Dice) -> tuple[str, dict[str, Any]]:
+    """Services that call each other. With queues they have only a lower bound."""
+    names = [f"service{number}" for number in range(dice.pick(2, 3, 5))]
+    has_queues = dice.rng.random() < 0.3
+    laws = ("exp", "erlang:shape=3", "gamma:cv=1.5", "uniform:spread=0.8", *HEAVY_LAWS)
+    services: dict[str, dict[str, Any]] = {
+        name: {"task_time": dice.pick(0.2, 1, 3), "service": dice.pick(*laws)} for name in names
+    }
+    for place, name in enumerate(names[1:], 1):
+        steps = services[dice.pick(*names[:place])].setdefault("calls", [[]])
+        if steps[-1] and dice.rng.random() < 0.5:
+            steps.append([])
+        call = dice.pick({}, {"count": 3}, {"chance": 0.4})
+        steps[-1].append({"service": name} | call)
+    for name in names[1:]:
+        service = services[name]
+        mean = service["task_time"]
+        if "calls" not in service:
+            timeout = {"timeout": 3 * mean, "retries": dice.pick(0, 2)}
+            service |= dice.pick({}, {"hedge": mean}, timeout)
+        if has_queues:
+            service["threads"] = dice.pick(2, 8)
+    load = {"utilization": 0.3} if has_queues else {"lam": 1}
+    return "graph", {"services": services} | load
+
+
+_AIMED = (
+    _paced_stages,
+    _hedged_service,
+    _partial_service,
+    _graph,
+    _paced_stages,
+    _hedged_service,
+    _partial_single_queue,
+    _failing_service,
+)
+"""The models that `random_scenario` draws too seldom with a bound, or never."""
+
+
+def study_scenario(seed: int, number: int) -> Scenario:
+    """Every third one is aimed at a bound with narrow conditions. Of the rest a third are large."""
+    round_, place = divmod(number, 3)
+    if place == 2:
+        system, options = _AIMED[round_ % len(_AIMED)](_Dice(seed, _AIMED_OFFSET + round_))
+        return Scenario.parse(system, options, read_synthetic)
+    rank = 2 * round_ + place
+    is_large = rank // len(SERVER_SYSTEMS) % 3 == 2
+    return random_scenario(seed, rank, large=is_large, failures=True)

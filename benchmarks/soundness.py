@@ -1,40 +1,47 @@
 """Looks for a bound that simulation beats, over seeded random models.
 
-    python benchmarks/soundness.py [MODELS [SEED]] [--failures]
+    python benchmarks/soundness.py [MODELS [SEED]]
 
 Each model's theorem, refined, `--general` and lower bounds on sojourn and waiting time are held
 against the simulated mean and tail, from ε = 10⁻¹ down to 10⁻⁹ where rare-event simulation applies.
 An exact result is held against both ends of the interval. Each lower bound is also held against the
-refined one, down to 10⁻²⁰. The exit code is 1 if any check fails. With `--failures`, services
-also get timeouts, retries and queue limits.
+refined one, down to 10⁻²⁰. A graph whose calls queue has only its lower bound checked. The models
+are shared out among the cores, and the exit code is 1 if any check fails.
 """
 
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from random_models import random_models
+from random_models import study_scenario
 from scipy.special import stdtrit
 from timing import report
 
 from fjtui.engine.answers import Delay, simulate, tails
 from fjtui.engine.bounds.tail import Tail
 from fjtui.engine.errors import NoAnswerError, NoBoundError
+from fjtui.engine.graph_answers import idle_tail
 from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.results import DelayEstimate
 from fjtui.engine.simulation.sizing import BATCHES, default_jobs
+from fjtui.engine.systems.graph import Graph
 from fjtui.engine.systems.system import System
 
+DELAYS: tuple[Delay, ...] = ("sojourn", "waiting")
 LEVELS = 10.0 ** -np.arange(1, 10)
-MOST_CHECKS = 25_000
+MOST_CHECKS = 100_000
 """Comparisons that can fail by chance in a full run."""
 WIDENING = float(stdtrit(BATCHES - 1, 1 - 0.01 / MOST_CHECKS) / stdtrit(BATCHES - 1, 0.975))
 """Turns 95% intervals into ones that all hold at once with chance 99% (Bonferroni)."""
 BIN = 2e-3
 """Simulated delays are binned to within this share."""
+WITHOUT = "Models that have no bound"
+REFUTED = "Bounds that a check refutes"
 
 
 class Check(NamedTuple):
@@ -85,21 +92,35 @@ def _bracket(delay: Delay, lower: Tail, upper: Tail) -> Iterator[Check]:
     yield Check(f"{delay} mean: {low:.6g} to {high:.6g}", None, low <= high * (1 + 1e-6))
 
 
+def _bounds(system: System) -> dict[tuple[Delay, str], Tail]:
+    """Return a system's bounds by delay and name, or raise `NoBoundError` if it has none."""
+    if isinstance(system, Graph) and system.has_queues:
+        return {("sojourn", "lower"): idle_tail(system)}
+    bounds = {}
+    for delay in DELAYS:
+        known = tails(system, delay=delay)
+        named = {"refined": known.refined, "exact": known.exact, "lower": known.lower}
+        named["theorem"] = known.theorem
+        with suppress(NoBoundError):  # Some bounds cannot do without independence.
+            named["general"] = tails(system, True, delay).refined
+        bounds |= {(delay, name): tail for name, tail in named.items() if tail is not None}
+    return bounds
+
+
 def checks(system: System, seed: int, effort: float) -> Iterator[Check]:
     """Yield every check of one system's bounds, or raise `NoBoundError` if it has none.
 
     `effort` is roughly each run's share of a second.
     """
-    bounds: list[tuple[Delay, str, Tail]] = []
-    for delay in ("sojourn", "waiting"):
-        known = tails(system, delay=delay)
-        named = {"theorem": known.theorem, "refined": known.refined, "exact": known.exact}
-        with suppress(NoBoundError):  # Some bounds cannot do without independence.
-            named["general"] = tails(system, True, delay).refined
-        if known.lower is not None:
-            named["lower"] = known.lower
-            yield from _bracket(delay, known.lower, known.refined)
-        bounds += [(delay, name, tail) for name, tail in named.items() if tail is not None]
+    return _checks(system, _bounds(system), seed, effort)
+
+
+def _checks(
+    system: System, bounds: dict[tuple[Delay, str], Tail], seed: int, effort: float
+) -> Iterator[Check]:
+    for delay in DELAYS:
+        if (delay, "lower") in bounds and (delay, "refined") in bounds:
+            yield from _bracket(delay, bounds[delay, "lower"], bounds[delay, "refined"])
     jobs = max(10_000, round(effort * default_jobs(system.model)))
     for method, eps in (("plain", 1e-2), ("rare", 1e-9)):
         try:
@@ -107,46 +128,67 @@ def checks(system: System, seed: int, effort: float) -> Iterator[Check]:
             result = simulate(system, Question(eps=eps), run, with_bound=False)
         except NoAnswerError:  # Rare-event simulation does not reach every model.
             continue
-        for delay, name, tail in bounds:
+        for (delay, name), tail in bounds.items():
             label = f"{method} {delay} {name}"
             yield from _against(label, tail, getattr(result, delay), method == "plain")
 
 
-def main(models: int = 100, seed: int = 1, effort: float = 0.1, failures: bool = False) -> int:
+def _kinds(system: System, found: list[Check], best: str) -> dict[str, bool]:
+    """Return which rows of the summary a model counts in. `best` names its best method."""
+    model = system.model
+    is_graph = isinstance(system, Graph)
+    is_service = system.name == "fanout"
+    is_common_wait = "common-wait" in best
+    is_hedged = is_service and model.routing.hedging is not None
+    return {
+        "Models with a bound and a simulation": bool(found),
+        "Of them, with 200 or more servers": system.k >= 200,
+        "Of them, with heavy-tailed tasks": not is_graph and system.service.time.theta_max == 0,
+        "Of them, of `fanout`": is_service,
+        "Of them, of `graph`": is_graph,
+        "Of them, with timeouts": model.can_fail,
+        "Of them, with a lower bound": any("lower" in check.what for check in found),
+        "Of them, checked down to ε = 1e-9": any(check.level == LEVELS[-1] for check in found),
+        "Best: paced stages on lattices": "paced stages (" in best,
+        "Best: paced stages in closed form": "paced stages," in best,
+        "Best: a common wait, with hedging": is_common_wait and is_hedged,
+        "Best: a common wait, with `--l` alone": is_common_wait and is_service and not is_hedged,
+        "Best: the last start and a binomial tail, in `sq-forkjoin`": (
+            system.name == "sq-forkjoin" and "binomial" in best
+        ),
+    }
+
+
+def study(seed: int, effort: float, number: int) -> Counter[str]:
+    """Check one model, print what fails, and return what it adds to the summary."""
+    scenario = study_scenario(seed, number)
+    try:
+        system = scenario.build()
+        bounds = _bounds(system)
+        found = list(_checks(system, bounds, number, effort))
+    except NoAnswerError:
+        return Counter({WITHOUT: 1})
+    refined = bounds.get(("sojourn", "refined"))
+    best = "" if refined is None else refined.figures(Question(eps=1e-3)).source.lower()
+    counts = Counter({row: int(is_so) for row, is_so in _kinds(system, found, best).items()})
+    failed = [check for check in found if not check.holds]
+    shown = {name: value for name, value in scenario.written.items() if len(str(value)) < 800}
+    for check in failed:
+        print(f"#{number} {scenario.system} {shown}: {check.what}", file=sys.stderr)
+    counts.update({WITHOUT: 0, "Comparisons": len(found), REFUTED: len(failed)})
+    return counts
+
+
+def main(models: int = 100, seed: int = 1, effort: float = 0.1) -> int:
     """Print a summary of the checks on so many random models, and return the exit code."""
     counts: Counter[str] = Counter()
-    for number, (name, system) in enumerate(random_models(seed, models, failures)):
-        try:
-            found = list(checks(system, number, effort))
-        except NoAnswerError:
-            counts["without"] += 1
-            continue
-        counts["models"] += bool(found)
-        counts["large"] += system.k >= 200
-        counts["heavy"] += system.service.time.theta_max == 0
-        counts["fanout"] += system.name == "fanout"
-        counts["lower"] += any("lower" in check.what for check in found)
-        counts["far"] += any(check.level == LEVELS[-1] for check in found)
-        counts["checks"] += len(found)
-        for check in found:
-            if not check.holds:
-                counts["failed"] += 1
-                print(f"{name}: {check.what}", file=sys.stderr)
-    rows = [
-        ("Models with a bound and a simulation", f"{counts['models']}", ""),
-        ("Of them, with 200 or 1,000 servers", f"{counts['large']}", ""),
-        ("Of them, with heavy-tailed tasks", f"{counts['heavy']}", ""),
-        ("Of them, of `fanout`", f"{counts['fanout']}", ""),
-        ("Of them, with a lower bound", f"{counts['lower']}", ""),
-        ("Of them, checked down to ε = 1e-9", f"{counts['far']}", ""),
-        ("Models that have no bound", f"{counts['without']}", ""),
-        ("Comparisons", f"{counts['checks']:,}", ""),
-        ("Bounds that a check refutes", f"{counts['failed']}", "0"),
-    ]
-    report("Soundness of the bounds", rows)
-    return int(counts["failed"] > 0)
+    with ProcessPoolExecutor() as workers:
+        for own in workers.map(partial(study, seed, effort), range(models)):
+            counts.update(own)
+    rows = [(row, f"{count:,}", "0" if row == REFUTED else "") for row, count in counts.items()]
+    report("Soundness of the bounds; the best is at ε = 1e-3", rows)
+    return int(counts[REFUTED] > 0)
 
 
 if __name__ == "__main__":
-    numbers = [int(word) for word in sys.argv[1:] if word != "--failures"]
-    sys.exit(main(*numbers[:2], failures="--failures" in sys.argv))
+    sys.exit(main(*[int(word) for word in sys.argv[1:3]]))

@@ -29,14 +29,34 @@ CASES = (
     "forkjoin --k 32 --lam 0.7 --service weibull:shape=0.7",
 )
 """The costliest bounds. TIMES is the file that is named, or else a seeded sample."""
+SERVICE = "fanout --shards 100 --replicas 2 --utilization 0.3"
+COMMON_WAITS = (
+    f"{SERVICE} --service lognormal --l 95",
+    f"{SERVICE} --threads 8 --service lognormal --l 95",
+    f"{SERVICE} --threads 8 --service empirical:file=TIMES --l 95",
+    f"{SERVICE} --threads 8 --service lognormal --hedge 2",
+    f"{SERVICE} --threads 8 --service pareto --hedge p90 --l 95",
+    "sq-forkjoin --k 1000 --utilization 0.6 --service empirical:file=TIMES --l 950",
+)
+STAGES = (
+    "multistage --k 8 --h 4 --lam 0.9 --service erlang",
+    "multistage --k 8 --h 4 --lam 0.5 --service lognormal",
+    "multistage --k 200 --h 30 --lam 0.8 --service weibull:shape=0.7",
+    "multistage --k 200 --h 30 --lam 0.8 --service pareto",
+    "multistage --k 200 --h 30 --utilization 0.7 --service empirical:file=TIMES",
+)
+TARGETS = ((CASES, 2), (COMMON_WAITS, 5), (STAGES, 15))
+"""Each group of bounds, and the most that one may take, in starts of the simplest."""
 
 
 def case_rows(times: str, rounds: int = 3) -> Iterator[tuple[str, str, str]]:
     """Time each costly bound against the simplest one."""
-    for case in CASES:
-        command = f"-m fjtui bound {case.replace('TIMES', shlex.quote(times))} --eps 1e-3"
-        ratio, seconds = in_turn(python(command), python(f"-m fjtui {BOUND}"), rounds)
-        yield f"`fj bound {case}`", f"{ratio:.2f} times ({seconds * 1000:.0f} ms)", "at most 2"
+    for cases, most in TARGETS:
+        for case in cases:
+            command = f"-m fjtui bound {case.replace('TIMES', shlex.quote(times))} --eps 1e-3"
+            ratio, seconds = in_turn(python(command), python(f"-m fjtui {BOUND}"), rounds)
+            measured = f"{ratio:.2f} times ({seconds * 1000:.0f} ms)"
+            yield f"`fj bound {case}`", measured, f"at most {most}"
 
 
 def rows() -> Iterator[tuple[str, str, str]]:

@@ -1,12 +1,14 @@
 """How far the bounds on the 99.9th percentile of the sojourn time lie from the truth.
 
-    python benchmarks/tightness.py [FILE OF TASK TIMES]
+    python benchmarks/tightness.py [FILE OF TASK TIMES [PATTERN]]
 
 The truth is the exact value where there is one, and otherwise a seeded simulation. The rows with
-real task times are left out unless a file is named.
+real task times are left out unless a file is named. With a regular expression, only the cases that
+hold it are run.
 """
 
 import math
+import re
 import sys
 from contextlib import suppress
 
@@ -20,6 +22,7 @@ from fjtui.traces.reader import read_workload
 
 EPS = 1e-3
 SLOWDOWNS = "--slowdowns slower=3,length=20,every=500"
+SERVICE = "fanout --k 200 --replicas 2"
 CASES = [
     "single --lam 0.5",
     "forkjoin --k 8 --lam 0.5",
@@ -41,6 +44,11 @@ CASES = [
     "multistage --k 8 --h 4 --lam 0.5",
     "multistage --k 8 --h 4 --lam 0.5 --service erlang",
     "multistage --k 8 --h 4 --lam 0.5 --same-times",
+    "multistage --k 8 --h 4 --lam 0.9 --service uniform",
+    "multistage --k 8 --h 4 --lam 0.5 --service lognormal",
+    "multistage --k 8 --h 4 --lam 0.5 --service pareto:shape=3.5",
+    "multistage --k 8 --h 10 --lam 0.5 --service weibull:shape=0.7",
+    "multistage --k 8 --h 4 --utilization 0.5 --service REAL",
     "sq-multiserver --k 8 --lam 4 --service erlang",
     "sq-multiserver --k 100 --utilization 0.85 --service uniform",
     "sq-forkjoin --k 8 --lam 0.5",
@@ -54,7 +62,16 @@ CASES = [
     "sq-forkjoin --k 64 --tasks 200 --utilization 0.6 --service REAL",
     "sq-forkjoin --k 200 --utilization 0.6 --service REAL",
     f"sq-forkjoin --k 16 --lam 0.4 {SLOWDOWNS}",
-    "fanout --k 200 --replicas 2 --threads 8 --utilization 0.6 --service lognormal",
+    "sq-forkjoin --k 200 --utilization 0.6 --service lognormal --l 190",
+    "sq-forkjoin --k 200 --utilization 0.6 --service REAL --l 190",
+    "sq-forkjoin --k 1000 --utilization 0.6 --service REAL --l 950",
+    f"{SERVICE} --threads 8 --utilization 0.6 --service lognormal",
+    f"{SERVICE} --threads 8 --utilization 0.6 --service lognormal --l 95",
+    f"{SERVICE} --threads 8 --utilization 0.6 --service REAL --l 95",
+    f"{SERVICE} --utilization 0.6 --service REAL --l 95",
+    f"{SERVICE} --threads 8 --utilization 0.3 --service lognormal --hedge 2",
+    f"{SERVICE} --utilization 0.3 --service lognormal --hedge 2",
+    f"{SERVICE} --threads 8 --utilization 0.3 --service REAL --hedge p90",
 ]
 """REAL stands for the task times of the file."""
 
@@ -99,14 +116,14 @@ def row(case: str, times: str, effort: float) -> str:
     return f"| `{case}` | {true:.4g}{noise} | {' | '.join(cells)} |"
 
 
-def main(times: str = "", effort: float = 2) -> None:
-    """Print the table, with the real task times of the file `times` if one is named."""
+def main(times: str = "", pattern: str = "", effort: float = 2) -> None:
+    """Print the rows that hold `pattern`, with the task times of the file `times` if named."""
     print("\n### Bounds over the truth at ε = 1e-3\n")
     print("| Case | True | Lower | Refined | Theorem |\n| --- | --- | --- | --- | --- |")
     for case in CASES:
-        if times or "REAL" not in case:
+        if re.search(pattern, case) and (times or "REAL" not in case):
             print(row(case, times, effort), flush=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:2])
+    main(*sys.argv[1:3])

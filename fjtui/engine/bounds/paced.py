@@ -34,8 +34,8 @@ _SHARES_ON_LATTICES = (0.68, 0.82, 0.94)
 """The first pace exceeds the mean service time by one of these shares of the slack."""
 _SHARES_IN_CLOSED_FORM = (0.3, 0.6)
 """The same for light tails, whose servers need less of it."""
-_LIGHT_LOAD_ROOMS = (1.5, 5, 25)
-"""Or it does so by so many mean service times, where that is less than half the slack."""
+_LIGHT_LOAD_ROOMS = (0.7, 1.6, 5, 25)
+"""Or it does so by so many mean service times, where that is less than any of those shares."""
 _LAST_SHARE_ON_LATTICES = 0.55
 """The last pace exceeds the mean service time by this share of what the first does."""
 _LAST_SHARE_IN_CLOSED_FORM = 0.85
@@ -131,7 +131,7 @@ def _starts(
         slack = jobs.mean - mean
         if slack <= 0:
             continue
-        rooms = [room * mean for room in short_rooms if room * mean < slack / 2]
+        rooms = [room * mean for room in short_rooms if room * mean < min(shares) * slack]
         rooms += [share * slack for share in shares]
         for room in rooms:
             lead = queue.lead(mean + room, analysis.general)
@@ -163,8 +163,8 @@ def _in_closed_form(analysis: Analysis, start: _Start, tiers: int) -> Survival |
     rate = min(queue.theta_max for queue in queues)
     if rate == 0:
         return None
-    lags = []
-    lasts = []
+    lags: list[tuple[float, float]] = []
+    lasts: list[tuple[float, float]] = []
     for (number, time), queue in zip(start.servers, queues, strict=True):
         log_waiting = queue.log_least_alpha(rate)
         log_sojourn = log_waiting + time.log_mgf(rate)

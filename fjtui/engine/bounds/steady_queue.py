@@ -130,7 +130,7 @@ class _Rises:
         depths = len(lows)
         # Entry 0 is for a rise of more than −1 cells, which is any rise.
         near = _slid(tails[cells - 1 : cells - 1 + 2 * depths], lows + _ROUNDING) + _ROUNDING
-        first_left_out = cells - 1 + depths + np.arange(len(near))
+        first_left_out = cells - 1 + depths + np.arange(len(near), dtype=np.float64)
         table = near + self._deeper * self._summed_tail(self._width * first_left_out)
         self.chance = float(table[0])
         self._table = table[1:]
