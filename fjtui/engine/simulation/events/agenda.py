@@ -16,7 +16,7 @@ power of two, so `len(tree) - 1` masks the two lower fields, and `len(tree) // 2
 import numpy as np
 
 from fjtui.engine.arrays import Floats, Ints
-from fjtui.engine.simulation.compiled.jit import bits_of, inline, unsigned
+from fjtui.engine.simulation.compiled.jit import bits_of, inline, signed, unsigned
 from fjtui.engine.simulation.events.rows import Rows, at, in_ring
 from fjtui.engine.simulation.events.state import TIMER, Stage, State
 
@@ -54,7 +54,7 @@ def instant_of(tree: Ints, time: float) -> int:
 @inline
 def next_instant(tree: Ints) -> int:
     """Return the largest key that an event at the time of the first one can have."""
-    return int(tree[ROOT] | (len(tree) - 1))
+    return signed(tree[ROOT] | (len(tree) - 1))
 
 
 @inline
@@ -106,9 +106,9 @@ def make_due(state: State, number: int) -> None:
     state.counters.due += 1
     while place:
         parent = (place - 1) >> 1
-        if not _is_more_urgent(state.stages, number, heap[parent]):
+        if not _is_more_urgent(state.stages, number, heap[unsigned(parent)]):
             break
-        heap[place] = heap[parent]
+        heap[unsigned(place)] = heap[unsigned(parent)]
         place = parent
     heap[unsigned(place)] = number
 
@@ -124,14 +124,16 @@ def pop_due(state: State) -> int:
     place = 0
     child = 1
     while child < size:
-        if child + 1 < size and _is_more_urgent(state.stages, heap[child + 1], heap[child]):
+        if child + 1 < size and _is_more_urgent(
+            state.stages, heap[unsigned(child + 1)], heap[unsigned(child)]
+        ):
             child += 1
-        if not _is_more_urgent(state.stages, heap[child], last):
+        if not _is_more_urgent(state.stages, heap[unsigned(child)], last):
             break
-        heap[place] = heap[child]
+        heap[unsigned(place)] = heap[unsigned(child)]
         place = child
         child = 2 * place + 1
-    heap[place] = last
+    heap[unsigned(place)] = last
     in_ring(state.stages, first).is_due = 0
     return first
 

@@ -7,6 +7,7 @@ and retries have a bucket each.
 
 from fjtui.engine.arrays import Floats
 from fjtui.engine.simulation.compiled.jit import inline
+from fjtui.engine.simulation.compiled.vectors import smaller
 from fjtui.engine.simulation.events.state import CallRow, Shard
 from fjtui.engine.simulation.events.tracking import Policy
 
@@ -25,7 +26,7 @@ def capacity_for(share: float) -> float:
 @inline
 def earn(call: CallRow, shard: Shard) -> None:
     """Credit a shard with the first copy of a task."""
-    shard.tokens = min(shard.tokens + call.budget_share, call.budget_capacity)
+    shard.tokens = smaller(shard.tokens + call.budget_share, call.budget_capacity)
 
 
 @inline
@@ -40,7 +41,7 @@ def spend(shard: Shard) -> bool:
 @inline
 def earn_retries(policy: Policy, tokens: Floats, shard: int) -> None:
     """Credit a shard's bucket for retries with the first try of a task."""
-    tokens[shard] = min(tokens[shard] + policy.budget_share, policy.budget_capacity)
+    tokens[shard] = smaller(tokens[shard] + policy.budget_share, policy.budget_capacity)
 
 
 @inline

@@ -16,9 +16,12 @@ than there is. All that it knows is in `State`, so it goes on where it was when 
 """
 
 import math
+from typing import Any
 
 from fjtui.engine.model.call_trees import MAX_RUN_DEPTH
-from fjtui.engine.simulation.compiled.jit import entry, inline, unsigned
+from fjtui.engine.simulation.compiled.jit import entry, inline, signed, unsigned
+from fjtui.engine.simulation.compiled.references import reference_to
+from fjtui.engine.simulation.compiled.vectors import larger
 from fjtui.engine.simulation.events import agenda, stages, stations, tries
 from fjtui.engine.simulation.events.agenda import NEVER, ROOT
 from fjtui.engine.simulation.events.rows import at, in_ring
@@ -51,6 +54,11 @@ def advance(
     drain: bool,
 ) -> int:
     """Run until the batch's last job has arrived or, with `drain`, until nothing more happens."""
+    state = reference_to(state)
+    templates = reference_to(templates)
+    batch = reference_to(batch)
+    # Numba leaves out the code for `tracking` only if the tests are on the argument itself.
+    tracked: Any = reference_to(tracking)
     counters = state.counters
     instant = agenda.instant_of(state.agenda, counters.now)
     most_records = 0
@@ -63,20 +71,20 @@ def advance(
         if state.agenda[ROOT] <= instant:
             row = agenda.first_event(state)
             copy = at(state.copies, row)
-            counters.now = max(counters.now, copy.end)
+            counters.now = larger(counters.now, copy.end)
             if tracking is not None:
                 callee = at(tracking.attempts, row).callee
                 if copy.status != TIMER and callee != NO_TEMPLATE:
                     if in_ring(tracking.lineages, copy.stage).depth >= MAX_RUN_DEPTH:
                         return TOO_DEEP
-                    if not _has_room(state, rules, templates, callee):
+                    if not _has_room(state, rules, templates, signed(callee)):
                         retired = counters.retired
-                        _retire(state, rules, tracking)
+                        _retire(state, rules, tracked)
                         if counters.retired == retired:
                             return RINGS_FULL
                         continue
                     agenda.unschedule(state, row)
-                    _begin_sub_job(state, templates, tracking, batch, row)
+                    _begin_sub_job(state, templates, tracked, batch, row)
                     continue
             agenda.unschedule(state, row)
             if copy.status == TIMER and copy.task == WHOLE_STAGE:
@@ -86,13 +94,13 @@ def advance(
             elif tracking is None:
                 stages.answer(state, templates, row)
             elif copy.status == TIMER:
-                tries.wake_task(state, templates, tracking, row)
+                tries.wake_task(state, templates, tracked, row)
             else:
-                tries.take_answer(state, templates, tracking, row)
+                tries.take_answer(state, templates, tracked, row)
             continue
 
         if counters.due:
-            stages.attend(state, templates, tracking, agenda.pop_due(state))
+            stages.attend(state, templates, tracked, agenda.pop_due(state))
             continue
 
         for place in range(counters.touched):
@@ -101,22 +109,22 @@ def advance(
 
         if tracking is not None:  # noqa: SIM102 - Numba prunes only a test that stands alone.
             if state.agenda[ROOT] == NEVER:
-                _retire(state, rules, tracking)
+                _retire(state, rules, tracked)
                 if counters.retired < counters.stages:
                     return DEADLOCKED
 
         if counters.next_arrival < len(batch.gaps):
             arrival = counters.last_arrival + batch.gaps[unsigned(counters.next_arrival)]
             if state.agenda[ROOT] > agenda.instant_of(state.agenda, arrival):
-                _retire(state, rules, tracking)
+                _retire(state, rules, tracked)
                 template = batch.templates[unsigned(counters.next_arrival)]
                 if not _has_room(state, rules, templates, template):
                     return RINGS_FULL
-                _admit(state, rules, templates, tracking, batch, arrival)
+                _admit(state, rules, templates, tracked, batch, arrival)
                 instant = agenda.instant_of(state.agenda, counters.now)
                 continue
         elif not drain or state.agenda[ROOT] == NEVER:
-            _retire(state, rules, tracking)
+            _retire(state, rules, tracked)
             return FINISHED
         instant = agenda.next_instant(state.agenda)
     return SHORT_OF_ROOM
@@ -156,7 +164,7 @@ def _admit(
         arrival = 0.0  # A clock that starts again stays small, and so precise.
         counters.now = 0.0
         counters.last_departure = 0.0
-    counters.now = max(counters.now, arrival)
+    counters.now = larger(counters.now, arrival)
     counters.last_arrival = arrival
 
     job = counters.next_arrival
@@ -178,7 +186,7 @@ def _begin_sub_job(
     attempt = at(tracking.attempts, row)
     attempt.first_stage = counters.stages
     # In a graph all jobs share their times and their group, so any job of the batch will do.
-    _add_job(state, templates, batch, attempt.callee, 0, 0, counters.now)
+    _add_job(state, templates, batch, signed(attempt.callee), signed(0), signed(0), counters.now)
     attempt.stages = counters.stages - attempt.first_stage
     attempt.callee = NO_TEMPLATE
     _track_job(state, tracking, attempt.first_stage, row)
@@ -316,7 +324,7 @@ def _retire(state: State, rules: Rules, tracking: Tracking | None) -> None:
             if tracking.is_graph:  # The way to the entry service is no wait.
                 waits_from = stage.ready_at
         counters.retired += 1
-        counters.waited = max(counters.waited, stage.started_at - waits_from)
+        counters.waited = larger(counters.waited, stage.started_at - waits_from)
         if stage.is_last:
             if stage.done_at > counters.last_departure or not rules.resequence:
                 counters.last_departure = stage.done_at

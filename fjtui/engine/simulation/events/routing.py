@@ -109,7 +109,7 @@ def _next_in_turn(state: State, call: CallRow, task: Task, count: int) -> int:
     shard = at(state.shards, call.first_shard + task.shard)
     chosen = shard.turn
     if count < call.replicas:
-        nearest = call.replicas
+        nearest = signed(call.replicas)
         for place in range(count):
             steps = state.candidates[unsigned(place)] - shard.turn
             if steps < 0:

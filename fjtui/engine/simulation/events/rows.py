@@ -6,11 +6,12 @@ and writes a row's fields as attributes, in place. Python reads a whole column a
 """
 
 from functools import cache
-from typing import Annotated, Any, Generic, TypeVar, cast, get_type_hints, overload
+from operator import itemgetter
+from typing import Annotated, Any, Generic, Protocol, TypeVar, cast, get_type_hints, overload
 
 import numpy as np
-
-from fjtui.engine.simulation.compiled.jit import inline, unsigned
+from numba import types
+from numba.extending import intrinsic
 
 Real = Annotated[float, np.float64]
 Long = Annotated[int, np.int64]
@@ -55,19 +56,50 @@ def new_row(row: type) -> Any:
 
 @cache
 def _with_attributes(row: type) -> np.dtype[Any]:
-    return np.dtype((np.record, dtype_of(row)))
+    """Return a row's layout with a property for each field. `np.record` is 20 times slower."""
+    layout = dtype_of(row)
+    fields = {name: _field_property(name) for name in layout.names or ()}
+    scalar_type = type(row.__name__, (np.void,), {"__slots__": (), **fields})
+    return np.dtype((scalar_type, layout))
 
 
-@inline
-def at(table: Rows[Row], row: int) -> Row:
-    """Return one row of a table, without the check for a negative index."""
-    return table[unsigned(row)]
+def _field_property(name: str) -> property:
+    return property(itemgetter(name), lambda row, value: row.__setitem__(name, value))
 
 
-@inline
-def in_ring(ring: Rows[Row], number: int) -> Row:
-    """Return the row with this number in a ring, which is a table whose rows are used in turn.
+def _row_finder(is_ring: bool) -> Any:
+    """Return a compiled function that finds a row, as a few machine instructions.
 
-    A ring's length is a power of two, and number n is in row n mod that length.
+    The loop looks rows up in hundreds of places. A helper in Python would be a call in each of
+    them until it is inlined, and would make compiling much slower.
     """
-    return ring[unsigned(number & (len(ring) - 1))]
+
+    def find(_typing: Any, table: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            array, number = arguments
+            header = context.data_model_manager[table]
+            number = context.cast(builder, number, index, types.int64)
+            if is_ring:
+                length = header.get(builder, array, "nitems")
+                number = builder.and_(number, builder.sub(length, length.type(1)))
+            # A table's rows follow each other in memory, and a row's value is its address.
+            return builder.gep(header.get(builder, array, "data"), [number], inbounds=True)
+
+        assert table.layout == "C"
+        assert isinstance(table.dtype, types.Record)
+        return table.dtype(table, index), generate
+
+    return intrinsic(find)
+
+
+class _RowFinder(Protocol):
+    def __call__(self, table: Rows[Row], index: int, /) -> Row: ...
+
+
+at: _RowFinder = _row_finder(is_ring=False)
+"""Return one row of a table, without the check for a negative index."""
+in_ring: _RowFinder = _row_finder(is_ring=True)
+"""Return the row with this number in a ring, which is a table whose rows are used in turn.
+
+A ring's length is a power of two, and number n is in row n mod that length.
+"""

@@ -18,9 +18,10 @@ was made from row r of the same template has the number `number + r - stage.row`
 
 import math
 
-from fjtui.engine.simulation.compiled.jit import inline, unsigned
+from fjtui.engine.simulation.compiled.jit import inline, signed, unsigned
+from fjtui.engine.simulation.compiled.vectors import larger
 from fjtui.engine.simulation.events import budget, stations, times, tries
-from fjtui.engine.simulation.events.agenda import make_due, schedule, unschedule
+from fjtui.engine.simulation.events.agenda import make_due
 from fjtui.engine.simulation.events.routing import choose_replica, random_shard
 from fjtui.engine.simulation.events.rows import at, in_ring
 from fjtui.engine.simulation.events.state import (
@@ -29,7 +30,6 @@ from fjtui.engine.simulation.events.state import (
     DONE,
     ENDING,
     RUNNING,
-    TIMER,
     UNUSED,
     USED,
     WAITING,
@@ -49,7 +49,7 @@ def unblock(state: State, templates: Templates, number: int) -> None:
     """Start the delay of a stage whose parents are all done."""
     stage = in_ring(state.stages, number)
     given = at(templates.stages, stage.row)
-    stage.ready_at = max(state.counters.now + given.delay, stage.arrival + given.not_before)
+    stage.ready_at = larger(state.counters.now + given.delay, stage.arrival + given.not_before)
     stage.due_at = stage.ready_at
     make_due(state, number)
 
@@ -59,8 +59,7 @@ def attend(state: State, templates: Templates, tracking: Tracking | None, number
     """Take a stage through every step that is due, and set a timer for its next."""
     stage = in_ring(state.stages, number)
     if stage.timer:
-        unschedule(state, stage.timer)
-        stations.return_row(state, stage.timer)
+        stations.stop_timer(state, signed(stage.timer))
         stage.timer = 0
     while stage.due_at <= state.counters.now:
         stage.due_at = math.inf
@@ -75,10 +74,7 @@ def attend(state: State, templates: Templates, tracking: Tracking | None, number
         else:
             tries.send_tasks(state, templates, tracking, number)
     if stage.due_at < math.inf:
-        stage.timer = stations.take_row(state)
-        at(state.copies, stage.timer).stage = number
-        at(state.copies, stage.timer).task = WHOLE_STAGE
-        schedule(state, stage.timer, TIMER, stage.due_at)
+        stage.timer = stations.set_timer(state, number, WHOLE_STAGE, stage.due_at)
 
 
 @inline
@@ -117,7 +113,7 @@ def _send(state: State, templates: Templates, number: int) -> None:
     replicas = call.replicas
     is_sampled = call.sampled
     has_budget = call.has_budget
-    for place in range(stage.tasks):
+    for place in range(signed(stage.tasks)):
         task = in_ring(state.tasks, first_task + place)
         duration = task.duration
         if is_first_round:
@@ -136,7 +132,7 @@ def _send(state: State, templates: Templates, number: int) -> None:
 
         index = first_station + task.shard * replicas
         if replicas > 1:
-            index += choose_replica(state, call, task, index, task.last_copy)
+            index += choose_replica(state, call, task, index, signed(task.last_copy))
         row = stations.take_row(state)
         copy = at(state.copies, row)
         copy.duration = duration
@@ -164,7 +160,7 @@ def _pass_through(state: State, templates: Templates, number: int) -> None:
     stage.due_at = state.counters.now
     if given.resize >= 0:
         at(state.stations, stage.station).threads = given.resize
-        stations.touch(state, stage.station)
+        stations.touch(state, signed(stage.station))
     if given.holds:
         pool = at(state.pools, stage.pool)
         holder = in_ring(state.stages, pool.holder)
@@ -202,10 +198,10 @@ def answer(state: State, templates: Templates, row: int) -> None:
 
     if len(templates.lags) and counts:
         lag = templates.lags[at(templates.stages, stage.row).first_task + copy.task]
-        stage.done_at = max(stage.done_at, state.counters.now + lag)
+        stage.done_at = larger(stage.done_at, state.counters.now + lag)
     if counts & (stage.answered == stage.needed):
         stage.phase = ENDING
-        stage.due_at = max(stage.done_at, state.counters.now)
+        stage.due_at = larger(stage.done_at, state.counters.now)
         make_due(state, copy.stage)
 
 
@@ -213,7 +209,7 @@ def answer(state: State, templates: Templates, row: int) -> None:
 def _release_held(state: State, pool: PoolRow, stage: Stage) -> None:
     """Free the threads that a stage's copies have kept since they ended."""
     while stage.last_held:
-        row = stage.last_held
+        row = signed(stage.last_held)
         stage.last_held = at(state.copies, row).next
         stations.release(state, pool, row)
 

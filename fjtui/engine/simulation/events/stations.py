@@ -11,7 +11,7 @@ Comparisons are added and multiplied here where the outcome is close to a coin t
 that the processor guesses wrongly costs about as much as the rest of the step.
 """
 
-from fjtui.engine.simulation.compiled.jit import inline, unsigned
+from fjtui.engine.simulation.compiled.jit import inline, signed, unsigned
 from fjtui.engine.simulation.events.agenda import schedule, unschedule
 from fjtui.engine.simulation.events.rows import Rows, at, in_ring
 from fjtui.engine.simulation.events.state import (
@@ -19,6 +19,7 @@ from fjtui.engine.simulation.events.state import (
     CANCELLED,
     QUEUED,
     STARTED,
+    TIMER,
     USED,
     CallRow,
     Copy,
@@ -32,7 +33,7 @@ from fjtui.engine.simulation.events.state import (
 def take_row(state: State) -> int:
     """Return an unused row of `copies`. The kernel has made sure that there is one."""
     state.counters.free -= 1
-    return int(state.free[unsigned(state.counters.free)])
+    return signed(state.free[unsigned(state.counters.free)])
 
 
 @inline
@@ -40,6 +41,23 @@ def return_row(state: State, row: int) -> None:
     """Give back a row of `copies`. Its fields stay as they are until it is taken again."""
     state.free[unsigned(state.counters.free)] = row
     state.counters.free += 1
+
+
+@inline
+def set_timer(state: State, number: int, place: int, time: float) -> int:
+    """Put a timer for a stage's task, or for the whole stage, on the agenda. Return its row."""
+    row = take_row(state)
+    at(state.copies, row).stage = number
+    at(state.copies, row).task = place
+    schedule(state, row, TIMER, time)
+    return row
+
+
+@inline
+def stop_timer(state: State, row: int) -> None:
+    """Take a timer off the agenda before it rings."""
+    unschedule(state, row)
+    return_row(state, row)
 
 
 @inline
@@ -100,8 +118,8 @@ def serve(state: State, index: int) -> None:
     pool = at(state.pools, station.pool)
     head = at(state.copies, index)
     station.is_touched = 0
-    while station.running < min(station.threads, station.load):
-        row = head.next
+    while station.running < station.threads and station.running < station.load:
+        row = signed(head.next)
         copy = at(state.copies, row)
         if pool.shared:
             stage = in_ring(state.stages, copy.stage)
@@ -171,7 +189,7 @@ def account(state: State, copy: Copy, outcome: int) -> None:
 def release(state: State, pool: PoolRow, row: int) -> None:
     """Remove a copy from its station, and free its thread if it has one."""
     copy = at(state.copies, row)
-    index = copy.station
+    index = signed(copy.station)
     station = at(state.stations, index)
     has_thread = copy.status == STARTED
     if pool.shared and has_thread:
@@ -201,7 +219,7 @@ def withdraw(state: State, row: int) -> None:
 def cancel_copies(state: State, call: CallRow, task: Task, but: int) -> None:
     """Drop a task's queued copies, and its running ones if the call says so, except row `but`."""
     pool = at(state.pools, call.pool)
-    row = task.last_copy
+    row = signed(task.last_copy)
     task.last_copy = 0
     while row:
         copy = at(state.copies, row)
@@ -209,4 +227,4 @@ def cancel_copies(state: State, call: CallRow, task: Task, but: int) -> None:
             withdraw(state, row)
             account(state, copy, CANCELLED)
             release(state, pool, row)
-        row = copy.sibling
+        row = signed(copy.sibling)

@@ -1,6 +1,6 @@
 """Where a copy gets its time from, if it is not the one that its task brought."""
 
-from fjtui.engine.simulation.compiled.jit import inline, unsigned
+from fjtui.engine.simulation.compiled.jit import inline, signed, unsigned
 from fjtui.engine.simulation.events.routing import random_below
 from fjtui.engine.simulation.events.state import State, Task, Templates
 from fjtui.engine.simulation.events.tracking import Callees
@@ -32,4 +32,4 @@ def recorded_call(state: State, callees: Callees, service: int) -> int:
     """Return a random one of the graph's tasks that call this service."""
     first = callees.first_recorded[unsigned(service)]
     count = callees.first_recorded[unsigned(service + 1)] - first
-    return int(callees.recorded[unsigned(first + random_below(state.generators, count))])
+    return signed(callees.recorded[unsigned(first + random_below(state.generators, count))])

@@ -12,9 +12,10 @@ that is refused is lost, and its try goes on.
 import math
 
 from fjtui.engine.simulation.compiled.generators import uniform
-from fjtui.engine.simulation.compiled.jit import inline, unsigned
+from fjtui.engine.simulation.compiled.jit import inline, signed, unsigned
+from fjtui.engine.simulation.compiled.vectors import larger, smaller
 from fjtui.engine.simulation.events import budget, stations, times
-from fjtui.engine.simulation.events.agenda import make_due, schedule, unschedule
+from fjtui.engine.simulation.events.agenda import make_due, schedule
 from fjtui.engine.simulation.events.routing import choose_replica, random_shard
 from fjtui.engine.simulation.events.rows import at, in_ring
 from fjtui.engine.simulation.events.state import (
@@ -28,7 +29,6 @@ from fjtui.engine.simulation.events.state import (
     RUNNING,
     STARTED,
     TIMED_OUT,
-    TIMER,
     UNUSED,
     USED,
     State,
@@ -53,7 +53,7 @@ def send_tasks(state: State, templates: Templates, tracking: Tracking, number: i
     call = at(state.calls, stage.call)
     policy = at(tracking.policies, stage.call)
     stage.phase = RUNNING
-    for place in range(stage.tasks):
+    for place in range(signed(stage.tasks)):
         state.counters.tasks_sent += 1
         task = in_ring(state.tasks, stage.first_task + place)
         if call.sampled:
@@ -70,7 +70,7 @@ def send_tasks(state: State, templates: Templates, tracking: Tracking, number: i
 def wake_task(state: State, templates: Templates, tracking: Tracking, row: int) -> None:
     """Take the step for which a task has set the timer in this row."""
     number = at(state.copies, row).stage
-    place = at(state.copies, row).task
+    place = signed(at(state.copies, row).task)
     stations.return_row(state, row)
     stage = in_ring(state.stages, number)
     progress = in_ring(tracking.progress, stage.first_task + place)
@@ -79,7 +79,7 @@ def wake_task(state: State, templates: Templates, tracking: Tracking, row: int) 
         return
     timeout = at(tracking.policies, stage.call).timeout
     if progress.rounds and timeout <= _next_round(state, stage.call, progress.rounds):
-        cancel = at(state.calls, stage.call).cancel
+        cancel = signed(at(state.calls, stage.call).cancel)
         _give_up(state, tracking, stage.first_task + place, TIMED_OUT, cancel, 0)
         _try_again(state, tracking, number, place)
     else:
@@ -116,18 +116,15 @@ def _send_round(
             return
     progress.rounds += 1
     timeout = at(tracking.policies, stage.call).timeout
-    delay = min(timeout, _next_round(state, stage.call, progress.rounds))
+    delay = smaller(timeout, _next_round(state, stage.call, progress.rounds))
     if delay < math.inf:
         _set_timer(state, tracking, number, place, progress.sent + delay)
 
 
 @inline
 def _set_timer(state: State, tracking: Tracking, number: int, place: int, time: float) -> None:
-    row = stations.take_row(state)
-    at(state.copies, row).stage = number
-    at(state.copies, row).task = place
+    row = stations.set_timer(state, number, place, larger(time, state.counters.now))
     in_ring(tracking.progress, in_ring(state.stages, number).first_task + place).timer = row
-    schedule(state, row, TIMER, max(time, state.counters.now))
 
 
 @inline
@@ -181,7 +178,7 @@ def _new_copy(
             index += callees.instances[unsigned(source)] % call.replicas
         else:
             # Once a try may have a copy on every replica, any replica will do.
-            avoided = task.last_copy if progress.rounds < call.replicas else 0
+            avoided = signed(task.last_copy) if progress.rounds < call.replicas else 0
             index += choose_replica(state, call, task, index, avoided)
     copy.station = index
     return row
@@ -198,7 +195,8 @@ def _submit(state: State, tracking: Tracking, row: int) -> bool:
         task = in_ring(state.tasks, stage.first_task + copy.task)
         copy.sibling = task.last_copy
         task.last_copy = row
-        stations.submit(state, pool, row, copy.station, copy.station)
+        index = signed(copy.station)
+        stations.submit(state, pool, row, index, index)
         return True
 
     copy.status = QUEUED
@@ -249,7 +247,7 @@ def _try_again(state: State, tracking: Tracking, number: int, place: int) -> Non
 def _begin_ending(state: State, number: int) -> None:
     stage = in_ring(state.stages, number)
     stage.phase = ENDING
-    stage.due_at = max(stage.done_at, state.counters.now)
+    stage.due_at = larger(stage.done_at, state.counters.now)
     make_due(state, number)
 
 
@@ -264,7 +262,8 @@ def take_answer(state: State, templates: Templates, tracking: Tracking, row: int
     if attempt.outcome == USED:
         task_number = stage.first_task + copy.task
         in_ring(state.tasks, task_number).is_open = 0
-        _give_up(state, tracking, task_number, UNUSED, at(state.calls, stage.call).cancel, row)
+        cancel = signed(at(state.calls, stage.call).cancel)
+        _give_up(state, tracking, task_number, UNUSED, cancel, row)
         attempt.awaited_until = now
         if stage.phase != RUNNING:
             attempt.outcome = UNUSED
@@ -277,7 +276,7 @@ def take_answer(state: State, templates: Templates, tracking: Tracking, row: int
         state.counters.answers += 1
         if len(templates.lags):
             lag = templates.lags[at(templates.stages, stage.row).first_task + copy.task]
-            stage.done_at = max(stage.done_at, now + lag)
+            stage.done_at = larger(stage.done_at, now + lag)
         if stage.answered >= min(stage.needed, stage.tasks - lineage.lost):
             _begin_ending(state, number)
     _remove(state, tracking, row)
@@ -290,12 +289,11 @@ def _give_up(
     """Stop waiting for a task's present try, except row `but`, and drop what `cancel` says."""
     progress = in_ring(tracking.progress, task_number)
     if progress.timer:
-        unschedule(state, progress.timer)
-        stations.return_row(state, progress.timer)
+        stations.stop_timer(state, signed(progress.timer))
         progress.timer = 0
 
     task = in_ring(state.tasks, task_number)
-    row = task.last_copy
+    row = signed(task.last_copy)
     task.last_copy = 0
     while row:
         copy = at(state.copies, row)
@@ -309,7 +307,7 @@ def _give_up(
                 stations.withdraw(state, row)
                 _drop_sub_job(state, tracking, row)
                 _remove(state, tracking, row)
-        row = copy.sibling
+        row = signed(copy.sibling)
 
 
 @inline
@@ -340,7 +338,7 @@ def _remove(state: State, tracking: Tracking, row: int) -> None:
         state.counters.wasted += attempt.useful
     if len(tracking.records):
         _record(state, tracking, row)
-    stations.account(state, copy, attempt.outcome)
+    stations.account(state, copy, signed(attempt.outcome))
     stations.release(state, at(state.pools, in_ring(state.stages, copy.stage).pool), row)
 
 
@@ -383,7 +381,7 @@ def close_stage(state: State, tracking: Tracking, number: int) -> None:
         attempt.stages = 0
         attempt.has_failed = lineage.has_failed
         attempt.useful = lineage.useful
-        schedule(state, lineage.caller, STARTED, state.counters.now)
+        schedule(state, signed(lineage.caller), STARTED, state.counters.now)
 
 
 @inline
