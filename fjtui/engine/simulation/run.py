@@ -21,6 +21,7 @@ from fjtui.engine.notes.simulation import DEFAULT_CAP, PRECISION_MISSED, TAIL_UN
 from fjtui.engine.options.groups import Effort, Question, fresh_seed
 from fjtui.engine.results import DelayEstimate
 from fjtui.engine.simulation import costs, drift, notes
+from fjtui.engine.simulation.compiled.frames import may_compile
 from fjtui.engine.simulation.execution import Backend, Meter, Threads, Unit, in_order
 from fjtui.engine.simulation.failures import failures_in, time_to_answer
 from fjtui.engine.simulation.outcome import Estimates, RunOutcome
@@ -218,6 +219,7 @@ class _Simulation:
         if self.effort.method == "auto" and sojourn.quantile is None:
             self._resolve_plain()
 
+    @may_compile
     def _run_units(self, phase: str, units: Iterable[Unit[Any]], count: int) -> Iterator[Any]:
         """Run `count` units on the backend, report progress, and yield their results in order."""
 

@@ -17,6 +17,7 @@ from fjtui.engine.model import Model
 from fjtui.engine.model.call_trees import MAX_RUN_DEPTH
 from fjtui.engine.model.graph import JobGraph, Table
 from fjtui.engine.simulation.compiled import generators
+from fjtui.engine.simulation.compiled.frames import may_compile
 from fjtui.engine.simulation.compiled.inputs import Inputs
 from fjtui.engine.simulation.compiled.program import Program
 from fjtui.engine.simulation.compiled.vectors import aligned
@@ -210,6 +211,7 @@ class EventLoop:
         self._call_records = []
         return taken
 
+    @may_compile
     def run(self, batch: Batch, drain: bool = False) -> Floats:
         """Let the jobs arrive and, with `drain`, let everything end that can.
 
