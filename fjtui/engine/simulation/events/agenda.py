@@ -66,26 +66,29 @@ def first_event(state: State) -> int:
 
 @inline
 def schedule(state: State, row: int, status: int, time: float) -> None:
-    """Make a row of `copies` a running copy or a timer that ends at this time."""
+    """Put a row of `copies` on the agenda, as a running copy or a timer. It must not be on it."""
     copy = at(state.copies, row)
     copy.status = status
     copy.end = time
     leaf = row - len(state.stations)
     time_bits = bits_of(time) & -len(state.agenda)
     timer_bit = len(state.agenda) // 2 if status == TIMER else 0
-    _set_leaf(state.agenda, leaf, time_bits | timer_bit | leaf)
+    key = time_bits | timer_bit | leaf
+
+    # A new event can only lower the keys above it, so their rivals need not be read.
+    tree = state.agenda
+    node = unsigned(len(tree) // 2 + leaf)
+    while node:
+        tree[node] = min(tree[node], key)
+        node >>= unsigned(1)
 
 
 @inline
 def unschedule(state: State, row: int) -> None:
-    """Take a row of `copies` off the agenda."""
-    _set_leaf(state.agenda, row - len(state.stations), NEVER)
-
-
-@inline
-def _set_leaf(tree: Ints, leaf: int, key: int) -> None:
-    """Give a leaf a new key, and replay its matches up to the root."""
-    node = unsigned(len(tree) // 2 + leaf)
+    """Take a row of `copies` off the agenda, and replay its matches up to the root."""
+    tree = state.agenda
+    node = unsigned(len(tree) // 2 + row - len(state.stations))
+    key = NEVER
     tree[node] = key
     while node > unsigned(ROOT):
         rival = node ^ unsigned(1)

@@ -66,9 +66,10 @@ def count_jobs(
         wanted = slice(max(warmup - departed, 0), total - departed)
         sojourns, waits = delays[:, wanted]
         counted += len(sojourns)
-        failed += int(loop.last_failed[wanted].sum())
         if model.can_fail:
-            counter.mark_failed(sojourns[loop.last_failed[wanted]])
+            has_failed = loop.last_failed[wanted]
+            failed += int(has_failed.sum())
+            counter.mark_failed(sojourns[has_failed])
         for start in range(0, max(len(sojourns), 1), source.size):
             size = min(source.size, len(sojourns) - start)
             block.sojourn[:size, 0] = sojourns[start : start + size]

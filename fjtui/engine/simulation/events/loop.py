@@ -236,7 +236,8 @@ class EventLoop:
             )
             if reason == kernel.FINISHED:
                 self._departed += int(counters.departed)
-                self._failed += int(self.last_failed.sum())
+                if self._tracking is not None:
+                    self._failed += int(self.last_failed.sum())
                 return self._state.delays[:FAILED, : counters.departed]
             if reason == kernel.DEADLOCKED:
                 raise self._deadlock()
