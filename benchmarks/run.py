@@ -6,6 +6,7 @@ from pathlib import Path
 
 SCRIPTS = (
     "startup",
+    "first_run",
     "sweep",
     "plan",
     "simulator",

@@ -84,7 +84,7 @@ def variates_a_job(system: System, jobs: float, rounds: int = 3) -> tuple[float,
 
 def systems() -> Iterator[Row]:
     targets = dict.fromkeys(["forkjoin", "splitmerge", "replication", "thinning", "hybrid"], 0.5)
-    targets |= {"multistage": 0.5, "sq-forkjoin": 0.35, "sq-multiserver": 1.5}
+    targets |= {"multistage": 0.5, "sq-forkjoin": 0.3, "sq-multiserver": 1.5}
     for name, target in targets.items():
         system = system_of(name, h=4) if name == "multistage" else system_of(name)
         used = 1 + system.model.tiers * sizing.draws_per_tier(system.model)
