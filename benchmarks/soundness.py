@@ -16,6 +16,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 from random_models import study_scenario
@@ -23,6 +24,8 @@ from scipy.special import stdtrit
 from timing import report
 
 from fjtui.engine.answers import Delay, simulate, tails
+from fjtui.engine.bounds import busy_servers
+from fjtui.engine.bounds.survival import ExponentialTail
 from fjtui.engine.bounds.tail import Tail
 from fjtui.engine.errors import NoAnswerError, NoBoundError
 from fjtui.engine.graph_answers import idle_tail
@@ -40,6 +43,8 @@ WIDENING = float(stdtrit(BATCHES - 1, 1 - 0.01 / MOST_CHECKS) / stdtrit(BATCHES 
 """Turns 95% intervals into ones that all hold at once with chance 99% (Bonferroni)."""
 BIN = 2e-3
 """Simulated delays are binned to within this share."""
+BEST_AT = 1e-3
+"""The summary counts the methods that are best at this ε."""
 WITHOUT = "Models that have no bound"
 REFUTED = "Bounds that a check refutes"
 
@@ -133,6 +138,15 @@ def _checks(
             yield from _against(label, tail, getattr(result, delay), method == "plain")
 
 
+def _needs_start_or_rest(system: System) -> bool:
+    """Return whether a single queue's bound is higher without this candidate, which has no name."""
+    if system.name != "sq-forkjoin" or not system.model.join.partial:
+        return False
+    with patch.object(busy_servers, "StartOrRest", return_value=ExponentialTail(1e50, 1)):
+        without = tails(system).refined.quantile(BEST_AT)
+    return tails(system).refined.quantile(BEST_AT) < without
+
+
 def _kinds(system: System, found: list[Check], best: str) -> dict[str, bool]:
     """Return which rows of the summary a model counts in. `best` names its best method."""
     model = system.model
@@ -153,9 +167,7 @@ def _kinds(system: System, found: list[Check], best: str) -> dict[str, bool]:
         "Best: paced stages in closed form": "paced stages," in best,
         "Best: a common wait, with hedging": is_common_wait and is_hedged,
         "Best: a common wait, with `--l` alone": is_common_wait and is_service and not is_hedged,
-        "Best: the last start and a binomial tail, in `sq-forkjoin`": (
-            system.name == "sq-forkjoin" and "binomial" in best
-        ),
+        "Best: the last start or a binomial tail": _needs_start_or_rest(system),
     }
 
 
@@ -169,7 +181,7 @@ def study(seed: int, effort: float, number: int) -> Counter[str]:
     except NoAnswerError:
         return Counter({WITHOUT: 1})
     refined = bounds.get(("sojourn", "refined"))
-    best = "" if refined is None else refined.figures(Question(eps=1e-3)).source.lower()
+    best = "" if refined is None else refined.figures(Question(eps=BEST_AT)).source.lower()
     counts = Counter({row: int(is_so) for row, is_so in _kinds(system, found, best).items()})
     failed = [check for check in found if not check.holds]
     shown = {name: value for name, value in scenario.written.items() if len(str(value)) < 800}
@@ -186,7 +198,7 @@ def main(models: int = 100, seed: int = 1, effort: float = 0.1) -> int:
         for own in workers.map(partial(study, seed, effort), range(models)):
             counts.update(own)
     rows = [(row, f"{count:,}", "0" if row == REFUTED else "") for row, count in counts.items()]
-    report("Soundness of the bounds; the best is at ε = 1e-3", rows)
+    report(f"Soundness of the bounds, with the best at ε = {BEST_AT:g}", rows)
     return int(counts[REFUTED] > 0)
 
 
