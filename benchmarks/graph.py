@@ -1,10 +1,7 @@
 """What a graph of services costs: a call beside NumPy's variates and SimPy, memory, and traces."""
 
 import json
-import os
 import random
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +10,7 @@ from typing import Any
 import cramjam
 import tomli_w
 from simulator import draws_of, run_of, simpy_jobs
-from timing import in_turn, report
+from timing import in_turn, peak_memory, report
 
 import fjtui
 from fjtui.engine.scenario import Scenario
@@ -78,23 +75,18 @@ def speed() -> Iterator[Row]:
     yield case, f"{ratio * JOBS / SIMPY_JOBS:.0f} times as long", "at least 100"
 
 
-def peak_memory(scenario: Path, jobs: int) -> float:
+def memory_of_run(scenario: Path, jobs: int) -> float:
     """The peak memory of a whole `fj sim` on one core, in MB."""
-    command = [sys.executable, "-m", "fjtui", "sim", "--config", str(scenario)]
-    command += ["--jobs", str(jobs), "--seed", "1", "--workers", "1"]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"fj sim failed on {jobs:,} jobs")
-    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    effort = ["--jobs", str(jobs), "--seed", "1", "--workers", "1"]
+    return peak_memory(["sim", "--config", str(scenario), *effort])
 
 
 def memory(folder: Path) -> Row:
     scenario = folder / "graph.toml"
     scenario.write_text(tomli_w.dumps({"system": "graph", "lam": RATE, "services": SERVICES}))
-    peak_memory(scenario, 1000)  # The first run may compile, which takes more memory.
-    short = peak_memory(scenario, 200_000)
-    long = peak_memory(scenario, 2_000_000)
+    memory_of_run(scenario, 1000)  # The first run may compile, which takes more memory.
+    short = memory_of_run(scenario, 200_000)
+    long = memory_of_run(scenario, 2_000_000)
     measured = f"{long / short:.2f} times ({long:.0f} MB)"
     return "peak memory, 2·10⁶ jobs against 2·10⁵", measured, "at most 1.1"
 

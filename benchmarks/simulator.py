@@ -9,17 +9,14 @@ uses. A run's time is all of `simulate` on one core: warm-up, histograms and int
 import argparse
 import contextlib
 import io
-import os
 import random
-import subprocess
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from timing import best_of, in_turn, report
+from timing import best_of, in_turn, peak_memory, report
 
 from fjtui.engine.answers import simulate
 from fjtui.engine.distributions.empirical import Empirical
@@ -149,12 +146,7 @@ def scaling() -> Iterator[Row]:
 
 def command(arguments: str = "", name: str = "sim forkjoin") -> float:
     """Run `fj NAME --k 8 --lam 0.5`, and return its peak memory in MB."""
-    line = [sys.executable, "-m", "fjtui", *name.split(), "--k", "8", "--lam", "0.5"]
-    process = subprocess.Popen([*line, *arguments.split()], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"fj {name} {arguments} failed")
-    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return peak_memory([*name.split(), "--k", "8", "--lam", "0.5", *arguments.split()])
 
 
 def whole_commands() -> Iterator[Row]:

@@ -18,6 +18,21 @@ def python(arguments: str) -> Callable[[], object]:
     return lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 
+def peak_memory(arguments: list[str]) -> float:
+    """The peak memory of `fj` with these arguments, in MB.
+
+    A process inherits the peak of the one that starts it, so a small one stands in between.
+    """
+    starter = (
+        "import resource, subprocess, sys;"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    command = [sys.executable, "-c", starter, sys.executable, "-m", "fjtui", *arguments]
+    peak = int(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
 def best_of(action: Callable[[], object], repeats: int = 5) -> float:
     """The shortest time of several calls, in seconds. Noise only ever adds time."""
     times = []
