@@ -108,6 +108,12 @@ def test_cells_keep_a_laws_moments(law):
     assert second - cells.mean**2 == pytest.approx(law.variance, rel=1e-4)
 
 
+@pytest.mark.parametrize("law", ["exp", "gamma:cv=1.5", "gamma:cv=3", "hyperexp:cv=2"])
+def test_no_cell_gives_a_negative_time(law):
+    # The kernels look tables up by sums of drawn times, and do not check the index.
+    assert cells_of(LawKind().parse(law).time, -50, 1e-5).starts.min() >= 0
+
+
 def test_a_quantile_far_below_the_lowest_level_is_left_to_the_plain_run():
     system = model("replication", k=8, service="gamma:cv=3", utilization=0.1)
     rare, plain = (run(system, 0.5, method, 2_000_000).sojourn for method in ("rare", "plain"))

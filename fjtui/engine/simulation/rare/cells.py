@@ -150,8 +150,10 @@ def cells_under(
         offsets = (1 + 4 * np.clip(np.nan_to_num(past_middle), 0, 1)) / 6
         log_masses = np.append(start + np.log(-np.expm1(end - start)), upper[-1])
     means = np.append(edges[:-1] + offsets * np.diff(edges), high)
+    # A cell is centred on its mean, so one whose mass lies to the left could reach below zero.
+    widths = np.minimum(np.append(np.diff(edges), 0), 2 * means)
     kept = np.isfinite(log_masses)
-    return Cells(means[kept], np.append(np.diff(edges), 0)[kept], log_masses[kept])
+    return Cells(means[kept], widths[kept], log_masses[kept])
 
 
 def tail_of_sum(parts: Sequence[tuple[int, Cells]], high: float) -> LogSurvival:
