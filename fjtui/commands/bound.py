@@ -7,7 +7,8 @@ from fjtui.engine.answers import bound
 from fjtui.engine.options.groups import BOUND_EPS
 from fjtui.engine.reports import BoundResult
 from fjtui.render.bound_table import bound_table
-from fjtui.render.idle_view import idle_chart, idle_table
+from fjtui.render.idle_chart import idle_chart
+from fjtui.render.idle_view import idle_table
 from fjtui.render.tail_chart import result_chart
 
 

@@ -9,7 +9,8 @@ from fjtui.commands.usage import EFFORT
 from fjtui.engine.errors import InputError, NoAnswerError
 from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.studies.compare import CompareOptions, CompareResult, Comparison, Contender
-from fjtui.render.compare_view import compare_chart, compare_rows, compare_table
+from fjtui.render.compare_chart import compare_chart
+from fjtui.render.compare_view import compare_rows, compare_table
 
 
 def run(request: Request) -> CompareResult:

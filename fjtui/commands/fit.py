@@ -11,7 +11,8 @@ from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.systems.graph import Graph
 from fjtui.engine.systems.sq_forkjoin import SingleQueueForkJoin
 from fjtui.engine.tracing import TracedGraph
-from fjtui.render.fit_view import fit_chart, fit_table
+from fjtui.render.fit_chart import fit_chart
+from fjtui.render.fit_view import fit_table
 from fjtui.storage.scenario_file import ScenarioFile
 from fjtui.traces.fitting.services import fitted_services
 from fjtui.traces.fitting.summary import SLOTS, FitResult, fit

@@ -17,9 +17,11 @@ from fjtui.engine.studies.replay_plan import (
 )
 from fjtui.engine.studies.replayer import MEASURED, PACING, PARTITIONS
 from fjtui.engine.systems.graph import Graph
-from fjtui.render.plan_view import is_supported, plan_chart, plan_table
+from fjtui.render.plan_chart import plan_chart
+from fjtui.render.plan_view import is_supported, plan_table
 from fjtui.render.replay_findings import csv_row
-from fjtui.render.replay_plan_view import replay_plan_chart, replay_plan_table
+from fjtui.render.replay_plan_chart import replay_plan_chart
+from fjtui.render.replay_plan_view import replay_plan_table
 
 _FOR_REPLAY = (DEADLINE, MEASURED, PARTITIONS, PACING, EXECUTOR_SLOTS)
 _UNUSED_BY_REPLAY = (EFFORT - {"seed"}) | {"general"}

@@ -22,9 +22,11 @@ from fjtui.engine.studies.replayer import (
     Sizing,
 )
 from fjtui.engine.systems.graph import Graph
+from fjtui.render.replay_chart import replay_chart
 from fjtui.render.replay_findings import csv_row
-from fjtui.render.replay_sweep_view import replay_rows, replay_sweep_chart, replay_sweep_table
-from fjtui.render.replay_view import replay_chart, replay_table
+from fjtui.render.replay_sweep_chart import replay_sweep_chart
+from fjtui.render.replay_sweep_view import replay_rows, replay_sweep_table
+from fjtui.render.replay_view import replay_table
 from fjtui.render.sim_table import path_table
 
 PATH = Parameter("path", Count(1, 10**6), "Instead, list every task of a Spark log's first N jobs.")

@@ -19,7 +19,8 @@ from fjtui.engine.studies.experiment import (
 )
 from fjtui.live.run import SETUP_SECONDS, run_on_spark
 from fjtui.live.session import require_spark
-from fjtui.render.experiment_view import announcement, experiment_chart, experiment_table
+from fjtui.render.experiment_chart import experiment_chart
+from fjtui.render.experiment_view import announcement, experiment_table
 from fjtui.storage.atomic import check_writable
 
 

@@ -12,7 +12,8 @@ from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.studies.axis import Grid, SweptOption
 from fjtui.engine.studies.sweep import Sweep, SweepOptions, SweepPoint, SweepResult
 from fjtui.engine.systems.system import System
-from fjtui.render.sweep_view import sweep_chart, sweep_row, sweep_table
+from fjtui.render.sweep_chart import sweep_chart
+from fjtui.render.sweep_view import sweep_row, sweep_table
 
 
 def run(request: Request) -> SweepResult:

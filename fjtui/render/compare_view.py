@@ -12,7 +12,6 @@ from fjtui.engine.studies.compare import CompareResult, Contender, metrics_for
 from fjtui.engine.studies.point import Reading
 from fjtui.engine.systems.fanout import Fanout
 from fjtui.engine.systems.graph import Graph
-from fjtui.render.chart import REFINED_COLOUR, SIMULATED_COLOUR, Axis, Chart, Mark, Series
 from fjtui.render.grid import Column, Grid
 from fjtui.render.quantities import MISSING, count, duration, load, percent, quantile_name, rate
 from fjtui.render.readings import (
@@ -188,35 +187,6 @@ def _overlap(first: tuple[float, float] | None, second: tuple[float, float] | No
     if first is None or second is None:
         return False
     return max(first) >= min(second) and max(second) >= min(first)
-
-
-def compare_chart(result: CompareResult, in_seconds: bool = False) -> Chart:
-    """Chart the quantiles of the stable systems as bars, best first."""
-    rows = [row for row in result.rows if row.may_be_stable and not row.may_collapse]
-    readings = [row.reading("quantile") for row in rows]
-    indices = list(range(len(rows)))
-    bounds = [q.guaranteed for q in readings]
-    series = [Series("best proven bound", indices, bounds, colour=REFINED_COLOUR)]
-    if rows and result.seed is not None:
-        estimates = [q.sim for q in readings]
-        low, high = zip(*(q.ci or (None, None) for q in readings), strict=True)
-        series.append(Series("simulated", indices, estimates, low, high, colour=SIMULATED_COLOUR))
-    marks = []
-    if result.slo is not None:
-        marks.append(Mark(f"target: {duration(result.slo, in_seconds)}", y=result.slo))
-    title = f"One workload on {count(result.model.k)} servers"
-    if result.of_remedies:
-        title = "Remedies"
-    if isinstance(result.model, Graph):
-        title = "Changes"
-    return Chart(
-        title,
-        Axis(),
-        Axis(sojourn_name(result.eps, result.model), seconds=in_seconds),
-        series,
-        marks,
-        [short_label(row, in_seconds) for row in rows],
-    )
 
 
 def short_label(row: Contender, in_seconds: bool = False) -> str:

@@ -5,9 +5,7 @@ from rich.text import Text
 
 from fjtui.engine.studies.experiment import Experiment, ExperimentResult
 from fjtui.render.bound_table import metric_rows
-from fjtui.render.chart import Chart, Series
 from fjtui.render.quantities import duration, percent
-from fjtui.render.replay_view import delays_chart
 from fjtui.render.report import DELAYS, heading, number_table, page, remarks, settings
 from fjtui.traces.wording import counted
 
@@ -48,14 +46,3 @@ def experiment_table(result: ExperimentResult) -> Group:
         *(("Note", note) for note in result.notes),
     ]
     return page(Group(heading(result.model, True), summary), table, remarks(entries))
-
-
-def experiment_chart(result: ExperimentResult) -> Chart:
-    """Chart the measured, replayed and simulated tails."""
-    more = []
-    if result.simulated is not None and result.simulated.curve is not None:
-        curve = result.simulated.curve
-        shown = curve.probability >= 0.5 / result.jobs
-        more.append(Series("simulated", curve.tau[shown], curve.probability[shown]))
-    delays = {"replayed": result.replayed, "measured": result.measured}
-    return delays_chart(f"Spark, k={result.model.k}", delays, result.eps, *more)

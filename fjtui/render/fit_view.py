@@ -3,15 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
 from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from fjtui.engine.errors import NoAnswerError
 from fjtui.engine.options.parameter import flag_of
 from fjtui.engine.service_results import ServiceReport
-from fjtui.render.chart import Axis, Chart, Series
 from fjtui.render.fit_advice import graph_command, next_command
 from fjtui.render.quantities import count, duration, number, percent, rate
 from fjtui.render.report import number_table, page, remarks
@@ -23,10 +20,7 @@ from fjtui.traces.paths import display_name
 from fjtui.traces.wording import counted
 
 _LAWS_LISTED = 5
-_LAWS_DRAWN = 2
 _REASONS_LISTED = 3
-_WIDE_RANGE = 30
-"""Where the longest time is this many means, the axis is logarithmic. It is a judgement."""
 _DISTANCE = (
     "How far the times must move to follow the law, over their mean. Where chance could"
     " explain a difference, the simpler law ranks first."
@@ -174,31 +168,3 @@ def _advice(result: FitResult) -> Iterator[tuple[str, str]]:
     else:
         flags = (f"{flag_of(name)} {value}" for name, value in options.items())
         yield "Use", " ".join(flags)
-
-
-def fit_chart(result: FitResult) -> Chart:
-    """Chart the tail of the task times, with the best laws and the exponential one."""
-    times = result.task_times
-    if not times.laws and times.longest is not None:
-        raise NoAnswerError(f"{counted(times.count or 0, 'task')} cannot be fitted or plotted")
-    # A tail that spans orders of magnitude would crowd the data into the first column.
-    longest = times.longest or float(times.curve.tau[-1])
-    wide = longest > _WIDE_RANGE * times.mean
-    if wide:
-        low = times.mean / _WIDE_RANGE
-        x = np.geomspace(low, 1.05 * longest, 200)
-    else:
-        low = 0.0
-        x = np.linspace(low, 1.05 * longest, 200)
-    series = [
-        Series(law.law, x, law.shape.time.survival(x / law.mean))
-        for index, law in enumerate(times.laws)
-        if index < _LAWS_DRAWN or law.law == "exp"
-    ]
-    series.append(Series("data", times.curve.tau, times.curve.probability, stroke="points"))
-    return Chart(
-        "Task times and fitted laws",
-        Axis("task time t", log=wide, low=low, seconds=True),
-        Axis("P[task time > t]", log=True, low=0.5 * times.curve.probability[-1], high=1.0),
-        series,
-    )

@@ -8,7 +8,6 @@ from rich.text import Text
 
 from fjtui.engine.studies.plan import SHOWN_DIGITS, PlanResult
 from fjtui.engine.studies.search import rounded
-from fjtui.render.chart import Axis, Chart, Mark, Series, Stroke
 from fjtui.render.quantities import (
     count,
     duration,
@@ -37,8 +36,6 @@ _ANSWERS = {
 _FOLLOWING = {"replicas": ["replicas", "k"], "shards": ["k", "tasks"]}
 """The options that the answer sets, where those are not just the unknown itself."""
 _SECONDS_IN = {"s": 1, "min": 60, "h": 3600, "d": 86400}
-CHARTED_TARGETS = 3
-"""A plan's chart leaves out times above this many targets, which would flatten the rest."""
 
 
 def is_supported(result: PlanResult) -> bool:
@@ -144,30 +141,3 @@ def _consequences(result: PlanResult, in_seconds: bool) -> Iterator[tuple[str, s
     costs = {"extra copies": result.extra_copies, "of all work wasted": result.wasted_work}
     if any(costs.values()):
         yield "Cost", ", ".join(f"{percent(cost)} {what}" for what, cost in costs.items() if cost)
-
-
-def plan_chart(result: PlanResult, in_seconds: bool = False) -> Chart:
-    """Chart the quantile at the values that were tried, and mark the target."""
-    highest = CHARTED_TARGETS * result.slo
-    shown = [(x, y) for x, y in result.tried if math.isfinite(y) and y <= highest]
-    label = "best proven bound" if result.by == "bound" else "upper end of the interval"
-    is_rate = result.solve in ("lam", "mu")
-    stroke: Stroke = "line" if result.by == "bound" and is_rate else "line+points"
-    series = [
-        Series(label, [x for x, _ in shown], [y for _, y in shown], stroke=stroke),
-        Series(plan_answer(result, in_seconds), [result.value], [result.quantile], stroke="points"),
-    ]
-    unit = ""
-    if in_seconds and is_rate:
-        unit = " (1/s)"
-    target = Mark(f"target: {duration(result.slo, in_seconds)}", y=result.slo)
-    marks = []
-    if math.isfinite(result.slo):
-        marks.append(target)
-    return Chart(
-        result.model.name,
-        Axis(result.solve + unit, seconds=in_seconds and result.solve == "hedge"),
-        Axis(sojourn_name(result.eps, result.model), seconds=in_seconds),
-        series,
-        marks,
-    )

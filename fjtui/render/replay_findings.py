@@ -12,15 +12,12 @@ from fjtui.engine.notes.note import Note, Weight
 from fjtui.engine.notes.replay import CACHE_DOES_NOT_FIT
 from fjtui.engine.studies.replay_findings import SizeFindings
 from fjtui.engine.systems.system import System
-from fjtui.render.chart import Series
 from fjtui.render.quantities import count, duration
-from fjtui.render.replay_estimate import Range, rough_percent, rounded
+from fjtui.render.replay_estimate import rough_percent, rounded
 from fjtui.render.report import remarks, settings
 from fjtui.render.terminal_text import printable
 from fjtui.traces.wording import counted
 
-MEASURED_COLOUR = 1
-_RANGE_COLOUR = 6
 _FROM_THE_TRACE = ("lam", "arrival", "service", "tasks")
 """The options that a replay takes from its trace, and so leaves out of its report."""
 
@@ -102,28 +99,3 @@ def other_notes(notes: Sequence[str]) -> Iterator[tuple[str, str]]:
 
 def _is_grave(note: str) -> bool:
     return isinstance(note, Note) and note.template.weight is Weight.GRAVE
-
-
-def range_series(
-    x: Sequence[float], times: Sequence[float | None], ranges: Sequence[Range | None]
-) -> list[Series]:
-    """Return a list of one band around a curve, or an empty list if no point has a range."""
-    if not any(ranges):
-        return []
-    lows = []
-    highs = []
-    for ends in ranges:
-        low, high = ends or (math.nan, math.nan)
-        lows.append(low)
-        highs.append(math.inf if high is None else high)
-    return [Series("range", x, times, lows, highs, stroke="band", colour=_RANGE_COLOUR)]
-
-
-def measured_series(findings: SizeFindings) -> list[Series]:
-    """Return a list of one series with a point for each real run, or an empty list."""
-    runs = findings.measured_runs
-    if not runs:
-        return []
-    slots = [run.slots for run in runs]
-    times = [run.makespan for run in runs]
-    return [Series("measured", slots, times, stroke="points", colour=MEASURED_COLOUR)]

@@ -8,7 +8,6 @@ from rich.text import Text
 
 from fjtui.engine.studies.replay import ReplayResult
 from fjtui.engine.studies.replay_sweep import ReplayPoint, ReplaySweep
-from fjtui.render.chart import Axis, Chart, Series
 from fjtui.render.grid import Column, Grid
 from fjtui.render.quantities import duration, number, percent, quantile_name
 from fjtui.render.readings import number_column, service_columns, value_text
@@ -85,7 +84,7 @@ def graph_sweep_table(result: ReplaySweep) -> Group:
         for point in ends
     )
     columns = [
-        Column(printable(option).plain, [_setting(point, option) for point in points])
+        Column(printable(option).plain, [setting_label(point, option) for point in points])
         for option in reversed(result.over)
     ]
     columns += number_column("mean", [point.mean for point in points], True)
@@ -101,12 +100,12 @@ def graph_sweep_table(result: ReplaySweep) -> Group:
     )
 
 
-def _setting(point: ReplayPoint, option: str) -> str:
+def setting_label(point: ReplayPoint, option: str) -> str:
     return value_text(point.at[option])
 
 
 def _place(point: ReplayPoint) -> str:
-    return " ".join(f"{option}={_setting(point, option)}" for option in point.at)
+    return " ".join(f"{option}={setting_label(point, option)}" for option in point.at)
 
 
 def _sweep_remarks(result: ReplaySweep) -> Iterator[tuple[str, str]]:
@@ -119,23 +118,3 @@ def _sweep_remarks(result: ReplaySweep) -> Iterator[tuple[str, str]]:
         yield "Partial", "The replays were stopped before the last value."
     yield from other_notes(result.notes)
     yield "System", system_line(result.model, result.over).plain
-
-
-def graph_sweep_chart(result: ReplaySweep) -> Chart:
-    """Chart the quantile over the first option, with a curve for each value of a second."""
-    axis = result.axes[0]
-    curves: dict[str, list[ReplayPoint]] = {}
-    for point in sorted(result.points, key=lambda point: point.at[axis.name]):
-        label = "".join(f"{option}={_setting(point, option)}" for option in result.over[1:])
-        curves.setdefault(label or "estimate", []).append(point)
-    series = [
-        Series(
-            label,
-            [point.at[axis.name] for point in points],
-            [point.quantile for point in points],
-            stroke="line+points",
-        )
-        for label, points in curves.items()
-    ]
-    y = Axis(f"{quantile_name(result.eps)} latency", low=0.0, seconds=True)
-    return Chart("", Axis(axis.name, log=axis.geometric), y, series)

@@ -7,24 +7,19 @@ from rich.console import Group
 from rich.text import Text
 
 from fjtui.engine.studies.replay_plan import ReplayPlan
-from fjtui.render.chart import Axis, Chart, Mark, Series
-from fjtui.render.plan_view import CHARTED_TARGETS, plan_verdict
+from fjtui.render.plan_view import plan_verdict
 from fjtui.render.quantities import count, duration, quantile_name
 from fjtui.render.replay_estimate import Estimate, rough_percent
 from fjtui.render.replay_findings import (
     finding_remarks,
-    measured_series,
     measured_words,
     other_notes,
-    range_series,
     size_words,
     system_line,
     warnings,
 )
 from fjtui.render.report import page, remarks
 from fjtui.traces.wording import counted
-
-_ANSWER_COLOUR = 2
 
 
 def replay_plan_table(result: ReplayPlan) -> Group:
@@ -42,7 +37,7 @@ def replay_plan_table(result: ReplayPlan) -> Group:
     )
 
 
-def _job_time_name(result: ReplayPlan) -> str:
+def job_time_name(result: ReplayPlan) -> str:
     return f"{quantile_name(result.eps)} job time"
 
 
@@ -52,7 +47,7 @@ def _answer(result: ReplayPlan) -> Text:
     if result.deadline is not None:
         targets.append(f"a run within {duration(result.deadline, True, 6)}")
     if math.isfinite(result.slo):
-        targets.append(f"a {_job_time_name(result)} within {duration(result.slo, True, 6)}")
+        targets.append(f"a {job_time_name(result)} within {duration(result.slo, True, 6)}")
     likely = size_words(int(result.value))
     if result.executors is not None:
         likely = counted(result.executors, "executor")
@@ -88,7 +83,7 @@ def _evidence(result: ReplayPlan, estimate: Estimate) -> Text:
         size = f"{counted(result.executors, 'executor')} of {each}"
     words = f"On {size} the run time is {estimate.time(result.deadline)}{estimate.aside()}"
     if math.isfinite(result.slo):
-        words += f", and the {_job_time_name(result)} {Estimate(result.quantile).time(result.slo)}"
+        words += f", and the {job_time_name(result)} {Estimate(result.quantile).time(result.slo)}"
     return Text(f"{words}.")
 
 
@@ -104,27 +99,3 @@ def _remarks(result: ReplayPlan, estimate: Estimate) -> Iterator[tuple[str, str]
         yield "Measured", f"{measured_words(result)}."
     yield from finding_remarks(result, result.notes, at_several_sizes=False)
     yield from other_notes(result.notes)
-
-
-def replay_plan_chart(result: ReplayPlan) -> Chart:
-    """Chart what the target is about at the sizes that were tried, and mark the target."""
-    label = _job_time_name(result)
-    tried = result.tried
-    target = result.slo
-    if result.deadline is not None:
-        label = "run time"
-        tried = result.makespans
-        target = result.deadline
-    shown = [(k, time) for k, time in tried if time <= CHARTED_TARGETS * target]
-    sizes, times = zip(*shown, strict=True)
-    series = [Series("estimate", sizes, times, stroke="line+points")]
-    marks = [Mark(f"target: {duration(target, True)}", y=target)]
-    if result.deadline is not None:
-        series += range_series(sizes, times, [result.ranges.get(k) for k in sizes])
-        series += measured_series(result)
-    likely = f"likely: {count(result.value)}"
-    time = dict(tried)[result.value]
-    series.append(Series(likely, [result.value], [time], stroke="points", colour=_ANSWER_COLOUR))
-    if result.safe_value is not None:
-        marks.append(Mark(f"safe: {count(result.safe_value)}", x=result.safe_value))
-    return Chart("", Axis("slots", log=True), Axis(label, low=0.0, seconds=True), series, marks)

@@ -1,7 +1,6 @@
 """A replay for people: the estimate, and then its parts beside what was measured."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator
 
 from rich.console import Group
 from rich.table import Table
@@ -10,7 +9,6 @@ from rich.text import Text
 from fjtui.engine.studies.replay import Delays, ReplayResult
 from fjtui.engine.studies.replay_sweep import ReplaySweep
 from fjtui.engine.systems.graph import Graph
-from fjtui.render.chart import Axis, Chart, Mark, Series, Stroke
 from fjtui.render.quantities import count, duration, number, percent, quantile_name
 from fjtui.render.replay_estimate import Estimate, rough_percent
 from fjtui.render.replay_findings import (
@@ -100,12 +98,12 @@ def _figures(result: ReplayResult, estimate: Estimate) -> Table:
         add_times(f"{quantile_name(each.eps)} job", "quantile", each)
     add_times("Longest job", "longest")
     if result.tau is not None:
-        shares = (number(delays.tail, 3) for delays in _columns(result).values())
+        shares = (number(delays.tail, 3) for delays in columns(result).values())
         table.add_row(Text(f"P[job > {duration(result.tau, True)}]"), *shares)
     return table
 
 
-def _columns(result: ReplayResult) -> dict[str, Delays]:
+def columns(result: ReplayResult) -> dict[str, Delays]:
     columns = {"replayed": result.replayed}
     if result.measured is not None:
         columns["measured"] = result.measured
@@ -145,33 +143,3 @@ def pacing_line(result: ReplayResult | ReplaySweep, speedup: float = 1) -> Text:
         how = f", pausing {pace}"
     jobs = counted(result.jobs, "job")
     return Text(f"{jobs}{how}. Pacing is {result.pacing}: {result.pacing_reason}.")
-
-
-def replay_chart(result: ReplayResult) -> Chart:
-    """Chart the replayed and the measured tail."""
-    chart = delays_chart(f"{result.system}, k={result.model.k}", _columns(result), result.eps)
-    if isinstance(result.model, Graph):
-        x = replace(chart.x, label="latency t")
-        y = replace(chart.y, label="P[latency > t]")
-        chart = replace(chart, title=result.system, x=x, y=y)
-    lower = (Mark(quantile_name(each.eps), y=each.eps) for each in result.percentiles[:-1])
-    return replace(chart, marks=[*chart.marks, *lower])
-
-
-def delays_chart(title: str, delays: Mapping[str, Delays], eps: float, *more: Series) -> Chart:
-    """Chart the tails of some sets of jobs, down to one job. Measurements are points."""
-    floor = 0.5 / max(each.jobs for each in delays.values())
-    series = []
-    for name, each in delays.items():
-        stroke: Stroke = "points" if name == "measured" else "line"
-        series.append(Series(name, each.curve.tau, each.curve.probability, stroke=stroke))
-    marks = []
-    if eps >= floor:
-        marks.append(Mark(quantile_name(eps), y=eps))
-    return Chart(
-        title,
-        Axis("sojourn time t", low=0.0, seconds=True),
-        Axis("P[sojourn > t]", log=True, low=floor, high=1.0),
-        [*series, *more],
-        marks,
-    )

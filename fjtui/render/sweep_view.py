@@ -1,7 +1,7 @@
 """A sweep as a table, a chart and CSV rows."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,10 +17,6 @@ from fjtui.render.chart import (
     REFINED_COLOUR,
     SIMULATED_COLOUR,
     THEOREM_COLOUR,
-    Axis,
-    Chart,
-    Mark,
-    Series,
 )
 from fjtui.render.grid import Column, Grid
 from fjtui.render.quantities import duration, interval, load, rate
@@ -42,7 +38,7 @@ from fjtui.render.report import page, settings
 from fjtui.render.services_view import bottleneck_text, report_of
 from fjtui.render.terminal_text import printable
 
-_COLOURS = {
+COLOURS = {
     "bound": THEOREM_COLOUR,
     "refined": REFINED_COLOUR,
     "exact": EXACT_COLOUR,
@@ -110,13 +106,13 @@ def sweep_table(result: SweepResult) -> Group:
         readings = [point.reading(metric) for point in points]
         seconds = result.in_seconds and metric != "tail"
         columns = list(at)
-        for source in _COLOURS:
+        for source in COLOURS:
             values = [getattr(reading, source) for reading in readings]
             drop_order = 2 if source == "exact" else 0
             columns += number_column(SOURCE_NAMES[source], values, seconds, drop_order)
         if any(reading.ci for reading in readings):
             columns.append(Column("95% interval", [interval(r.ci, seconds) for r in readings]))
-        tables.append(Group(printable(_metric_name(result, metric), "bold"), Grid(columns + last)))
+        tables.append(Group(printable(metric_title(result, metric), "bold"), Grid(columns + last)))
     lowest = [printable(line) for line in _lowest(result)]
     return page(
         opening,
@@ -127,39 +123,7 @@ def sweep_table(result: SweepResult) -> Group:
     )
 
 
-def sweep_chart(result: SweepResult) -> Chart:
-    """Chart the first metric. Of several curves, each shows its best bound and simulation."""
-    metric = result.metrics[0]
-    swept = result.axes[0]
-    series: list[Series] = []
-    for index, (value, points) in enumerate(result.curves().items()):
-        points = [point for point in points if math.isfinite(_place(result, point))]
-        points.sort(key=lambda point: _place(result, point))
-        if value is None:
-            names = {source: SOURCE_NAMES[source] for source in _COLOURS}
-            series += _series(result, points, names, None)
-        else:
-            label = _named(result.axes[1], value, result)
-            names = {"guaranteed": f"{label} bound", "sim": f"{label} simulated"}
-            series += _series(result, points, names, index)
-    marks = []
-    if result.slo is not None and metric == "quantile":
-        marks.append(Mark(f"target: {duration(result.slo, result.in_seconds)}", y=result.slo))
-    is_rate = result.in_seconds and isinstance(swept.kind, Rate)
-    x_label = swept.name
-    if is_rate:
-        x_label += " (1/s)"
-    x = Axis(
-        x_label,
-        log=swept.geometric,
-        seconds=result.in_seconds and isinstance(swept.kind, Duration),
-    )
-    is_tail = metric == "tail"
-    y = Axis(_metric_name(result, metric), log=is_tail, seconds=result.in_seconds and not is_tail)
-    return Chart(result.system, x, y, series, marks)
-
-
-def _place(result: SweepResult, point: SweepPoint) -> float:
+def place(result: SweepResult, point: SweepPoint) -> float:
     """Return a point's place on the first axis. A hedge at a percentile stands at its time."""
     value = point.at[result.over[0]]
     if not isinstance(value, str):
@@ -167,26 +131,7 @@ def _place(result: SweepResult, point: SweepPoint) -> float:
     return point.hedge_delay or math.inf
 
 
-def _series(
-    result: SweepResult, points: Sequence[SweepPoint], names: Mapping[str, str], colour: int | None
-) -> Iterator[Series]:
-    x = [_place(result, point) for point in points]
-    readings = [point.reading(result.metrics[0]) for point in points]
-    for source, label in names.items():
-        y = [getattr(reading, source) for reading in readings]
-        if all(value is None for value in y):
-            continue
-        own = _COLOURS[source] if colour is None else colour
-        if source == "sim":
-            low, high = zip(*(reading.ci or (None, None) for reading in readings), strict=True)
-            yield Series(label, x, y, low, high, "points", own)
-        else:
-            # A line alone would not show a point whose neighbours have no answer.
-            gaps = None in y or len(y) == 1
-            yield Series(label, x, y, stroke="line+points" if gaps else "line", colour=own)
-
-
-def _metric_name(result: SweepResult, metric: str) -> str:
+def metric_title(result: SweepResult, metric: str) -> str:
     tau = "tau"
     if result.tau is not None:
         tau = duration(result.tau, result.in_seconds)
@@ -208,13 +153,15 @@ def _ends(result: SweepResult) -> Text | None:
         reading = point.reading(metric)
         figure = reading.sim if result.simulated else reading.guaranteed
         if figure is not None:
-            place = " ".join(_named(axis, point.at[axis.name], result) for axis in result.axes)
+            place = " ".join(
+                named_settings_of(axis, point.at[axis.name], result) for axis in result.axes
+            )
             shown = (duration(figure, in_seconds, 3), "bold")
             phrases.append(Text.assemble(shown, " at ", printable(place)))
     if not phrases:
         return None
     del phrases[1:-1]
-    return Text.assemble(f"The {_metric_name(result, metric)} is ", Text(", ").join(phrases), ".")
+    return Text.assemble(f"The {metric_title(result, metric)} is ", Text(", ").join(phrases), ".")
 
 
 def _common_bottleneck(result: SweepResult) -> Text | None:
@@ -228,7 +175,7 @@ def _common_bottleneck(result: SweepResult) -> Text | None:
     return bottleneck_text(replace(report, services=unloaded), result.in_seconds)
 
 
-def _named(axis: SweptOption, value: float, result: SweepResult) -> str:
+def named_settings_of(axis: SweptOption, value: float, result: SweepResult) -> str:
     return f"{axis.name}={_setting(axis, value, result)}"
 
 
@@ -251,7 +198,7 @@ def _lowest(result: SweepResult) -> Iterator[str]:
         ranges = {}
         for point in points:
             if found := _range(point, metric, result.simulated):
-                ranges[_place(result, point)] = found
+                ranges[place(result, point)] = found
         if not ranges:
             continue
         at = min(ranges, key=lambda x: ranges[x].value)
@@ -260,9 +207,9 @@ def _lowest(result: SweepResult) -> Iterator[str]:
         if worse and min(worse) < at < max(worse):
             curve = ""
             if value is not None:
-                curve = f" for {_named(result.axes[1], value, result)}"
+                curve = f" for {named_settings_of(result.axes[1], value, result)}"
             shown = duration(best.value, result.in_seconds and metric != "tail")
-            yield f"Lowest{curve} at {_named(swept, at, result)}: {shown} ({name})."
+            yield f"Lowest{curve} at {named_settings_of(swept, at, result)}: {shown} ({name})."
 
 
 def _range(point: SweepPoint, metric: str, simulated: bool) -> _Range | None:

@@ -12,7 +12,8 @@ from fjtui.engine.studies.replay_findings import MeasuredRun, Obstacle
 from fjtui.render.formats import flatten
 from fjtui.render.replay_estimate import Estimate
 from fjtui.render.replay_plan_view import replay_plan_table
-from fjtui.render.replay_sweep_view import replay_rows, replay_sweep_chart, replay_sweep_table
+from fjtui.render.replay_sweep_chart import replay_sweep_chart
+from fjtui.render.replay_sweep_view import replay_rows, replay_sweep_table
 from fjtui.render.replay_view import replay_table
 from tests.cli.running import fj
 from tests.spark_model import log_of

@@ -14,7 +14,7 @@ from fjtui.engine.options.groups import SIMULATION_EPS
 from fjtui.engine.options.services import SETTINGS
 from fjtui.engine.systems.graph import Graph, Service
 from fjtui.render.command import command_line
-from fjtui.render.idle_view import idle_chart
+from fjtui.render.idle_chart import idle_chart
 from fjtui.render.quantities import count
 from fjtui.render.report import setting_text
 from fjtui.render.waterfall import Waterfall

@@ -12,7 +12,8 @@ from fjtui.engine.studies.compare import CompareOptions, Comparison, compare
 from fjtui.engine.studies.plan import PlanOptions, freed, plan
 from fjtui.engine.studies.sweep import SweepOptions, sweep
 from fjtui.render.compare_view import compare_rows, short_label
-from fjtui.render.sweep_view import sweep_chart, sweep_row
+from fjtui.render.sweep_chart import sweep_chart
+from fjtui.render.sweep_view import sweep_row
 from tests.models import scenario_of
 
 QUICK = "--eps 0.02 --jobs 3e4 --seed 1 --workers 1"

@@ -1,0 +1,40 @@
+"""The chart of one replay."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from fjtui.engine.studies.replay import Delays, ReplayResult
+from fjtui.engine.systems.graph import Graph
+from fjtui.render.chart import Axis, Chart, Mark, Series, Stroke
+from fjtui.render.quantities import quantile_name
+from fjtui.render.replay_view import columns
+
+
+def replay_chart(result: ReplayResult) -> Chart:
+    """Chart the replayed and the measured tail."""
+    chart = delays_chart(f"{result.system}, k={result.model.k}", columns(result), result.eps)
+    if isinstance(result.model, Graph):
+        x = replace(chart.x, label="latency t")
+        y = replace(chart.y, label="P[latency > t]")
+        chart = replace(chart, title=result.system, x=x, y=y)
+    lower = (Mark(quantile_name(each.eps), y=each.eps) for each in result.percentiles[:-1])
+    return replace(chart, marks=[*chart.marks, *lower])
+
+
+def delays_chart(title: str, delays: Mapping[str, Delays], eps: float, *more: Series) -> Chart:
+    """Chart the tails of some sets of jobs, down to one job. Measurements are points."""
+    floor = 0.5 / max(each.jobs for each in delays.values())
+    series = []
+    for name, each in delays.items():
+        stroke: Stroke = "points" if name == "measured" else "line"
+        series.append(Series(name, each.curve.tau, each.curve.probability, stroke=stroke))
+    marks = []
+    if eps >= floor:
+        marks.append(Mark(quantile_name(eps), y=eps))
+    return Chart(
+        title,
+        Axis("sojourn time t", low=0.0, seconds=True),
+        Axis("P[sojourn > t]", log=True, low=floor, high=1.0),
+        [*series, *more],
+        marks,
+    )
