@@ -3,17 +3,19 @@
 import shutil
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from rich.console import Group
 
 from fjtui.cli import terminal
 from fjtui.commands.request import Presentation
-from fjtui.commands.usage import CHART_PARAMETERS, OUTPUT_PARAMETERS
+from fjtui.commands.usage import CHART_PARAMETERS, EXPLAIN, OUTPUT_PARAMETERS
 from fjtui.engine.errors import InputError
 from fjtui.engine.results import Result
 from fjtui.render import formats
 from fjtui.render.chart import Chart
+from fjtui.render.layout import Report
 from fjtui.storage.atomic import check_writable, write_atomically
 
 _WIDEST_CHART = 140
@@ -34,12 +36,13 @@ class Output:
     def __init__(self, flags: Mapping[str, Any]) -> None:
         given = {
             p.name: p.parse(flags[p.name])
-            for p in OUTPUT_PARAMETERS + CHART_PARAMETERS
+            for p in (EXPLAIN, *OUTPUT_PARAMETERS, *CHART_PARAMETERS)
             if p.name in flags
         }
         implied = "json" if given.keys() & {"json", "get"} else "table"
         self.format: str = given.get("format", implied)
         self.get: str | None = given.get("get")
+        self.explain: bool = given.get("explain", False)
         self.plot: bool = given.get("plot", False)
         self.save: str | None = given.get("save")
         self._columns: list[str] | None = None
@@ -88,7 +91,10 @@ class Output:
         elif self.format == "json":
             terminal.write(formats.to_json(result.to_dict()) + "\n")
         elif not self.streams:
-            terminal.display(shown.table())
+            report = shown.table()
+            if isinstance(report, Report):
+                report = replace(report, is_explained=self.explain)
+            terminal.display(report)
         elif self._columns is None:
             rows = shown.rows() if shown.rows else formats.rows_of(result.to_dict())
             flat = map(formats.flatten, rows)

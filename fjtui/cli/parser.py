@@ -13,7 +13,7 @@ from fjtui import commands
 from fjtui.cli import terminal
 from fjtui.cli.frontend import TerminalFrontend
 from fjtui.commands.request import Request
-from fjtui.commands.usage import CHART_PARAMETERS, OUTPUT_PARAMETERS, Usage
+from fjtui.commands.usage import CHART_PARAMETERS, EXPLAIN, OUTPUT_PARAMETERS, Usage
 from fjtui.engine.catalogue import all_parameters, parameters_for
 from fjtui.engine.distributions.catalogue import LAWS, LawKind
 from fjtui.engine.errors import InputError, nearest
@@ -22,7 +22,9 @@ from fjtui.engine.options.parameter import Parameter, flag_of
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.systems import SYSTEMS, system_named
 
-_ONLY_SWITCHED_ON = {parameter.name for parameter in OUTPUT_PARAMETERS + CHART_PARAMETERS}
+_ONLY_SWITCHED_ON = {
+    parameter.name for parameter in (EXPLAIN, *OUTPUT_PARAMETERS, *CHART_PARAMETERS)
+}
 
 
 def load(name: str) -> tuple[Usage, Callable[[Request, TerminalFrontend], None]]:

@@ -28,6 +28,9 @@ OUTPUT_PARAMETERS = (
     Parameter("json", Flag(), "The same as --format json.", False),
     Parameter("get", Text("KEY"), "Print one value of the JSON; dots join nested keys."),
 )
+EXPLAIN = Parameter(
+    "explain", Flag(), "Also print each method, its assumptions and the minor notes.", False
+)
 CHART_PARAMETERS = (
     Parameter("plot", Flag(), "Draw a chart in the terminal.", False),
     Parameter("save", File(), "Write the chart to a .png, .svg or .pdf file."),
@@ -58,7 +61,7 @@ class Usage:
     several_percentiles: bool = False
     """Whether it can answer for a list of percentiles."""
     prints: bool = True
-    """Whether it has --format, --json and --get."""
+    """Whether it has --explain, --format, --json and --get."""
     plots: bool = True
     """Whether it has --plot and --save."""
 
@@ -73,7 +76,7 @@ class Usage:
         of_model = self._taken(model_parameters(only_system))
         output: list[Parameter] = []
         if self.prints:
-            output += OUTPUT_PARAMETERS
+            output += [EXPLAIN, *OUTPUT_PARAMETERS]
         if self.plots:
             output += CHART_PARAMETERS
         sections = {

@@ -4,22 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rich.text import Text
-
 from fjtui.engine.options.parameter import flag_of
-from fjtui.engine.shell import shell_command
+from fjtui.render.next_step import NextStep, Part
 from fjtui.traces.fitting.summary import FitResult
 from fjtui.traces.spans.fan_outs import FanOut
 from fjtui.traces.spans.wording import service_condition
 
-_COMMAND_COLUMNS = 76
-"""Leaves room on a line of 80 columns for a space, and the backslash that continues it."""
 
-Part = list[str]
-"""Words that stay on one line, such as a flag and its value."""
-
-
-def next_command(result: FitResult, reading: Mapping[str, Any]) -> Text | None:
+def next_command(result: FitResult, reading: Mapping[str, Any]) -> NextStep | None:
     """Return the command that goes on from measured latencies, or None if there is none.
 
     `reading` has the options with which the file was read.
@@ -32,8 +24,8 @@ def next_command(result: FitResult, reading: Mapping[str, Any]) -> Text | None:
     if first := next(filter(_can_be_named, result.fan_outs), None):
         choice = _options_choosing(first)
         if not _can_be_read_again(result.file):
-            words = shell_command(word for part in choice for word in part)
-            return _unbroken("To look into it, read the same input again with", [words])
+            words = [word for part in choice for word in part]
+            return NextStep("To look into it, read the same input again with", [words])
         title = "Look into the first" if first is result.fan_outs[0] else "Look into one"
         parts = [["fj", "fit", file], *options, *choice]
     elif not _can_be_read_again(result.file):
@@ -51,10 +43,10 @@ def next_command(result: FitResult, reading: Mapping[str, Any]) -> Text | None:
         parts += [unlimited, ["--percentile", "99"]]
     else:
         return None
-    return _unbroken(title, _continued_lines(parts))
+    return NextStep(title, parts)
 
 
-def graph_command(result: FitResult, options: Mapping[str, Any]) -> Text | None:
+def graph_command(result: FitResult, options: Mapping[str, Any]) -> NextStep | None:
     """Return the command that runs the services of distributed traces, or None if there is none."""
     if result.graph is None or result.callees or not _can_be_read_again(result.file):
         return None
@@ -69,7 +61,7 @@ def graph_command(result: FitResult, options: Mapping[str, Any]) -> Text | None:
     else:
         title = "Replay the whole service at a higher load, and then try --set NAME.threads=N"
         parts = [["fj", "replay", "graph"], *source, ["--speedup", "1.5"]]
-    return _unbroken(title, _continued_lines(parts))
+    return NextStep(title, parts)
 
 
 def _can_be_read_again(file: str) -> bool:
@@ -107,19 +99,3 @@ def _reading_options(reading: Mapping[str, Any]) -> list[Part]:
             elif value is not None and value is not False:
                 parts.append([flag_of(name), str(value)])
     return parts
-
-
-def _continued_lines(parts: list[Part]) -> list[str]:
-    lines = [shell_command(parts[0])]
-    for text in map(shell_command, parts[1:]):
-        if len(lines[-1]) + len(text) > _COMMAND_COLUMNS:
-            lines[-1] += " \\"
-            lines.append(" ")
-        lines[-1] += f" {text}"
-    return lines
-
-
-def _unbroken(title: str, lines: list[str]) -> Text:
-    """Return text that Rich will not wrap, since a wrapped line is no longer one command."""
-    whole_lines = Text("\n", no_wrap=True, overflow="ignore")
-    return whole_lines.join([Text(f"{title}:", "dim"), *map(Text, lines)])

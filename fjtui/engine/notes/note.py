@@ -35,3 +35,10 @@ class NoteTemplate(NamedTuple):
         note.template = self
         note.facts = facts
         return note
+
+
+def weight_of(note: str) -> Weight:
+    """Return a note's weight. Plain text is decisive, so that nothing is hidden by chance."""
+    if isinstance(note, Note):
+        return note.template.weight
+    return Weight.DECISIVE
