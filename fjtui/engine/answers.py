@@ -36,7 +36,7 @@ from fjtui.engine.simulation.outcome import Estimates, RunOutcome
 from fjtui.engine.simulation.watch import Progress, Watch, compiling_progress
 from fjtui.engine.systems.graph import Graph
 from fjtui.engine.systems.system import System
-from fjtui.engine.verdict import is_met, judge
+from fjtui.engine.verdict import is_met, judge, with_evidence
 
 Delay = Literal["sojourn", "waiting"]
 
@@ -147,6 +147,10 @@ def bound(system: System, question: Question) -> BoundResult:
         answered_within = of_sojourn.best.quantile(question.eps)
         failed = of_sojourn.best.probability(math.inf)
     verdict = judge(model, question, bound=answered_within, failed=failed)
+    least = None if sojourn.lower is None else sojourn.lower.quantile
+    if sojourn.is_exact:
+        least = answered_within
+    verdict = with_evidence(verdict, least)
     return BoundResult(
         system=system.name,
         model=system,
@@ -276,6 +280,10 @@ class _Reporter:
             failed=outcome.failures.failed,
             may_collapse=outcome.may_collapse,
         )
+        least = None
+        if proven is not None and proven.verdict is not None:
+            least = proven.verdict.least
+        verdict = with_evidence(verdict, least, answered.ci)
         found = [*self._system.notes, *estimates.notes]
         if isinstance(attempt, NoBoundError):
             found.append(notes.NO_BOUND(reason=attempt.reason))

@@ -18,7 +18,7 @@ from fjtui.engine.results import DelayBound, Figures
 from fjtui.engine.service_results import ServiceReport
 from fjtui.engine.simulation.outcome import RunOutcome
 from fjtui.engine.systems.graph import Graph
-from fjtui.engine.verdict import is_met, judge, judge_by_lower_bound
+from fjtui.engine.verdict import is_met, judge, judge_by_lower_bound, with_evidence
 
 # These are judgements of how many requests show where the slowest 1% spend their time.
 _SAMPLED_CALLS = 200_000
@@ -64,6 +64,7 @@ def graph_bound(graph: Graph, question: Question) -> BoundResult:
             if failed < question.eps:
                 answered_within = idle_tail(graph, failing_is_endless=True).quantile(question.eps)
         verdict = judge(model, question, bound=answered_within, failed=failed)
+        verdict = with_evidence(verdict, least=answered_within)
     report = idle_report(graph)
     return BoundResult(
         system=graph.name,

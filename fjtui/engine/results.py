@@ -66,6 +66,11 @@ class DelayBound(Figures):
     """The best proven lower bound. The true values lie between it and `refined`."""
 
     @property
+    def is_exact(self) -> bool:
+        """Whether the quantile is known exactly. Of some systems only the mean is."""
+        return self.exact is not None and self.exact.quantile is not None
+
+    @property
     def guaranteed(self) -> float:
         """The quantile that decisions rest on: the best proven one."""
         if self.refined is None or self.refined.quantile is None:

@@ -1,7 +1,7 @@
 """Whether a target is met, and on what evidence. Every command judges by `judge`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from fjtui.engine.data_limits import counts_waits_twice, exceeds_recorded_load, has_too_few_samples
@@ -47,6 +47,10 @@ class Verdict:
     """Whether measured latencies stand in for the service times of a queue."""
     failed: float | None = None
     """The share of jobs that fail, each of which counted as late."""
+    least: float | None = None
+    """A proven lower bound on the quantile. It equals the upper bound where that is exact."""
+    interval: tuple[float, float] | None = None
+    """The simulation's 95% interval, where its caller knows both ends."""
 
 
 def judge(
@@ -120,8 +124,18 @@ def judge_by_lower_bound(question: Question, least: float) -> Verdict | None:
         slo=question.slo,
         eps=question.eps,
         limit=least,
+        least=least,
         waits_count_twice=False,
     )
+
+
+def with_evidence(
+    verdict: Verdict | None, least: float | None, interval: tuple[float, float] | None = None
+) -> Verdict | None:
+    """Add the figures that tell a missed target from one that is only not shown to be met."""
+    if verdict is None:
+        return None
+    return replace(verdict, least=least, interval=interval)
 
 
 def is_met(verdict: Verdict | None) -> bool | None:

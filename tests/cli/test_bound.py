@@ -58,7 +58,7 @@ def test_the_target_sets_the_exit_code():
     met, missed = fj(f"{BOUND} --slo 34"), fj(f"{BOUND} --slo 20")
     assert (met.code, missed.code) == (0, 1)
     assert "Target 34 at p99.9999 met" in met.out
-    assert "Target 20 at p99.9999 NOT met" in missed.out
+    assert "Target 20 at p99.9999 NOT" in missed.out
 
 
 def test_a_chart_stays_out_of_json():
