@@ -10,6 +10,7 @@ from textual.filter import LineFilter
 from fjtui.render.encoding import in_ascii
 
 _SYMBOLS = dict(zip("↑↓←→▴▾▸━─│·╳", "^v<>^v>=-|.x", strict=True))
+_SYMBOLS |= dict.fromkeys("┏┓┗┛┃", "#")  # The frame of the panel that has the focus.
 
 
 class AsciiFilter(LineFilter):

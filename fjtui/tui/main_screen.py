@@ -11,6 +11,7 @@ from textual.binding import BindingType
 from textual.containers import Container, Horizontal
 from textual.screen import Screen
 from textual.timer import Timer
+from textual.widget import Widget
 
 from fjtui.engine.options.groups import SIMULATION_EPS
 from fjtui.engine.options.parameter import Parameter
@@ -22,6 +23,7 @@ from fjtui.tui.form.editors import TextEditor
 from fjtui.tui.form.fields import Field
 from fjtui.tui.form.panel import Form
 from fjtui.tui.keys import SHORTCUTS
+from fjtui.tui.panels import mark_focus
 from fjtui.tui.views.tail import TailView
 from fjtui.tui.views.view import View
 from fjtui.tui.views.widgets import Drawing
@@ -74,6 +76,8 @@ class MainScreen(Screen[None]):
         self._is_spark_log = False
         self._pools: list[str] = []
         self._trace_is_new = True
+        self._is_explained = False
+        self._before_details: Widget | None = None
         self._form_complete = False
         self._form_timer: Timer | None = None
         self._completing = asyncio.Lock()
@@ -103,7 +107,8 @@ class MainScreen(Screen[None]):
         self._label_bars()
         self._place_form()
         yield self._tabs
-        yield Horizontal(self.form, self._view_area)
+        yield self.tail.answer_panel
+        yield Horizontal(self.form, self._view_area, id="body")
         yield self._keys
 
     def _label_bars(self) -> None:
@@ -176,7 +181,7 @@ class MainScreen(Screen[None]):
             of_the_rate = self.draft.pacing is not None and item.option == "lam"
             field = self.form.explain(None if of_the_rate else item)
             beside = field is not None and self.form.display and self.form.is_in_sight(field)
-            pointer = f"see {field} in the form.".replace("_", "-")
+            pointer = f"The form says what is wrong with --{field}.".replace("_", "-")
             if beside:
                 self.tail.show_failure(pointer)
             else:
@@ -236,6 +241,7 @@ class MainScreen(Screen[None]):
         await self.action_show(self.tail.title)
         for view in [v for v in self.views.values() if v is not self.tail and v.uses_form]:
             await self.views.pop(view.title).remove()
+            await view.answer_panel.remove()
         self.stored = stored
         await self.form.load(draft)
         await self.action_show(title)
@@ -257,13 +263,17 @@ class MainScreen(Screen[None]):
                 entry = VIEWS[title]
                 module = importlib.import_module(f"fjtui.tui.views.{entry.module}")
                 made = getattr(module, entry.class_name)(self.pool.heavy, self.stored)
+                await self.mount(made.answer_panel, after=self._tabs)
                 await self._view_area.mount(made)
                 self.views[title] = made
                 made.offer_pools(self._pools)
             self.view.cancel()
             self.view.display = False
+            self.view.answer_panel.display = False
             self.view = self.views[title]
             self.view.display = True
+            self.view.answer_panel.display = True
+            self.view.details.explain(self._is_explained)
             self.view.follow(self.draft)
             self._label_bars()
             self._place_form()
@@ -288,6 +298,7 @@ class MainScreen(Screen[None]):
 
     def on_descendant_focus(self) -> None:
         self.form.describe(self._focused_parameter())
+        mark_focus(self, self.focused)
 
     def on_resize(self) -> None:
         self._place_form()
@@ -304,6 +315,24 @@ class MainScreen(Screen[None]):
             self.form.focus_first()
         else:
             self.set_focus(self.view.first_control())
+
+    def action_details(self) -> None:
+        """Give the details the focus, which opens them in a short terminal, or give it back."""
+        if self.focused is not self.view.details:
+            self._before_details = self.focused
+            self.set_focus(self.view.details)
+        elif self._before_details in self.focus_chain:
+            self.set_focus(self._before_details)
+        else:
+            self._focus_view()
+
+    def action_explain(self) -> None:
+        """Show or hide what --explain adds, and open the details to read it."""
+        self._is_explained = not self._is_explained
+        details = self.view.details
+        details.explain(self._is_explained)
+        if self._is_explained != (self.focused is details):
+            self.action_details()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return action not in _TAIL_ACTIONS or self.view is self.tail

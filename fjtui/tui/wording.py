@@ -2,15 +2,19 @@
 
 import re
 
+from rich.text import Text
 from textual.content import Content
 
 from fjtui.render.terminal_text import printable
 
 _FLAG = re.compile(r"(?P<command>\bfj \w+(?: --[\w-]+)+)|(?<![^\s(])--(?P<name>[a-z][a-z-]*)")
+_EXPLAIN_FLAG = "--explain"
+_EXPLAIN_KEY = "Ctrl+X"
 
 
 def without_dashes(text: str) -> str:
     """Spell each option as its field's label. A shell command in the text keeps its flags."""
+    text = text.replace(_EXPLAIN_FLAG, _EXPLAIN_KEY)
     return _FLAG.sub(lambda match: match["command"] or match["name"], text)
 
 
@@ -23,3 +27,12 @@ def for_screen(text: str) -> Content:
         parts += [text[end : match.start()], match["command"] or (match["name"], "bold")]
         end = match.end()
     return Content.assemble(*parts, text[end:])
+
+
+def styled_for_screen(text: Text) -> Content:
+    """Return a report's line with its styles, and with each option spelled as its field's label."""
+    content = Content.from_rich_text(text)
+    for match in reversed(list(_FLAG.finditer(content.plain))):
+        if match["name"]:
+            content = content[: match.start()] + content[match.start("name") :]
+    return content

@@ -1,4 +1,4 @@
-"""The form: the system, its picture and load, and the fields that apply to it."""
+"""The form: the system, its load, and the fields that apply to it."""
 
 from collections.abc import Iterator, Mapping
 from itertools import islice
@@ -24,12 +24,14 @@ from fjtui.engine.systems import SYSTEMS
 from fjtui.engine.systems.fanout import Fanout
 from fjtui.engine.systems.graph import Graph
 from fjtui.tui.draft import Draft
+from fjtui.tui.form.drawing import SystemDrawing
 from fjtui.tui.form.editors import Picker, TextEditor
 from fjtui.tui.form.fields import Field
 from fjtui.tui.form.gauge import UtilizationGauge
 from fjtui.tui.form.section import Section
 from fjtui.tui.form.services import ServicePanel
 from fjtui.tui.form.variants import sets_mean
+from fjtui.tui.panels import make_panel
 from fjtui.tui.start import EXAMPLE_LOAD, EXAMPLE_SERVERS, are_traces
 from fjtui.tui.wording import for_screen
 from fjtui.tui.work.messages import Failure
@@ -95,14 +97,14 @@ class Form(Widget):
 
     def __init__(self, draft: Draft) -> None:
         super().__init__()
+        make_panel(self, "Model")
         self._options: dict[str, Any] = dict(draft.options)
         self._hints: Mapping[str, str] = {}
         self._failure: Failure | None = None
         summaries = {name: system.summary for name, system in SYSTEMS.items()}
         self._picker = Picker("System", summaries, "", draft.system)
         self._system = Field(_SYSTEM, self._picker)
-        self._diagram = Static(markup=False, id="diagram")
-        self._summary = Static(markup=False, id="summary")
+        self._drawing = SystemDrawing()
         self._help = Static(markup=False, id="field-help")
         self.gauge = UtilizationGauge()
         self.services = ServicePanel(self._options)
@@ -138,15 +140,14 @@ class Form(Widget):
     def compose(self) -> ComposeResult:
         self._describe_system()
         yield self._system
-        yield self._diagram
-        yield self._summary
         yield self.gauge
 
     async def add_fields(self) -> None:
         """Mount the fields. They are so many that the first chart does not wait for them."""
         self._sections[_FILES].display = bool(self.draft.all_files)
         first, *others = self._sections.values()
-        await self.mount(VerticalScroll(first, self.services, *others, can_focus=False), self._help)
+        fields = VerticalScroll(first, self.services, *others, self._drawing, can_focus=False)
+        await self.mount(fields, self._help)
         self.on_section_rebuilt()
 
     def fields(self) -> Iterator[tuple[str, Field]]:
@@ -261,8 +262,7 @@ class Form(Widget):
     def _describe_system(self) -> None:
         system = SYSTEMS[self._picker.chosen]
         self.set_class(system is Graph, "of-services")
-        self._diagram.update(system.diagram)
-        self._summary.update(system.summary)
+        self._drawing.show(system.diagram, system.summary)
 
     def _announce(self) -> None:
         self._sections[_FILES].display = bool(self.draft.all_files)

@@ -12,6 +12,7 @@ from fjtui.engine.options.parameter import parameters_of
 from fjtui.engine.studies.figure import FigureOptions
 from fjtui.engine.studies.figures import FIGURES
 from fjtui.tui.draft import Draft
+from fjtui.tui.panels import make_panel
 from fjtui.tui.screens.choose import named_options
 from fjtui.tui.views.study import StudyView
 from fjtui.tui.work.messages import Done
@@ -34,6 +35,7 @@ class FiguresView(StudyView):
         super().__init__(worker, stored)
         titles = {name: figure.title for name, figure in FIGURES.items()}
         self.list = OptionList(*named_options(titles, gap=1), compact=True)
+        make_panel(self.list, "The paper")
         self._figure = next(iter(FIGURES))
         self._drawn: dict[str, Page] = {}
 
@@ -41,10 +43,9 @@ class FiguresView(StudyView):
         yield self.list
         with Vertical():
             opener = Button("Open as a model", compact=True)
-            yield Container(*self.controls.values(), opener, classes="controls")
-            yield self.chart
+            controls = Container(*self.controls.values(), opener, classes="controls")
+            yield self.framed(controls, self.chart)
             yield self.details
-            yield self.status
 
     def on_option_list_option_highlighted(self, event: OptionList.OptionHighlighted) -> None:
         self._figure = str(event.option.id)

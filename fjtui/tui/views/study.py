@@ -11,8 +11,8 @@ from fjtui.engine.options.parameter import Parameter
 from fjtui.render.chart import Chart
 from fjtui.tui.draft import Draft
 from fjtui.tui.form.fields import Field, field_for
+from fjtui.tui.views.answer import Tone
 from fjtui.tui.views.view import Exportable, View
-from fjtui.tui.views.widgets import Details
 from fjtui.tui.work.messages import Done, Failure, Status
 from fjtui.tui.work.page import Page
 from fjtui.tui.work.worker import Worker
@@ -30,7 +30,6 @@ class StudyView(View):
         """`stored` are the commands' options of a scenario file."""
         super().__init__(worker)
         self.controls = {field.parameter.name: field for field in self.make_controls(stored)}
-        self.details = Details()
         self.page: Page | None = None
         self.draft: Draft | None = None
         self._asked: object = None
@@ -58,10 +57,8 @@ class StudyView(View):
         return self.chart
 
     def compose(self) -> ComposeResult:
-        yield Container(*self.controls.values(), classes="controls")
-        yield self.picture()
+        yield self.framed(Container(*self.controls.values(), classes="controls"), self.picture())
         yield self.details
-        yield self.status
 
     def on_field_changed(self, event: Field.Changed) -> None:
         event.stop()
@@ -109,7 +106,7 @@ class StudyView(View):
         elif isinstance(item, Failure):
             self._failed = True
             self.stale = self.page is not None
-            self.chart.placeholder = "There is no answer to draw; the reason is below."
+            self.chart.placeholder = "There is no answer to draw; the reason is above."
             self.report_failure(item.message)
         elif isinstance(item, Done):
             self._finished = True
@@ -120,10 +117,11 @@ class StudyView(View):
                 self.status.say(self.page.remark or self.advice)
 
     def show(self, page: Page) -> None:
-        """Show a result's picture and its table."""
+        """Show a result's picture and its report."""
         if isinstance(page.picture, Chart):
             self.chart.chart = page.picture
-        self.details.show(page.details)
+        tone = Tone.of_verdict(page.verdict.met) if page.verdict else Tone.PLAIN
+        self.show_report(page.report, tone)
 
     def exportable(self) -> Exportable | None:
         page = self.page

@@ -4,12 +4,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
+from textual.containers import Vertical
 from textual.message import Message
 from textual.timer import Timer
 from textual.widget import Widget
 
+from fjtui.render.layout import Report
 from fjtui.tui.draft import Draft
-from fjtui.tui.views.widgets import ChartPanel, StatusLine
+from fjtui.tui.panels import make_panel
+from fjtui.tui.views.answer import AnswerPanel, Tone
+from fjtui.tui.views.widgets import ChartPanel, Details
 from fjtui.tui.work.worker import Worker
 
 _PAUSE = 0.25
@@ -56,7 +60,10 @@ class View(Widget):
         super().__init__()
         self.worker = worker
         self.chart = ChartPanel()
-        self.status = StatusLine()
+        self.details = Details()
+        self.answer_panel = AnswerPanel()
+        """The screen puts it above both the form and the view."""
+        self.status = self.answer_panel.status
         self._timer: Timer | None = None
 
     @property
@@ -72,6 +79,18 @@ class View(Widget):
     @stale.setter
     def stale(self, stale: bool) -> None:
         self.set_class(stale, "stale")
+        self.answer_panel.set_class(stale, "stale")
+
+    def framed(self, *widgets: Widget) -> Widget:
+        """Return the view's main panel, with these widgets in it."""
+        panel = Vertical(*widgets, classes="picture")
+        make_panel(panel, self.title)
+        return panel
+
+    def show_report(self, report: Report, tone: Tone = Tone.PLAIN) -> None:
+        """Put a report's answer at the top of the screen, and the rest below the chart."""
+        self.answer_panel.show(report.answer, tone)
+        self.details.show(report)
 
     def follow(self, draft: Draft) -> None:
         """Show this draft. It is called when the view comes up, and on each edit while it is up."""
@@ -111,10 +130,9 @@ class View(Widget):
         self.worker.cancel()
 
     def report_failure(self, text: str) -> None:
-        """Put the reason for a missing answer in the status line."""
-        if self.stale:
-            text = f"Stale: {text}"
-        self.status.say(text, problem=True)
+        """Put the reason for a missing answer in the answer's place."""
+        self.answer_panel.show_failure(text)
+        self.status.say("Stale: the chart is that of the last answer." if self.stale else "")
 
     def after_pause(self, start: Callable[[], None]) -> None:
         """End the present work, and call `start` once the typing has paused."""

@@ -1,23 +1,26 @@
 """The widgets that views are made of."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
-from rich.console import RenderableType
 from rich.segment import Segment
 from rich.style import Style
 from rich.text import Text
+from textual.content import Content
 from textual.geometry import Region, Size
 from textual.reactive import reactive
 from textual.scroll_view import ScrollView
 from textual.strip import Strip
 from textual.widget import Widget
-from textual.widgets import Static
 
+from fjtui.engine.notes.note import Weight, weight_of
 from fjtui.render.chart import Chart
-from fjtui.render.grid import Grid
-from fjtui.render.quantities import percent
+from fjtui.render.layout import Report
 from fjtui.render.terminal_chart import draw
-from fjtui.tui.wording import for_screen, without_dashes
+from fjtui.tui.panels import make_panel, restyle
+from fjtui.tui.wording import without_dashes
+
+_LEAST_WIDTH = 20
 
 
 def _strip(line: Iterable[Segment], width: int, style: Style) -> Strip:
@@ -82,48 +85,60 @@ class ChartPanel(Drawing):
         return draw(self.chart, *self.size, self.ascii_only)
 
 
-class GridPanel(Widget):
-    """A few rows of figures. Unlike a `Static`, it changes without a new layout of the screen."""
-
-    grid: reactive[Grid | None] = reactive(None)
-
-    def watch_grid(self, grid: Grid | None) -> None:
-        if grid is not None:
-            self.styles.height = 1 + len(grid.columns[0].cells)
-
-    def render(self) -> RenderableType:
-        return self.grid or ""
-
-
 class Details(ScrollView, can_focus=True):
-    """A command's table. One that is too wide scrolls sideways, since a cut number misleads."""
+    """All of a report but its answer. A table that is too wide scrolls, as a cut number misleads.
+
+    In a short terminal it is a drawer, which opens while it has the focus.
+    """
 
     def __init__(self) -> None:
         super().__init__(classes="details")
-        self._table: RenderableType = ""
+        make_panel(self, "Details")
+        self.report: Report | None = None
+        self._is_explained = False
         self._lines: list[Strip] = []
         self._width = 0
 
-    def show(self, table: RenderableType) -> None:
-        """Show this table in place of the last."""
-        self._table = table
-        self._width = 0
-        self.on_resize()
+    def show(self, report: Report | None) -> None:
+        """Show this report in place of the last."""
+        self.report = report
+        weights = [weight_of(note) for note in dict.fromkeys(report.notes if report else ())]
+        restyle(self, warns=Weight.GRAVE in weights)
+        self.border_title = _details_title(weights)
+        self._lay_out()
+
+    def explain(self, is_explained: bool) -> None:
+        """Show or hide the methods and the minor notes."""
+        if is_explained != self._is_explained:
+            self._is_explained = is_explained
+            self._lay_out()
 
     def on_resize(self) -> None:
-        width = max(self.size.width - self.styles.scrollbar_size_vertical, 20)
-        if width != self._width:
-            console = self.app.console
-            self._width = width
-            rendered = console.render(self._table, console.options.update_width(width))
-            segments = (each._replace(text=without_dashes(each.text)) for each in rendered)
-            self._lines = [Strip(line) for line in Segment.split_lines(segments)]
-            widest = max((line.cell_length for line in self._lines), default=0)
-            height = len(self._lines)
-            if widest > width:
-                height += 1  # The scrollbar takes a line.
-            self.virtual_size = Size(widest, height)
-            self.refresh(layout=True)
+        if self._room != self._width:
+            self._lay_out()
+
+    @property
+    def _room(self) -> int:
+        return max(self.size.width - self.styles.scrollbar_size_vertical, _LEAST_WIDTH)
+
+    def _lay_out(self) -> None:
+        self._width = self._room
+        self._lines = self._rendered(self.report) if self.report else []
+        widest = max((line.cell_length for line in self._lines), default=0)
+        height = len(self._lines)
+        if widest > self._width:
+            height += 1  # The scrollbar takes a line.
+        # A new size costs a layout of the screen, so it does not follow each line's length.
+        self.virtual_size = Size(max(widest, self._width), height)
+        self.refresh()
+
+    def _rendered(self, report: Report) -> list[Strip]:
+        # The next step is a command for the shell. Here the views and keys lead on.
+        details = replace(report, is_explained=self._is_explained, next_step=None).details
+        console = self.app.console
+        rendered = console.render(details, console.options.update_width(self._width))
+        segments = (each._replace(text=without_dashes(each.text)) for each in rendered)
+        return [Strip(line) for line in Segment.split_lines(segments)]
 
     def render_line(self, y: int) -> Strip:
         left, top = self.scroll_offset
@@ -131,18 +146,12 @@ class Details(ScrollView, can_focus=True):
         return _strip(shown, self.size.width, self.rich_style)
 
 
-class StatusLine(Static):
-    """What the view is doing, or why it cannot."""
-
-    def say(
-        self, text: str, fraction: float | None = None, *, hint: str = "", problem: bool = False
-    ) -> None:
-        """Show the text, with the share that is done, and with `hint` if there is room."""
-        if fraction is not None:
-            text = f"{text} {percent(round(fraction, 2))}"
-        width = self.size.width
-        if hint and len(text) + len(hint) + 3 <= width:
-            text = f"{text} · {hint}"
-        same_height = len(text) <= width and self.size.height == 1
-        self.set_class(problem, "problem")
-        self.update(for_screen(text or " "), layout=not same_height)
+def _details_title(weights: list[Weight]) -> Content:
+    """Count the warnings and the notes, since a closed drawer may hide them."""
+    title = Content("Details")
+    kinds = (Weight.GRAVE, "warning", "$text-warning"), (Weight.DECISIVE, "note", "")
+    for weight, noun, style in kinds:
+        if number := weights.count(weight):
+            plural = "" if number == 1 else "s"
+            title = Content.assemble(title, " · ", (f"{number} {noun}{plural}", style))
+    return title

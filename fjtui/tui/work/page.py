@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from rich.console import RenderableType
-
 from fjtui.engine.results import TaskRecord
+from fjtui.engine.verdict import Verdict
 from fjtui.render.chart import Chart
 from fjtui.render.formats import Row, flatten, to_csv, to_json
+from fjtui.render.layout import Report
 
 SUFFIXES = (".csv", ".json")
 
@@ -28,15 +28,16 @@ class Timeline(NamedTuple):
 
 
 class Page(NamedTuple):
-    """A study's result as a picture, a table, files to export and a shell command."""
+    """A study's result as a picture, a report, files to export and a shell command."""
 
     picture: Chart | Timeline | None
-    details: RenderableType
+    report: Report
     exports: Mapping[str, str]
     """The content of a file, by its suffix."""
     command: str
     partial: bool = False
     remark: str = ""
+    verdict: Verdict | None = None
 
 
 def exports_of(data: Mapping[str, Any], rows: Iterable[Row]) -> dict[str, str]:

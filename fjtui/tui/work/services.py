@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from rich.console import Group
 from rich.text import Text
 
 from fjtui.commands import bound, sim
@@ -15,6 +14,7 @@ from fjtui.engine.options.services import SETTINGS
 from fjtui.engine.systems.graph import Graph, Service
 from fjtui.render.command import command_line
 from fjtui.render.idle_chart import idle_chart
+from fjtui.render.layout import Report
 from fjtui.render.quantities import count
 from fjtui.render.report import setting_text
 from fjtui.render.waterfall import Waterfall
@@ -93,7 +93,7 @@ def waterfall_job(channel: Channel, draft: Draft) -> None:
     channel.send(
         Page(
             picture=None,
-            details=Group(about, Waterfall(calls, scenario.in_seconds)),
+            report=Report(answer=[about], evidence=[Waterfall(calls, scenario.in_seconds)]),
             exports=exports_of({"calls": rows}, rows),
             command=command_line("sim", scenario),
             remark="The form's percentile or eps chooses the request. ↑↓ scroll.",
