@@ -70,6 +70,11 @@ def with_verdict(opening: Text, verdict: Verdict | None, in_seconds: bool, shown
     return Text.assemble(opening, ending, f".{_caveat(verdict)}")
 
 
+def is_settled(verdict: Verdict) -> bool:
+    """Return whether the target is shown to be met or shown to be missed."""
+    return _judgement(verdict, in_seconds=False).outcome in (_MET, _MISSED)
+
+
 def _style(verdict: Verdict) -> str:
     return "bold green" if verdict.met else "bold red"
 

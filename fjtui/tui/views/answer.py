@@ -9,7 +9,9 @@ from textual.content import Content
 from textual.widget import Widget
 from textual.widgets import Static
 
+from fjtui.engine.verdict import Verdict
 from fjtui.render.quantities import percent
+from fjtui.render.verdicts import is_settled
 from fjtui.tui.wording import for_screen, styled_for_screen
 
 _BORDER_MARGIN = 2
@@ -22,14 +24,18 @@ class Tone(Enum):
     PLAIN = "Answer"
     MET = "Target met"
     MISSED = "Target NOT met"
-    UNSURE = "Target NOT shown to be met"
+    UNSURE = "Target in doubt"
     ALARM = "Answer, with a warning"
     FAILED = "No answer"
 
     @classmethod
-    def of_verdict(cls, met: bool | None) -> "Tone":
-        """Return the tone for a target that is met, is missed, or is not shown to be either."""
-        return {True: cls.MET, False: cls.MISSED, None: cls.UNSURE}[met]
+    def of_verdict(cls, verdict: Verdict | None) -> "Tone":
+        """Return the tone of an answer with this verdict, or with no target."""
+        if verdict is None:
+            return cls.PLAIN
+        if not is_settled(verdict):
+            return cls.UNSURE
+        return cls.MET if verdict.met else cls.MISSED
 
 
 class _Lines(Static):
@@ -96,9 +102,16 @@ class AnswerPanel(Widget):
         yield self._lines
         yield self.status
 
-    def show(self, answer: Sequence[Text], tone: Tone = Tone.PLAIN) -> None:
-        """Show these lines in place of the last answer."""
-        self._show(Content("\n").join(map(styled_for_screen, answer)), tone)
+    def show(self, answer: Sequence[Text], tone: Tone, *, is_final: bool = True) -> None:
+        """Show these lines in place of the last answer.
+
+        One that is not final takes at least the rows of the last, so that the chart does not jump.
+        """
+        content = Content("\n").join(map(styled_for_screen, answer))
+        width, height = self._lines.size
+        if width and not is_final and self.tone is not Tone.FAILED:
+            content += "\n" * (height - content.get_height({}, width))
+        self._show(content, tone)
 
     def show_failure(self, reason: str) -> None:
         """Say why there is no answer."""

@@ -12,8 +12,10 @@ from fjtui.engine.studies.replay_plan import DEADLINE
 from fjtui.tui.draft import Draft
 from fjtui.tui.form.editors import Picker, TextEditor
 from fjtui.tui.form.fields import Field
+from fjtui.tui.views.answer import Tone
 from fjtui.tui.views.sizing import SizingView
 from fjtui.tui.work.application import replay_plan_job
+from fjtui.tui.work.page import Page
 from fjtui.tui.work.studies import plan_job
 
 _DECLARED = parameters_of(PlanOptions)
@@ -79,6 +81,11 @@ class PlanView(SizingView):
         if self.replays(draft):
             return replay_plan_job, draft, {"solve": "k", **deadline}
         return plan_job, draft, {"solve": self._solve.default, **options}
+
+    def tone_of(self, page: Page) -> Tone:
+        """A plan that is found meets its target, which says nothing of the model in the form."""
+        tone = super().tone_of(page)
+        return Tone.PLAIN if tone is Tone.MET else tone
 
     def first_control(self) -> Widget | None:
         if self.controls["solve"].display:

@@ -120,8 +120,12 @@ class StudyView(View):
         """Show a result's picture and its report."""
         if isinstance(page.picture, Chart):
             self.chart.chart = page.picture
-        tone = Tone.of_verdict(page.verdict.met) if page.verdict else Tone.PLAIN
-        self.show_report(page.report, tone)
+        self.answer_panel.show(page.report.answer, self.tone_of(page))
+        self.details.show(page.report)
+
+    def tone_of(self, page: Page) -> Tone:
+        """Return the kind of answer that this page gives."""
+        return Tone.of_verdict(page.verdict)
 
     def exportable(self) -> Exportable | None:
         page = self.page

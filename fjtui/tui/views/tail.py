@@ -2,24 +2,18 @@
 
 from dataclasses import dataclass
 
+from rich.text import Text
 from textual.app import ComposeResult
-from textual.containers import VerticalScroll
 from textual.message import Message
 from textual.timer import Timer
-from textual.widgets import Static
 
 from fjtui.engine.service_results import ServiceReport
+from fjtui.render.layout import Report
 from fjtui.tui.draft import Draft
-from fjtui.tui.views.tail_summary import (
-    TailResult,
-    combined_chart,
-    curve_rows,
-    effort_text,
-    summary_grid,
-    summary_remarks,
-)
+from fjtui.tui.views.answer import Tone
+from fjtui.tui.views.tail_report import effort_text, tail_report, tone_of
+from fjtui.tui.views.tail_summary import TailResult, combined_chart, curve_rows
 from fjtui.tui.views.view import Exportable, View
-from fjtui.tui.views.widgets import GridPanel
 from fjtui.tui.work.messages import Done, Failure, Status
 from fjtui.tui.work.page import exports_of
 from fjtui.tui.work.tail import simulate_tail
@@ -29,10 +23,10 @@ from fjtui.tui.work.worker import Worker
 _MOST_PINS = 3
 _NARROW = 75
 """The columns below which the chart has fewer points, and shorter labels."""
-_LEAST_WIDTH = 40
 _GROWTH = 4
 """How many times as long each further simulation runs."""
 _MOST_JOBS = 10**15
+_SKETCHED = "This is the theorem's curve. Tighter bounds are on their way."
 _STALE_AFTER = 0.15
 """Seconds for which the old chart stands in for the new one, so that typing does not flicker."""
 
@@ -50,8 +44,6 @@ class TailView(View):
 
     def __init__(self, worker: Worker) -> None:
         super().__init__(worker)
-        self.figures = GridPanel()
-        self.remarks = Static()
         self.answer: TailResult | None = None
         self.pins: list[TailResult] = []
         self._draft: Draft | None = None
@@ -65,10 +57,8 @@ class TailView(View):
         self._activity = "working"
 
     def compose(self) -> ComposeResult:
-        yield self.chart
-        yield self.figures
-        yield VerticalScroll(self.remarks, classes="details")
-        yield self.status
+        yield self.framed(self.chart)
+        yield self.details
 
     def expect(self, draft: Draft) -> None:
         """Note that bounds for this draft are coming. It is called on a hidden view too."""
@@ -115,8 +105,8 @@ class TailView(View):
             self.chart.chart = sketch.chart
             self.answer = None
             self.stale = False
-            self.figures.grid = None
-            self.remarks.update("The theorem's curve. Tighter bounds are on their way.")
+            self.details.show(None)
+            self.answer_panel.show([Text(_SKETCHED, "dim")], Tone.PLAIN, is_final=False)
 
     def show_bounds(self, bounds: Bounds) -> None:
         """Show the draft's bounds, and go on to simulate it."""
@@ -183,18 +173,25 @@ class TailView(View):
 
     def _report_end(self, stopped: bool) -> None:
         if self._problem is not None:
-            self.chart.placeholder = "There is no curve to draw; the reason is below."
+            self.chart.placeholder = "There is no curve to draw; the reason is above."
             self.status.say(f"No simulation: {self._problem}", problem=True)
         elif self.answer is None or self.answer.simulated is None:
             self.status.say("Stopped. Ctrl+R simulates.")
         elif stopped or self.answer.simulated.partial:
             self.status.say(f"Stopped at {effort_text(self.answer)}", hint="Ctrl+R runs it again")
         else:
-            self.status.say(effort_text(self.answer), hint=f"Ctrl+R runs {_GROWTH} times as long")
+            hint = f"Ctrl+R runs {_GROWTH} times as long"
+            self.status.say(f"Simulated {effort_text(self.answer)}", hint=hint)
 
     def _show(self, answer: TailResult) -> None:
         self.answer = answer
         self.stale = False
+        report = self._draw(answer)
+        is_final = answer.simulated is not None
+        self.answer_panel.show(report.answer, tone_of(answer), is_final=is_final)
+
+    def _draw(self, answer: TailResult) -> Report:
+        """Show the chart and the details, and return the report that these are from."""
         pins = self._pins_beside(answer)
         self._narrow = self.size.width < _NARROW
         chart = combined_chart(answer, pins, narrow=self._narrow)
@@ -203,19 +200,15 @@ class TailView(View):
         else:  # Without a bound, the last chart stands in until the simulation has one.
             self.stale = self.chart.chart is not None
         self.chart.placeholder = "There is no bound, and no simulated curve yet."
-        self.figures.grid = summary_grid(answer, pins, narrow=self._narrow)
-        remarks = summary_remarks(answer, max(_LEAST_WIDTH, self.size.width - 1))
-        if remarks != self.remarks.content:
-            width, height = self.remarks.size
-            self.remarks.update(
-                remarks, layout=not width or remarks.get_height({}, width) != height
-            )
+        report = tail_report(answer, pins, narrow=self._narrow)
+        self.details.show(report)
+        return report
 
     def _pins_beside(self, answer: TailResult) -> list[TailResult]:
         return [pin for pin in self.pins if pin.bounds.delay == answer.bounds.delay]
 
     def on_resize(self) -> None:
-        if self._narrow != (self.size.width < _NARROW) or self.has_class("of-services"):
+        if self._narrow != (self.size.width < _NARROW):
             self.set_pins(self.pins)
 
     def toggle_pin(self) -> str:
@@ -235,10 +228,16 @@ class TailView(View):
     def set_pins(self, pins: list[TailResult]) -> None:
         """Draw these pinned curves beside the answer, which stays as stale as it was."""
         self.pins = pins
-        stale = self.stale
-        if self.answer is not None:
+        self.details.set_class(bool(pins), "with-pins")
+        if self.answer is None:
+            return
+        if self.answer_panel.tone is Tone.FAILED:  # The reason stays in the answer's place.
+            self._draw(self.answer)
+            self.stale = True
+        else:
+            stale = self.stale
             self._show(self.answer)
-        self.stale = stale
+            self.stale = stale
 
     def exportable(self) -> Exportable | None:
         if self.answer is None or not (self.answer.bounds.figures or self.answer.simulated):

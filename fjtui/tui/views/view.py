@@ -9,10 +9,9 @@ from textual.message import Message
 from textual.timer import Timer
 from textual.widget import Widget
 
-from fjtui.render.layout import Report
 from fjtui.tui.draft import Draft
 from fjtui.tui.panels import make_panel
-from fjtui.tui.views.answer import AnswerPanel, Tone
+from fjtui.tui.views.answer import AnswerPanel
 from fjtui.tui.views.widgets import ChartPanel, Details
 from fjtui.tui.work.worker import Worker
 
@@ -86,11 +85,6 @@ class View(Widget):
         panel = Vertical(*widgets, classes="picture")
         make_panel(panel, self.title)
         return panel
-
-    def show_report(self, report: Report, tone: Tone = Tone.PLAIN) -> None:
-        """Put a report's answer at the top of the screen, and the rest below the chart."""
-        self.answer_panel.show(report.answer, tone)
-        self.details.show(report)
 
     def follow(self, draft: Draft) -> None:
         """Show this draft. It is called when the view comes up, and on each edit while it is up."""

@@ -59,11 +59,12 @@ def idle_bounds(request: Request, unbounded: Bounds) -> Bounds:
     assert idle is not None
     title = "Lower" if result.sojourn.exact is None else "Exact"
     # The view simulates too, so it does not send the user to fj sim.
-    notes = (("Note", note) for note in result.notes if note != IDLE_ONLY())
+    notes = (note for note in result.notes if note != IDLE_ONLY())
     return unbounded._replace(
         chart=replace(idle_chart(result, unbounded.in_seconds), title=""),
         figures={title: idle},
-        remarks=((title, f"{idle.source}. Assumes {idle.assumes}."), *notes),
+        methods=((title, f"{idle.source}. Assumes {idle.assumes}."),),
+        notes=(*unbounded.notes, *notes),
         data=result.to_dict(),
         verdict=result.verdict,
     )

@@ -8,6 +8,7 @@ from fjtui.commands import bound, sim
 from fjtui.commands.usage import EFFORT
 from fjtui.engine.answers import Delay, tails
 from fjtui.engine.errors import NoBoundError
+from fjtui.engine.notes.note import NoteTemplate, Weight
 from fjtui.engine.options.groups import SIMULATION_EPS, Question, percentile_of
 from fjtui.engine.pacing.detection import pacing_of
 from fjtui.engine.reports import SimResult
@@ -15,15 +16,15 @@ from fjtui.engine.results import DelayBound, Figures
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.sizing import default_jobs
 from fjtui.engine.studies.replayer import NOT_REPLAYED
+from fjtui.engine.systems.fanout import Fanout
 from fjtui.engine.systems.graph import Graph
 from fjtui.engine.systems.system import System
 from fjtui.engine.verdict import judge
-from fjtui.render.bound_table import columns_of
 from fjtui.render.chart import Chart
 from fjtui.render.command import command_line
 from fjtui.render.quantities import duration, number, percent, rate
 from fjtui.render.readings import delay_name
-from fjtui.render.report import DELAYS, named_settings
+from fjtui.render.report import DELAYS, job_noun, named_settings
 from fjtui.render.services_view import report_of
 from fjtui.render.sim_table import cost_text
 from fjtui.render.tail_chart import tail_chart
@@ -32,6 +33,8 @@ from fjtui.tui.work.channel import Channel
 from fjtui.tui.work.messages import Status
 from fjtui.tui.work.services import idle_bounds, outline_of
 from fjtui.tui.work.tail_results import Bounds, Checked, Simulated, Sketch, TraceRead
+
+_CAUTION = NoteTemplate(Weight.GRAVE, "{text}")
 
 
 def examine(channel: Channel, draft: Draft, delay: Delay) -> None:
@@ -45,9 +48,9 @@ def examine(channel: Channel, draft: Draft, delay: Delay) -> None:
         channel.send(TraceRead(_replay_pacing(scenario), is_spark_log, scenario.warnings))
     system = request.built_system
     question = scenario.question(SIMULATION_EPS)
-    caution = []
+    cautions = []
     if remark := open_stream_remark(scenario):
-        caution.append(("Warning", remark))
+        cautions.append(_CAUTION(text=remark))
     defaults = {name: text.replace(",", "") for name, text in _defaults(scenario, system, question)}
     utilization = None
     if draft.has_queues:
@@ -70,11 +73,13 @@ def examine(channel: Channel, draft: Draft, delay: Delay) -> None:
         settings={"system": system.name, **dict(named_settings(system, seconds))},
         chart=_chart(scenario, None, None, delay),
         figures={},
-        remarks=(),
+        methods=(),
+        notes=tuple(cautions),
         data=None,
         verdict=judge(system.model, question),
         command=command_line("bound", scenario, without=EFFORT),
         delay_name=delay_name(system.name, delay),
+        job_noun=job_noun(system),
     )
     try:
         if isinstance(system, Graph):
@@ -90,19 +95,30 @@ def examine(channel: Channel, draft: Draft, delay: Delay) -> None:
         result = bound.run(request, SIMULATION_EPS)
         chart = _chart(scenario, known, None, delay)
     except NoBoundError as reason:
-        channel.send(unbounded._replace(remarks=(*caution, ("No bound", f"{reason.reason}."))))
+        channel.send(unbounded._replace(findings=(("No bound", f"{reason.reason}."),)))
         return
-    theorem: DelayBound = getattr(result, delay)
-    figures = {title: each for title, each in columns_of(theorem).items() if each is not None}
+    figures = _columns(getattr(result, delay), system)
     channel.send(
         unbounded._replace(
             chart=chart,
             figures=figures,
-            remarks=(*caution, *_grounds(figures), *(("Note", note) for note in result.notes)),
+            methods=tuple(_grounds(figures)),
+            notes=(*cautions, *result.notes),
             data=result.to_dict(),
             verdict=result.verdict,
         )
     )
+
+
+def _columns(proven: DelayBound, system: System) -> dict[str, Figures]:
+    """Name each set of figures. Only the paper's systems have the theorem beside the best bound."""
+    columns = {"Theorem": proven, "Refined": proven.refined}
+    if isinstance(system, Fanout):
+        columns = {"Bound": proven.refined or proven}
+    columns |= {"Lower": proven.lower, "Exact": proven.exact}
+    if proven.lower == proven.exact:
+        del columns["Lower"]
+    return {title: figures for title, figures in columns.items() if figures is not None}
 
 
 def _replay_pacing(scenario: Scenario) -> str | None:
@@ -162,6 +178,7 @@ def simulate_tail(channel: Channel, draft: Draft) -> None:
             cost=_cost(result, scenario.in_seconds),
             verdict=result.verdict,
             services=report_of(result),
+            notes=tuple(result.notes),
         )
 
     channel.preview = shown

@@ -57,13 +57,18 @@ class Bounds(NamedTuple):
     chart: Chart
     figures: Mapping[str, Figures]
     """By their column's title; empty where there is no bound."""
-    remarks: tuple[tuple[str, str], ...]
+    methods: tuple[tuple[str, str], ...]
+    """Where each column comes from, and what it assumes."""
+    notes: tuple[str, ...]
     data: Mapping[str, Any] | None
     """As `fj bound --json` prints it."""
     verdict: Verdict | None
     command: str
     delay_name: str
     """What the system's users call that delay."""
+    job_noun: str
+    findings: tuple[tuple[str, str], ...] = ()
+    """Why there is no bound, if there is none."""
 
 
 class Simulated(NamedTuple):
@@ -83,6 +88,7 @@ class Simulated(NamedTuple):
     """The verdict by the simulation alone."""
     services: ServiceReport
     """It lists no services for a system other than a graph."""
+    notes: tuple[str, ...]
 
     @property
     def partial(self) -> bool:
