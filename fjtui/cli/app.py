@@ -12,14 +12,14 @@ from fjtui.engine.errors import InputError, nearest, suggest
 
 COMMANDS = {
     "bound": "A delay that is proven to be exceeded only rarely.",
-    "sim": "Simulate the delay, with intervals, beside its bound.",
-    "plan": "The most load, or the fewest or slowest servers, for a target.",
-    "compare": "Rank the disciplines on one workload.",
+    "sim": "Estimate the delay by simulation, for any law.",
+    "plan": "The most load, or the fewest servers, that meet a target.",
+    "compare": "Rank the ways to serve one workload.",
     "sweep": "The delay over a range of one or two parameters.",
     "batch": "Answer JSON queries from standard input, one a line.",
-    "fit": "Describe a table, a histogram, a Spark log or traces, and fit laws.",
-    "replay": "Run recorded jobs through any discipline and cluster size.",
-    "spark": "Measure delays on real Spark, beside simulation and bound.",
+    "fit": "Describe a table, a histogram, a Spark log or traces.",
+    "replay": "Run a Spark log or traced requests again, at another size.",
+    "spark": "Run an experiment on real Spark, to test the model.",
     "figure": "Draw the figures of the paper.",
     "tui": "Explore interactively.",
 }
@@ -64,14 +64,15 @@ def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
     help: Annotated[bool, typer.Option("--help", "-h", help="Show the commands.")] = False,
+    help_all: Annotated[bool, typer.Option("--help-all", help="Also show the systems.")] = False,
 ) -> None:
     if version:
         terminal.write(f"fj {fjtui.__version__}\n")
         raise typer.Exit
-    if help or context.invoked_subcommand is None:
+    if help or help_all or context.invoked_subcommand is None:
         from fjtui.cli.help import root_help
 
-        terminal.display(root_help(COMMANDS))
+        terminal.display(root_help(COMMANDS, is_full=help_all))
         raise typer.Exit
 
 

@@ -20,7 +20,7 @@ from fjtui.engine.errors import FjError, InputError, NoAnswerError
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.kinds import Choice
 from fjtui.engine.options.nesting import check_shape
-from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.options.parameter import Parameter, Prominence
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.scenario import Reader, overlay
 from fjtui.render import formats
@@ -32,9 +32,14 @@ _COMMAND = Parameter(
     Choice("bound", "sim", "plan", "compare", "sweep", "fit", "replay"),
     "The command for a line that names none.",
     "bound",
+    prominence=Prominence.COMMON,
 )
 _FORMAT = Parameter(
-    "format", Choice("json", "csv", "tsv"), "csv and tsv are printed at the end.", "json"
+    "format",
+    Choice("json", "csv", "tsv"),
+    "csv and tsv are printed at the end.",
+    "json",
+    prominence=Prominence.COMMON,
 )
 _GRAVEST_FIRST = (
     exits.INTERRUPTED,
@@ -172,16 +177,13 @@ USAGE = Usage(
     name="batch",
     several_percentiles=True,
     about="""
-        A query is a JSON object of options, such as {"command": "sim", "system": "forkjoin",
-        "k": 8, "lam": 0.5}. Each gives one line of JSON, in order: the command's result, or a
-        record with the key "error". An "id" is copied to the answer. The system and the options
-        given here are defaults for every line. The exit code is 2 if a line was bad, else 3 if
-        one had no answer, else 1 if one missed its slo.
+        Each line is a JSON object of options, such as {"system": "forkjoin", "k": 8, "lam": 0.5},
+        and gets one line of JSON. Flags are defaults for every line.
+
+        The key "command" chooses the command, and an "id" is copied to the answer. A line that
+        fails gets a record with the key "error". The exit code is 2 if a line was bad, or else 3
+        if one had no answer, or else 1 if one missed its slo.
     """,
-    examples=(
-        "fj batch < examples/queries.jsonl",
-        "fj batch --get sojourn.quantile --percentile 99 < examples/queries.jsonl",
-    ),
     system="optional",
     options=(_COMMAND, _FORMAT, *(p for p in OUTPUT_PARAMETERS if p.name != _FORMAT.name)),
     prints=False,

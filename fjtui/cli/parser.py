@@ -55,7 +55,7 @@ def build_parser(name: str, summary: str, arguments: Sequence[str]) -> Any:
         systems = SYSTEMS
     declared = usage.parameters(systems)
 
-    def callback(words: list[str] | None, help: bool, **values: Any) -> int:
+    def callback(words: list[str] | None, help: bool, help_all: bool, **values: Any) -> int:
         words = words or []
         if usage.trace_first:
             words = _without_trace(words, values)
@@ -66,14 +66,16 @@ def build_parser(name: str, summary: str, arguments: Sequence[str]) -> Any:
             if word.startswith("-") and word != "-" and "--" not in arguments:
                 flag, _, _ = word.partition("=")
                 raise _unknown_flag(flag, name, named, declared)
-        if help or (first is None and usage.system == "required"):
+        wants_help = help or help_all
+        if wants_help or (first is None and usage.system == "required"):
             from fjtui.cli.help import command_help
 
             system = None
             if words and takes_system:
                 system = system_named(positional).name
-            terminal.display(command_help(usage, summary, system), aside=not help)
-            if help:
+            page = command_help(usage, summary, system, is_full=help_all)
+            terminal.display(page, aside=not wants_help)
+            if wants_help:
                 return 0
             return InputError.exit_code
         flags = {key: value for key, value in values.items() if value not in (None, [], ())}
@@ -119,7 +121,8 @@ def _declare(callback: Any, usage: Usage, declared: Collection[Parameter]) -> No
         choices = list(SYSTEMS)
     entries: dict[str, tuple[Any, Any]] = {
         "words": (list[str], typer.Argument(None, autocompletion=lambda: choices)),
-        "help": (bool, typer.Option(False, "--help", "-h", help="Show the options and examples.")),
+        "help": (bool, typer.Option(False, "--help", "-h", help="Show the common options.")),
+        "help_all": (bool, typer.Option(False, "--help-all", help="Show every option.")),
         **{parameter.name: _option(parameter) for parameter in declared},
     }
     keyword = partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)

@@ -28,10 +28,9 @@ def run(request: Request, frontend: TerminalFrontend) -> None:
 USAGE = Usage(
     name="tui",
     about="""
-        Change a parameter and see at once what it does to the tail. A system, options or a
-        scenario file give the model to start from. Press ? inside for the keys.
+        Change a parameter and see at once what it does to the tail. It starts from a system and
+        its options, a file of measurements, or a scenario file. Press ? inside for the keys.
     """,
-    examples=("fj tui", "fj tui sq-forkjoin --k 16 --task-time 40ms --utilization 0.7"),
     system="optional",
     prints=False,
     plots=False,

@@ -37,16 +37,18 @@ COMMAND = Command(
     present=present,
     several_percentiles=True,
     about="""
-        Gives the quantile, the mean and, with --tau, a tail probability of the sojourn and the
-        waiting time: by the paper's theorem, by the tightest proof that fj has, and exactly
-        where that is known. With --slo, the exit code is 1 unless the bound meets the target.
+        Gives a percentile of the delay that is proven not to be exceeded, and the exact value
+        where that is known. With --slo, the exit code is 1 unless the target is proven to be met.
+
+        It also bounds the mean, the waiting time and, with --tau, the chance of a longer delay.
+        For the paper's systems it shows the paper's theorem beside the tightest proof that fj has.
+        --percentile takes several, as in 50,99,99.9; --slo is then the target for the highest.
     """,
-    examples=(
-        "fj bound forkjoin --k 8 --lam 0.5",
-        "fj bound sq-forkjoin --k 16 --task-time 40ms --utilization 0.7 --percentile 99.9",
-        "fj bound forkjoin --k 8 --lam 40rps --task-time 16ms --percentile 50,99,99.9",
-        "fj bound multistage --k 8 --h 4 --lam 0.5 --service erlang:shape=3 --plot",
-        "fj bound forkjoin --k 8 --lam 0.5 --slo 35 --get sojourn.quantile  # for scripts",
-    ),
+    about_system={
+        "graph": """
+            Few graphs of services have a proven bound. Use fj sim graph for an estimate, or fj
+            replay graph to run the traced requests again.
+        """,
+    },
     takes=SHARED - EFFORT,
 )

@@ -69,21 +69,24 @@ COMMAND = Command(
     run=run,
     present=present,
     about="""
-        Runs one workload on the same k servers under every discipline. Each row has the same
-        arrivals and the same job: k tasks, unless --tasks or --trace says otherwise.
-        --utilization is the offered load, lam * tasks / (mu * k). A system, if named here or in
-        a scenario file, only lends its job size and arrival rate.
+        Runs one workload on the same k servers under every discipline, and ranks them. For fanout
+        and graph it ranks the remedies for that service instead.
 
-        For fanout it ranks the remedies for that service instead: each route, hedging at once
-        and at p95, and one more replica, each with its cost. For graph it ranks each service twice
-        as fast, each busy pool doubled and each fan-out hedged, with the gain and the cost.
+        Each row has the same arrivals and the same job, which has k tasks unless --tasks or
+        --trace says otherwise. --utilization is the offered load, lam * tasks / (mu * k). Any
+        other system that is named, here or in a scenario file, only lends its job size and arrival
+        rate.
     """,
-    examples=(
-        "fj compare --k 8 --lam 0.5",
-        "fj compare --k 16 --tasks 64 --task-time 40ms --utilization 0.6 --slo 1s --plot",
-        "fj compare --k 8 --lam 0.5 --eps 1e-9 --by bound  # at once, without simulating",
-        "fj compare fanout --shards 2 --replicas 3 --lam 0.9 --percentile 99 --jobs 5e4",
-    ),
+    about_system={
+        "fanout": """
+            Ranks the remedies for a fan-out service, each with its cost: every way to route,
+            hedging at once and at p95, and one more replica.
+        """,
+        "graph": """
+            Ranks the changes to a graph of services, each with its gain and its cost: each service
+            twice as fast, each busy pool doubled, and each fan-out hedged.
+        """,
+    },
     system="optional",
     options=tuple(parameters_of(CompareOptions).values()),
 )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import EFFORT
 from fjtui.engine.options.kinds import File, Repeated, Text
-from fjtui.engine.options.parameter import Parameter, parameters_of
+from fjtui.engine.options.parameter import Parameter, Prominence, parameters_of
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.results import Result
 from fjtui.engine.studies.figure import Figure, FigureOptions, FigureResult, draw
@@ -16,6 +16,7 @@ _MEASURED = Parameter(
     "measured",
     Repeated(File()),
     "For Fig. 12c: a Spark event log, drawn as one point. It may be repeated.",
+    prominence=Prominence.COMMON,
 )
 
 
@@ -80,15 +81,9 @@ COMMAND = Command(
     present=present,
     about="""
         Computes a data panel of Fidler, Walker and Jiang, arXiv:1610.06309, with the paper's
-        parameters. Without a name it lists them. A panel takes seconds, by rare-event simulation
-        or by a larger eps that the chart states.
+        parameters. Without a name it lists the panels. A panel takes seconds, because it uses
+        rare-event simulation, or else a larger eps that the chart states.
     """,
-    examples=(
-        "fj figure",
-        "fj figure 3a",
-        "fj figure 10a --format csv",
-        "fj figure 12b --full --save 12b.pdf  # with the paper's effort",
-    ),
     system="none",
     argument=Parameter("name", Text("NAME"), f"One of {', '.join(FIGURES)}."),
     takes=EFFORT,

@@ -5,7 +5,7 @@ from fjtui.commands.usage import TABLE
 from fjtui.engine.catalogue import TABLE_PARAMETERS
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.kinds import File, Share
-from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.options.parameter import Parameter, Prominence
 from fjtui.engine.options.services import Pools
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.systems.graph import Graph
@@ -18,10 +18,17 @@ from fjtui.traces.fitting.services import fitted_services
 from fjtui.traces.fitting.summary import SLOTS, FitResult, fit
 
 _POOLS = Parameter(
-    "pools", Pools(), "The threads that services had when they were traced (default: inferred)."
+    "pools",
+    Pools(),
+    "The threads that services had when they were traced, such as front=24,db=8 (default:"
+    " inferred).",
+    prominence=Prominence.SERVICE,
 )
 _SAMPLED = Parameter(
-    "sampled", Share(1e-9, 1), "The share of requests that the traces hold (default: as they say)."
+    "sampled",
+    Share(1e-9, 1),
+    "The share of all requests that the traces hold, such as 1% (default: what they say, or all).",
+    prominence=Prominence.SERVICE,
 )
 
 
@@ -108,24 +115,19 @@ COMMAND = Command(
     run=run,
     present=present,
     about="""
-        Reports what was read and skipped, the arrival rate, the job sizes and the task times. It
-        ranks the laws of --service by their distance from the task times, and warns where the
-        data breaks an assumption of the bounds.
+        Says what a file holds, which law is closest to its times, what could mislead, and which
+        command to run next. It reads tables, Spark event logs, histograms (Prometheus,
+        HdrHistogram, wrk2), load tests (JMeter, k6, Locust), Slurm's sacct, and distributed traces
+        (Jaeger, OTLP, Zipkin).
 
-        It reads tables, Spark event logs, histograms (Prometheus, HdrHistogram, wrk2), load tests
-        (JMeter, k6, Locust), sacct, and distributed traces (Jaeger, OTLP, Zipkin). For traces it
-        shows the call tree, with each service's own time, wait and pool, and the spans that fan
-        out; with --span, which callee finishes last.
+        For traces it shows the call tree, with each service's own time, wait and pool, and the
+        spans that fan out. With --span it shows which callee finishes last.
 
         --save-config writes a scenario for the other commands. It holds the fitted laws where they
         are close and no check found a fault, and otherwise names the file as --trace. For traces
         without --span it is a graph, with a table for each service.
     """,
-    examples=(
-        "fj fit examples/spark-log.zstd --plot",
-        "fj fit examples/spark-log.zstd --get task_times.laws.0.law  # the best law",
-        "fj fit examples/spark-log.zstd --save-config cluster.toml",
-    ),
+    audience=Prominence.COMMON,
     system="none",
     argument=Parameter(
         "file", File(), "A file, folder or archive with measured times; - is standard input."

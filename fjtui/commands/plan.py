@@ -5,7 +5,7 @@ from fjtui.commands.replay import sizing_of
 from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import EFFORT, SHARED
 from fjtui.engine.errors import InputError
-from fjtui.engine.options.parameter import flag_of, parameters_of
+from fjtui.engine.options.parameter import Prominence, flag_of, parameters_of
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.studies.plan import UNKNOWNS, PlanOptions, PlanResult, freed, plan, require_free
 from fjtui.engine.studies.replay_plan import (
@@ -110,26 +110,29 @@ COMMAND = Command(
     run=run,
     present=present,
     about="""
-        Finds the highest arrival rate, the slowest servers or the fewest servers that keep the
-        sojourn time's quantile within --slo. Solving for k holds the job fixed, so give --tasks.
-        The exit code is 3 if nothing meets the target, and 1 if too few times were measured to
-        show that the answer does.
-
-        For fanout it also finds the fewest replicas of the same shards, the fewest threads, the
-        most shards, or the hedge delay with the least quantile, which needs no --slo. For graph it
-        finds the highest rate, or the smallest pool of a service: --solve db.threads.
+        Finds what just meets --slo: the highest arrival rate (--solve lam), the slowest servers
+        (mu), or the fewest servers (k, which needs --tasks). For a Spark log,
+        --deadline finds the fewest executors.
 
         With --trace and --solve k, a replay finds the slots and executors if the target is a
-        --deadline, if the jobs wait for each other, or if --pacing is given.
+        --deadline, if the jobs wait for each other, or if --pacing is given. The run time counts
+        from the first job's submission to the last job's end.
+
+        The exit code is 3 if nothing meets the target, and 1 if too few times were measured to
+        show that the answer does.
     """,
-    examples=(
-        "fj plan --trace examples/etl-log.zstd --deadline 15s --solve k",
-        "fj plan forkjoin --k 8 --slo 30 --eps 1e-6 --solve lam",
-        "fj plan sq-multiserver --lam 20 --slo 8 --eps 1e-3 --solve k",
-        "fj plan sq-forkjoin --k 8 --lam 120/min --slo 2s --percentile 99.9 --solve mu",
-        "fj plan forkjoin --k 4 --slo 20 --solve lam --by sim --jobs 1e6 --get value",
-        "fj plan fanout --shards 8 --lam 3 --slo 20 --eps 1e-3 --solve replicas",
-    ),
+    about_system={
+        "fanout": """
+            Finds what just meets --slo: the highest request rate (--solve lam), the fewest
+            replicas (replicas), the fewest threads (threads) or the most shards (shards). --solve
+            hedge finds the best hedge delay, and needs no target.
+        """,
+        "graph": """
+            Finds what just meets --slo: the highest request rate (--solve lam), or the smallest
+            pool of one service (--solve NAME.threads).
+        """,
+    },
+    audience=Prominence.SPARK,
     takes=SHARED - {"tau"},
     options=(*parameters_of(PlanOptions).values(), *_FOR_REPLAY),
 )

@@ -5,7 +5,7 @@ from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import MODEL, QUESTION, TABLE
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.kinds import Count
-from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.options.parameter import Parameter, Prominence
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.reports import PathResult
 from fjtui.engine.scenario import Scenario
@@ -29,7 +29,11 @@ from fjtui.render.replay_sweep_view import replay_rows, replay_sweep_table
 from fjtui.render.replay_view import replay_table
 from fjtui.render.sim_table import path_table
 
-PATH = Parameter("path", Count(1, 10**6), "Instead, list every task of a Spark log's first N jobs.")
+PATH = Parameter(
+    "path",
+    Count(1, 10**6),
+    "List every task of a Spark log's first N jobs, in place of the estimates.",
+)
 
 
 def sizing_of(request: Request) -> Sizing:
@@ -114,24 +118,28 @@ COMMAND = Command(
     several_percentiles=True,
     trace_first=True,
     about="""
-        Runs each job of FILE, or --trace, once with its own tasks, and shows the run time and the
-        job times beside the measured ones. --k defaults to a Spark log's slots, and the system to
-        sq-forkjoin, which is Spark's FIFO scheduler. Driver time, retries, and executors that come
-        and go are replayed too. --over k=... gives run time and cost for other sizes.
+        Runs the recorded jobs again, each with its own tasks, and estimates the run time on --k
+        slots, or on each size of --over k=... For a Spark log, the system defaults to Spark's
+        scheduler (sq-forkjoin), and --k to the log's slots.
 
-        Jobs that waited for earlier ones do so again. --speedup, --lam or --utilization instead
-        makes them an open stream, whose load may exceed what the servers can do. --seed matters
-        only for random routing, and is 0 by default.
-
-        For graph it runs whole traced requests through each service's pool. --set tries a change,
-        and --over takes the same names, such as db.threads=4:12.
+        Driver time, retries, and executors that come and go are replayed too. Jobs that waited for
+        earlier ones do so again. With --speedup, --lam or --utilization they come by the clock
+        instead, and their load may exceed what the servers can do. --seed matters only for random
+        routing, and is 0 by default.
     """,
-    examples=(
-        "fj replay examples/etl-log.zstd",
-        "fj replay --trace examples/etl-log.zstd --over k=2:64:x2 --plot",
-        "fj replay --trace examples/spark-log.zstd --k 8 --speedup 2 --eps 0.1 --plot",
-        "fj replay forkjoin --trace examples/spark-log.zstd  # a queue for each server",
-    ),
+    about_system={
+        "fanout": """
+            Runs each recorded request again, with its own calls, through shards and replicas. In
+            distributed traces, --span NAME says which span fans out; fj fit FILE lists those that
+            do.
+        """,
+        "graph": """
+            Runs the traced requests again through each service's pool of threads, and shows their
+            latency beside the measured one. --set tries a change, and --over takes the same names,
+            as in db.threads=4:12.
+        """,
+    },
+    audience=Prominence.SPARK,
     takes=(MODEL - set(NOT_REPLAYED)) | (QUESTION - {"slo", "general"}) | TABLE | {"seed"},
     options=(OVER, MEASURED, PARTITIONS, PACING, SPEEDUP, PATH),
 )

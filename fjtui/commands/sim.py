@@ -91,16 +91,17 @@ COMMAND = Command(
     present=present,
     several_percentiles=True,
     about="""
-        Estimates the quantile and the mean of the sojourn and the waiting time, with 95%
-        intervals, for every law. Ctrl-C prints the result so far. With --slo, the exit code is 1
-        unless the upper end of the interval meets the target; of several percentiles, which
-        one run gives together, the highest is judged.
+        Estimates a percentile and the mean of the delay, with 95% intervals. With --slo, the exit
+        code is 1 unless the target is shown to be met.
+
+        Ctrl-C prints the result so far. --percentile takes several, as in 50,99,99.9, and one run
+        gives them all; --slo is then the target for the highest.
     """,
-    examples=(
-        "fj sim forkjoin --k 8 --lam 0.5 --plot",
-        "fj sim sq-forkjoin --k 8 --lam 0.5 --service lognormal:cv=2 --jobs 1e6 --seed 1",
-        "fj sim forkjoin --k 8 --lam 0.5 --eps 1e-12  # samples the far tail directly",
-        "fj sim splitmerge --k 2 --lam 0.5 --path 5  # what each task did",
+    options=(
+        Parameter(
+            "path",
+            Count(1, 10**6),
+            "List every task of the first N jobs, in place of the estimates.",
+        ),
     ),
-    options=(Parameter("path", Count(1, 10**6), "Instead, list every task of the first N jobs."),),
 )

@@ -7,7 +7,7 @@ from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import TABLE
 from fjtui.engine.errors import FjError, InputError, NoAnswerError
 from fjtui.engine.options.kinds import Count, File, Text
-from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.options.parameter import Parameter, Prominence
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.simulation.watch import Progress
 from fjtui.engine.studies.experiment import (
@@ -68,25 +68,36 @@ COMMAND = Command(
     run=run,
     present=present,
     about="""
-        Submits jobs of sleeping tasks to Spark's FIFO scheduler, each from its own thread, and
-        keeps the event log. It then shows the measured sojourn time beside a replay of the log,
-        and beside the simulation and the bound of sq-forkjoin with Spark's overhead a task.
+        This is an experiment that starts Spark; for the log of your own application, use fj replay
+        LOG. It runs jobs of sleeping tasks, and shows their measured delay beside a replay, the
+        simulation and the bound. It needs the 'spark' extra and Java 17 or later. Without options
+        it uses --k 4, --utilization 0.7 and --task-time 250ms.
 
-        Times are seconds. --k defaults to 4, and may exceed the cores. Without --lam the load is
-        --utilization 0.7 with --task-time 250ms. It needs the 'spark' extra and Java 17 or later.
+        Each job is submitted to Spark's FIFO scheduler from its own thread, and the event log is
+        kept. The simulation and the bound are those of sq-forkjoin, with Spark's overhead added to
+        each task. Times are seconds, and --k may exceed the number of cores.
     """,
-    examples=(
-        "fj spark  # 200 jobs on local[4], in about a minute and a half",
-        "fj spark --k 4 --utilization 0.7 --jobs 1000 --eps 0.01 --log k4.zstd",
-        "fj spark --k 16 --tasks 64 --service erlang:shape=3 --plot",
-    ),
     system="none",
     takes=(set(OPTIONS) - {"jobs"}) | TABLE,
     options=(
-        Parameter("jobs", Count(1, 10**6), "Jobs to run, after the warm-up.", DEFAULTS["jobs"]),
-        Parameter("master", Text("URL"), "A Spark cluster (default: local[k], on loopback)."),
         Parameter(
-            "log", File(), "A new file for the event log (default: fj-spark-DATE-TIME.zstd)."
+            "jobs",
+            Count(1, 10**6),
+            "Jobs to run, after the warm-up.",
+            DEFAULTS["jobs"],
+            prominence=Prominence.COMMON,
+        ),
+        Parameter(
+            "master",
+            Text("URL"),
+            "A Spark cluster (default: local[k], on loopback).",
+            prominence=Prominence.COMMON,
+        ),
+        Parameter(
+            "log",
+            File(),
+            "A new file for the event log (default: fj-spark-DATE-TIME.zstd).",
+            prominence=Prominence.COMMON,
         ),
     ),
 )

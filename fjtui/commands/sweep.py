@@ -76,17 +76,19 @@ COMMAND = Command(
     run=run,
     present=present,
     about="""
-        Bounds, and with --sim simulates, the delay at each value of any numeric option: a list
-        (k=1,2,4), a range with a step (lam=0.1:0.9:0.1) or with a factor (k=1:64:x2). A part of
-        a law or record is named with a dot (service.shape). CSV rows come as points finish. A
-        point with no answer is a row with its reason. Over replicas, the shards stay as they are.
-        A graph's settings are named as for --set (db.threads=4:12).
+        Bounds the delay at each value of a numeric option. --over takes a list (k=1,2,4), or a
+        range with a step (lam=0.1:0.9:0.1) or a factor (k=1:64:x2).
+
+        A part of a law is named with a dot, as in service.shape=1:5. A point that has no answer is
+        a row with the reason. Rows of CSV are printed as their points finish. Over replicas, the
+        number of shards stays as it is.
     """,
-    examples=(
-        "fj sweep forkjoin --lam 0.5 --over k=1,2,4,8,16 --sim --plot",
-        "fj sweep sq-forkjoin --over utilization=0.1:0.9:0.1 --over k=2,8,32 --format csv",
-        "fj sweep sq-forkjoin --k 8 --lam 4/s --work 1s --overhead 6ms --over tasks=8:128:x2",
-        "fj sweep forkjoin --k 8 --lam 0.5 --service erlang --over service.shape=1:5",
-    ),
+    about_system={
+        "graph": """
+            Gives the latency at each value of an option, or of a service's setting, which is named
+            as for --set. --over takes a list (db.threads=4,8), or a range with a step
+            (lam=10:30:5) or a factor (db.threads=2:32:x2).
+        """,
+    },
     options=tuple(parameters_of(SweepOptions).values()),
 )

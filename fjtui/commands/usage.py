@@ -1,7 +1,7 @@
 """What a command takes. Its flags, help and completion all follow from this."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from fjtui.engine.catalogue import (
@@ -14,7 +14,7 @@ from fjtui.engine.catalogue import (
 )
 from fjtui.engine.errors import InputError, suggest
 from fjtui.engine.options.kinds import Choice, File, Flag, Text
-from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.options.parameter import Parameter, Prominence
 
 # The shared options by group, to be joined with | and - for `Usage.takes`.
 MODEL = frozenset(model_parameters(None))
@@ -25,17 +25,35 @@ SHARED = MODEL | QUESTION | EFFORT | TABLE
 
 OUTPUT_PARAMETERS = (
     Parameter("format", Choice("table", "json", "csv", "tsv"), "How to print.", "table"),
-    Parameter("json", Flag(), "The same as --format json.", False),
-    Parameter("get", Text("KEY"), "Print one value of the JSON; dots join nested keys."),
+    Parameter(
+        "json",
+        Flag(),
+        "Print JSON, with every digit and every note.",
+        False,
+        prominence=Prominence.COMMON,
+    ),
+    Parameter("get", Text("KEY"), "Print one value of the JSON, such as sojourn.quantile."),
 )
 EXPLAIN = Parameter(
-    "explain", Flag(), "Also print each method, its assumptions and the minor notes.", False
+    "explain",
+    Flag(),
+    "Also print the methods and the minor notes.",
+    False,
+    prominence=Prominence.COMMON,
+)
+_NEEDLESS_EXPLAIN = Parameter(
+    "explain", Flag(), "Changes nothing here, since the notes are always given.", False
 )
 CHART_PARAMETERS = (
-    Parameter("plot", Flag(), "Draw a chart in the terminal.", False),
+    Parameter("plot", Flag(), "Draw a chart in the terminal.", False, prominence=Prominence.COMMON),
     Parameter("save", File(), "Write the chart to a .png, .svg or .pdf file."),
 )
-CONFIG = Parameter("config", File(), "Take options from a scenario file; flags override it.")
+CONFIG = Parameter(
+    "config",
+    File(),
+    "Take options from a scenario file; flags override it.",
+    prominence=Prominence.COMMON,
+)
 SAVE_CONFIG = Parameter("save_config", File(), "Write the options to a scenario file.")
 
 
@@ -45,9 +63,11 @@ class Usage:
 
     name: str
     about: str
-    """What help says below the one-line summary."""
-    examples: Sequence[str]
-    """Whole lines that start with `fj`, each of which may end in `# a remark`."""
+    """What help says below the one-line summary. --help shows only the first paragraph."""
+    about_system: Mapping[str, str] = field(default_factory=dict)
+    """What help says in place of that paragraph for a system that the command treats otherwise."""
+    audience: Prominence = Prominence.PAPER
+    """Whose options --help shows where no system is named."""
     system: Literal["required", "optional", "none"] = "required"
     """Whether a system, and with it the system's own options, is named."""
     argument: Parameter | None = None
@@ -61,7 +81,7 @@ class Usage:
     several_percentiles: bool = False
     """Whether it can answer for a list of percentiles."""
     prints: bool = True
-    """Whether it has --explain, --format, --json and --get."""
+    """Whether it has --format, --json and --get."""
     plots: bool = True
     """Whether it has --plot and --save."""
 
@@ -74,9 +94,9 @@ class Usage:
         for system in systems:
             of_systems.update(own_parameters(system))
         of_model = self._taken(model_parameters(only_system))
-        output: list[Parameter] = []
+        output = [_NEEDLESS_EXPLAIN]
         if self.prints:
-            output += [EXPLAIN, *OUTPUT_PARAMETERS]
+            output = [EXPLAIN, *OUTPUT_PARAMETERS]
         if self.plots:
             output += CHART_PARAMETERS
         sections = {
@@ -88,7 +108,7 @@ class Usage:
             "Output": output,
             "Scenario files": (CONFIG, SAVE_CONFIG),
             "More of the model": [parameter for parameter in of_model if parameter.advanced],
-            "Reading a table": self._taken(TABLE_PARAMETERS),
+            "Reading a file": self._taken(TABLE_PARAMETERS),
         }
         return {heading: found for heading, found in sections.items() if found}
 

@@ -5,7 +5,7 @@ from functools import cache
 
 from fjtui.engine.options.groups import Effort, Question
 from fjtui.engine.options.kinds import Duration, Percentile, Share
-from fjtui.engine.options.parameter import Parameter, parameters_of
+from fjtui.engine.options.parameter import Parameter, Prominence, parameters_of
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.systems import SYSTEMS, system_named
 from fjtui.engine.systems.system import System
@@ -14,25 +14,31 @@ _ALTERNATIVES = (
     Parameter(
         "utilization",
         Share(1e-100, 1000),
-        "Instead of --lam: how busy the servers are, such as 0.8.",
+        "How busy the servers are, such as 0.8. It sets --lam.",
         instead_of="lam",
+        prominence=Prominence.COMMON,
     ),
     Parameter(
-        "task_time", Duration(), "Instead of --mu: the mean task time, such as 40ms.", None, "mu"
+        "task_time",
+        Duration(),
+        "The mean task time, such as 40ms.",
+        None,
+        "mu",
+        prominence=Prominence.COMMON,
     ),
     Parameter(
         "work",
         Duration(),
-        "Instead of --mu: the mean total time of a job's tasks, however many they are.",
+        "The mean total time of a job's tasks, however many they are. It sets --mu.",
         instead_of="mu",
-        advanced=True,
+        prominence=Prominence.ADVANCED,
     ),
     Parameter(
         "percentile",
         Percentile(),
-        "Instead of --eps, such as 99.9 or p99.9. bound, sim and replay take several, as in"
-        " 50,99,99.9; --slo is then the target for the highest.",
+        "The percentile of the delay, such as 99 or 99.9.",
         instead_of="eps",
+        prominence=Prominence.COMMON,
     ),
 )
 

@@ -1,4 +1,4 @@
-"""Help, completion and bad usage, for every command."""
+"""The reference, completion and bad usage, for every command."""
 
 from dataclasses import fields
 
@@ -19,14 +19,6 @@ MODEL = "forkjoin --k 8 --lam 0.5"
 
 def test_version():
     assert fj("--version").out == f"fj {fjtui.__version__}\n"
-
-
-@pytest.mark.parametrize("name", ["", *COMMANDS])
-def test_help_has_examples_and_fits(name):
-    code, out, err = fj(f"{name} --help")
-    assert (code, err) == (0, "")
-    assert f"  fj {name}" in out.partition("\nExamples\n")[2]
-    assert max(map(len, out.splitlines())) <= 80
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -54,7 +46,7 @@ def test_the_references_sample_is_real():
 
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_a_systems_help_has_just_its_own_options(system):
-    out = fj(f"bound {system} -h").out
+    out = fj(f"bound {system} --help-all").out
     special = {p.flag for each in SYSTEMS for p in own_parameters(each).values()}
     shown = {flag for flag in special if f"\n  {flag} " in out}
     assert shown == {p.flag for p in own_parameters(system).values()}
@@ -65,6 +57,9 @@ def test_a_systems_help_has_just_its_own_options(system):
     ("typed", "offered"),
     [
         ("fj s", ["sim", "sweep", "spark"]),
+        ("fj --help-", ["--help-all"]),
+        ("fj fit --help-", ["--help-all"]),
+        ("fj bound forkjoin --ex", ["--explain"]),
         ("fj bound sq", ["sq-multiserver", "sq-forkjoin"]),
         ("fj bound thinning --po", ["--policy"]),
         ("fj bound forkjoin --po", []),

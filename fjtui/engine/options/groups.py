@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from fjtui.engine.options.kinds import Choice, Count, Duration, Flag, Number, Share, Text
-from fjtui.engine.options.parameter import option
+from fjtui.engine.options.parameter import Prominence, option
 
 BOUND_EPS = 1e-6
 SIMULATION_EPS = 1e-3
@@ -17,13 +17,19 @@ class Question:
 
     eps: float = option(
         Number(1e-300, 1, below=True),
-        "Report the delay that is exceeded with this probability"
-        " (default: 1e-6 for bounds, 1e-3 wherever fj simulates).",
+        "The chance of exceeding the reported delay (default: 1e-6 for bounds, 1e-3 wherever fj"
+        " simulates).",
+        prominence=Prominence.PAPER,
     )
     tau: float | None = option(
         Duration(zero=True), "Also report the probability of a delay above this.", None
     )
-    slo: float | None = option(Duration(), "The target that the quantile must stay within.", None)
+    slo: float | None = option(
+        Duration(),
+        "The target for that percentile, such as 200ms.",
+        None,
+        prominence=Prominence.COMMON,
+    )
     general: bool = option(
         Flag(), "Use the G|G form of the bounds, which needs no independence.", False
     )
@@ -55,16 +61,27 @@ class Effort:
     """How a simulation is run."""
 
     jobs: int | None = option(
-        Count(1, 1e15), "Jobs to simulate, such as 1e8 (default: about a second's worth).", None
+        Count(1, 1e15),
+        "Jobs to simulate (default: about a second's worth).",
+        None,
+        prominence=Prominence.COMMON,
     )
     seed: int | None = option(
-        Count(0, 2**64), "The same seed gives the same result (default: a fresh one).", None
+        Count(0, 2**64),
+        "Makes a simulation repeatable (default: a fresh one).",
+        None,
+        prominence=Prominence.COMMON,
     )
-    workers: int | None = option(Count(1, 4096), "Threads to use (default: all cores).", None)
+    workers: int | None = option(
+        Count(1, 4096),
+        "Threads of this computer that run the simulation. They are no part of the model"
+        " (default: all cores).",
+        None,
+    )
     method: str = option(
         Choice("auto", "plain", "rare"),
-        "plain counts jobs; rare samples the far tail directly; auto takes rare when plain"
-        " cannot resolve the quantile.",
+        "How to simulate. plain counts jobs, and rare samples the far tail directly. auto takes"
+        " rare when plain cannot resolve the quantile.",
         "auto",
     )
     precision: float | None = option(
@@ -74,7 +91,10 @@ class Effort:
         None,
     )
     scheduler: str | None = option(
-        Text("ADDRESS"), "Run on the Dask cluster at this address.", None, advanced=True
+        Text("ADDRESS"),
+        "Run on the Dask cluster at this address.",
+        None,
+        prominence=Prominence.ADVANCED,
     )
     default_share: float = 1.0
     """Without `jobs`, the run starts with this share of the default length. Studies set it."""

@@ -5,11 +5,28 @@ declares its type, default, limits and help.
 """
 
 import dataclasses
+import enum
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.kinds import Kind
+
+
+class Prominence(enum.Flag):
+    """Who is shown an option without asking for it. --help-all lists every option."""
+
+    ADVANCED = 0
+    """The explorer's form folds it away."""
+    ORDINARY = enum.auto()
+    """The form shows it, as it does those below, but --help leaves it out."""
+    PAPER = enum.auto()
+    """--help shows it on the pages for the paper's systems."""
+    SPARK = enum.auto()
+    """--help shows it on the pages for Spark applications."""
+    SERVICE = enum.auto()
+    """--help shows it on the pages for services."""
+    COMMON = PAPER | SPARK | SERVICE
 
 
 class Parameter(NamedTuple):
@@ -22,8 +39,12 @@ class Parameter(NamedTuple):
     """None where there is none, or where it depends on other options, as `help` then says."""
     instead_of: str | None = None
     """The option that this one is another way to give."""
-    advanced: bool = False
-    """Whether help and forms may put it behind the everyday options."""
+    prominence: Prominence = Prominence.ORDINARY
+
+    @property
+    def advanced(self) -> bool:
+        """Whether a form may put it behind the everyday options."""
+        return self.prominence is Prominence.ADVANCED
 
     @property
     def flag(self) -> str:
@@ -44,10 +65,14 @@ def flag_of(name: str) -> str:
 
 
 def option(
-    kind: Kind, help: str, default: Any = dataclasses.MISSING, *, advanced: bool = False
+    kind: Kind,
+    help: str,
+    default: Any = dataclasses.MISSING,
+    *,
+    prominence: Prominence = Prominence.ORDINARY,
 ) -> Any:
     """Declare a dataclass field as an option."""
-    return dataclasses.field(default=default, metadata={"option": (kind, help, advanced)})
+    return dataclasses.field(default=default, metadata={"option": (kind, help, prominence)})
 
 
 _declared: dict[type, Mapping[str, Parameter]] = {}
@@ -60,9 +85,9 @@ def parameters_of(owner: type) -> Mapping[str, Parameter]:
     found = {}
     for field in dataclasses.fields(owner):
         if "option" in field.metadata:
-            kind, help, advanced = field.metadata["option"]
+            kind, help, prominence = field.metadata["option"]
             default = None if field.default is dataclasses.MISSING else field.default
-            found[field.name] = Parameter(field.name, kind, help, default, advanced=advanced)
+            found[field.name] = Parameter(field.name, kind, help, default, prominence=prominence)
     _declared[owner] = found
     return found
 

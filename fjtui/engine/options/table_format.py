@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.kinds import Choice, Flag, Kind, Text, TimeUnit
-from fjtui.engine.options.parameter import option
+from fjtui.engine.options.parameter import Prominence, option
 
 # A comma starts a new condition only before `name=`, so that a value may hold commas.
 _NEXT_CONDITION = re.compile(r",(?=\s*[A-Za-z_][\w.-]*!?=)")
@@ -79,7 +79,7 @@ def _condition(text: str) -> Condition:
 def _column(content: str) -> str | None:
     """Declare an option that names a column."""
     help = f"The column with {content}, by name or number."
-    return option(Text("COLUMN"), help, None, advanced=True)  # type: ignore[no-any-return]
+    return option(Text("COLUMN"), help, None, prominence=Prominence.ADVANCED)  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,41 +93,55 @@ class TableFormat:
     finish_column: str | None = _column("each task's finish")
     count_column: str | None = _column("how often each duration occurred (or: none)")
     series: str | None = option(
-        Text("NAME"), "Which metric to read from a file that has several.", None, advanced=True
+        Text("NAME"),
+        "Which metric to read from a file that has several.",
+        None,
+        prominence=Prominence.ADVANCED,
     )
     where: tuple[Condition, ...] | None = option(
         Conditions(),
-        "Keep the rows, series or spans with this label; != drops them. May be repeated.",
+        "Keep the rows, series or spans with this label, such as status=200; != drops them. May"
+        " be repeated.",
         None,
-        advanced=True,
+        prominence=Prominence.SERVICE,
     )
     span: str | None = option(
         Text("NAME"),
-        "In distributed traces: each span of this name is a job, and its children are its tasks.",
+        "In distributed traces, take each span of this name as a job, and its children as its"
+        " tasks.",
         None,
-        advanced=True,
+        prominence=Prominence.SERVICE,
     )
     time_unit: str | None = option(
         TimeUnit(),
-        "The unit of bare numbers; it outranks a name (default: s).",
+        "The unit of the file's bare numbers, whatever a column's name suggests (default: s).",
         None,
-        advanced=True,
+        prominence=Prominence.ADVANCED,
     )
     read_as: str | None = option(
         Choice("counters", "rates"),
         "What the values of a Prometheus query are, where they may be either.",
         None,
-        advanced=True,
+        prominence=Prominence.ADVANCED,
     )
     date_order: str | None = option(
-        Choice("dmy", "mdy"), "How to read a date such as 01/02/2026.", None, advanced=True
+        Choice("dmy", "mdy"),
+        "How to read a date such as 01/02/2026.",
+        None,
+        prominence=Prominence.ADVANCED,
     )
     decimal: str | None = option(
-        Choice("point", "comma"), "The decimal mark, as in 1.234 or 1,234.", None, advanced=True
+        Choice("point", "comma"),
+        "The decimal mark, as in 1.234 or 1,234.",
+        None,
+        prominence=Prominence.ADVANCED,
     )
     encoding: str | None = option(
-        Text("NAME"), "The file's encoding, such as cp1251.", None, advanced=True
+        Text("NAME"), "The file's encoding, such as cp1251.", None, prominence=Prominence.ADVANCED
     )
     skip_bad_rows: bool = option(
-        Flag(), "Leave out rows that cannot be read, with a warning.", False, advanced=True
+        Flag(),
+        "Leave out rows that cannot be read, with a warning.",
+        False,
+        prominence=Prominence.ADVANCED,
     )

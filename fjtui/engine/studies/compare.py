@@ -16,7 +16,7 @@ from fjtui.engine.notes.graph_studies import CHANGES_LEFT_OUT
 from fjtui.engine.notes.note import Note
 from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS, Effort
 from fjtui.engine.options.kinds import Choice
-from fjtui.engine.options.parameter import flag_of, option, parameters_of
+from fjtui.engine.options.parameter import Prominence, flag_of, option, parameters_of
 from fjtui.engine.options.services import is_setting
 from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
@@ -45,8 +45,9 @@ class CompareOptions:
 
     by: str = option(
         Choice("sim", "bound"),
-        "Rank by the simulated quantile, or by the best proven bound without simulating.",
+        "Rank by simulation, or by proven bound.",
         "sim",
+        prominence=Prominence.PAPER,
     )
 
 

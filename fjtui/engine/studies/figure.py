@@ -18,7 +18,7 @@ from fjtui.engine.model.workload import Workload
 from fjtui.engine.notes import studies as notes
 from fjtui.engine.options.groups import BOUND_EPS, Effort, fresh_seed
 from fjtui.engine.options.kinds import Flag
-from fjtui.engine.options.parameter import option, plain_values
+from fjtui.engine.options.parameter import Prominence, option, plain_values
 from fjtui.engine.results import NOT_IN_JSON, Curve, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.sizing import default_jobs
@@ -43,7 +43,10 @@ class FigureOptions:
     """How much effort a figure gets."""
 
     full: bool = option(
-        Flag(), "Use the paper's eps and its 1e9 plain jobs a point: minutes to hours.", False
+        Flag(),
+        "Use the paper's eps, and its 1e9 jobs for each point. This takes minutes to hours.",
+        False,
+        prominence=Prominence.COMMON,
     )
 
 

@@ -17,7 +17,7 @@ from fjtui.engine.errors import InputError, NoAnswerError, NoBoundError
 from fjtui.engine.notes import studies as notes
 from fjtui.engine.options.groups import SIMULATION_EPS
 from fjtui.engine.options.kinds import Choice
-from fjtui.engine.options.parameter import flag_of, option
+from fjtui.engine.options.parameter import Prominence, flag_of, option
 from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.service_results import ServiceFigures
@@ -80,15 +80,15 @@ class PlanOptions:
 
     solve: str = option(
         _UnknownName(*UNKNOWNS),
-        "What to find: the highest arrival rate, the slowest servers, or the fewest servers."
-        " For fanout, also the fewest replicas or threads, the most shards, or the best hedge"
-        " delay. For graph, lam or a pool such as db.threads.",
+        "What to find, such as lam for the highest rate.",
+        prominence=Prominence.COMMON,
     )
     by: str = option(
         Choice("auto", "bound", "sim"),
-        "bound guarantees the target; sim judges by the upper end of a simulated interval;"
-        " auto takes the bound where there is one, but simulates hedging where tasks queue.",
+        "bound guarantees the target, and sim takes the upper end of a simulated interval. auto"
+        " takes the bound where there is one, but simulates hedging where tasks queue.",
         "auto",
+        prominence=Prominence.PAPER,
     )
 
 

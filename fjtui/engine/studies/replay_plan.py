@@ -14,7 +14,7 @@ from fjtui.engine.model import MAX_SIZE
 from fjtui.engine.notes import replay as notes
 from fjtui.engine.options.groups import SIMULATION_EPS, percentile_of
 from fjtui.engine.options.kinds import Count, Duration
-from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.options.parameter import Parameter, Prominence
 from fjtui.engine.results import NOT_IN_JSON
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Progress, Watch
@@ -30,14 +30,13 @@ from fjtui.engine.systems import system_named
 from fjtui.engine.verdict import judge
 
 DEADLINE = Parameter(
-    "deadline",
-    Duration(),
-    "A target for the run time of --trace, from the first job's submission to the last job's end.",
+    "deadline", Duration(), "A target for the run time of --trace.", prominence=Prominence.SPARK
 )
 EXECUTOR_SLOTS = Parameter(
     "executor_slots",
     Count(1, 10**6),
-    "Give a replay's answer in executors of this many slots (default: as in the log).",
+    "Cores of each executor (default: as in the log).",
+    prominence=Prominence.SPARK,
 )
 _THIN_MARGIN = 0.05
 """A target that is met by less than this share gets a note. The figure is a judgement."""

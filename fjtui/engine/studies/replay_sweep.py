@@ -7,7 +7,7 @@ from fjtui.engine.errors import InputError, NoAnswerError
 from fjtui.engine.model import MAX_SIZE
 from fjtui.engine.notes.replay import NOT_MODELLED
 from fjtui.engine.options.groups import SIMULATION_EPS, Question
-from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.options.parameter import Parameter, Prominence
 from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.service_results import ServiceFigures
@@ -23,7 +23,8 @@ from fjtui.engine.systems.system import System
 OVER = Parameter(
     "over",
     Ranges(),
-    "Replay at each value, such as k=2:64:x2 or speedup=1,2,4, and show run time and cost.",
+    "Replay at each value, such as k=2:64:x2 (doubling from 2 to 64) or speedup=1,2,4.",
+    prominence=Prominence.COMMON,
 )
 _NO_EFFECT = ("slo", "jobs", "workers", "precision")
 _SLOTS_IF_UNKNOWN = 8

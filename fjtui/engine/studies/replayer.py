@@ -25,7 +25,7 @@ from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.model.submissions import Submissions
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.kinds import Choice, File, Number, Repeated
-from fjtui.engine.options.parameter import Parameter, flag_of
+from fjtui.engine.options.parameter import Parameter, Prominence, flag_of
 from fjtui.engine.pacing.clients import Waits, find_waits, no_waits
 from fjtui.engine.pacing.detection import Pacing, pacing_of
 from fjtui.engine.scenario import Scenario
@@ -42,26 +42,32 @@ if TYPE_CHECKING:
     from fjtui.engine.simulation.events.replay import TraceGraph
 
 SPEEDUP = Parameter(
-    "speedup", Number(1e-6, 1e6), "Let the jobs arrive this many times as fast, such as 1.5."
+    "speedup",
+    Number(1e-6, 1e6),
+    "Let jobs arrive this many times as fast, such as 1.5.",
+    prominence=Prominence.COMMON,
 )
 PACING = Parameter(
     "pacing",
     Choice("auto", "open", "closed"),
-    "open: jobs arrive when they did. closed: they come when the jobs that they waited for have"
-    " ended. auto tells from the trace.",
+    "When jobs arrive. With open, they come when they did. With closed, they come when the"
+    " jobs that they waited for have ended. auto tells which from the trace.",
     "auto",
 )
 PARTITIONS = Parameter(
     "partitions",
     Choice("auto", "recorded", "follow"),
-    "A Spark stage's tasks at another size. auto: by Spark's rules. recorded: as in the log."
-    " follow: in proportion to the slots, wherever they could be.",
+    "How many tasks a Spark stage has at another size. auto applies Spark's rules, recorded"
+    " keeps the log's number, and follow scales it with the slots wherever it could have"
+    " depended on them.",
     "auto",
 )
 MEASURED = Parameter(
     "measured",
     Repeated(File()),
-    "The log of another run of the same Spark application, at any size. May be repeated.",
+    "The log of another run of the application, at any size, which calibrates the estimate."
+    " May be repeated.",
+    prominence=Prominence.SPARK,
 )
 NOT_REPLAYED = (
     "arrival",

@@ -13,7 +13,7 @@ from fjtui.engine.catalogue import EFFORT_PARAMETERS, rivals_of
 from fjtui.engine.errors import InputError, NoAnswerError
 from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS, Effort
 from fjtui.engine.options.kinds import Choice, Flag
-from fjtui.engine.options.parameter import option, parameters_of
+from fjtui.engine.options.parameter import Prominence, option, parameters_of
 from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.simulation.watch import Watch
@@ -55,10 +55,12 @@ class SweepOptions:
 
     over: tuple[str, ...] = option(
         Ranges(),
-        "What to vary: k=1,2,4,8, or lam=0.1:0.9:0.1, or k=1:64:x2, or service.shape=1:5."
-        " A second --over makes one curve for each of its values.",
+        "What to vary, such as k=1,2,4. Give a second --over for one curve at each of its values.",
+        prominence=Prominence.COMMON,
     )
-    sim: bool = option(Flag(), "Also simulate each point, with 95% intervals.", False)
+    sim: bool = option(
+        Flag(), "Also simulate each point, with 95% intervals.", False, prominence=Prominence.COMMON
+    )
     metric: str = option(
         Choice("auto", *METRICS),
         "What to report; auto is the tail over tau, and otherwise the quantile.",

@@ -20,7 +20,7 @@ from fjtui.engine.model.load import Load
 from fjtui.engine.model.parts import ROUTES, Hedging, Job, Pool, Retrying, Routing, Source
 from fjtui.engine.options.fanout_kinds import CountOrUnlimited, TimeOrPercentile
 from fjtui.engine.options.kinds import Choice, Count, Duration, Flag, Share
-from fjtui.engine.options.parameter import Parameter, option, parameters_of
+from fjtui.engine.options.parameter import Parameter, Prominence, option, parameters_of
 from fjtui.engine.systems.forkjoin import ForkJoin
 from fjtui.engine.systems.shared import PartialJoin
 from fjtui.engine.systems.system import System
@@ -49,6 +49,7 @@ class Fanout(PartialJoin):
     """The servers form shards of replicas, and a job sends one task to each shard that it asks."""
 
     name = "fanout"
+    audience = Prominence.SERVICE
     summary = "A request asks some shards, each at one of its replicas, and may hedge."
     diagram = "     +-> route [][] (r) -+\nfork +                   +->\n     +-> route [][] (r) -+"
 
@@ -56,42 +57,58 @@ class Fanout(PartialJoin):
         Parameter(
             "shards",
             Count(1, MAX_SIZE),
-            "Instead of --k: the number of shards. k is this times --replicas.",
+            "Shards. The servers are these times --replicas.",
             instead_of="k",
+            prominence=Prominence.SERVICE,
         ),
     )
     draws_single_tasks = True
 
-    tasks: int = option(Count(1, MAX_SIZE), "Shards that a job asks, at random (default: all).")
-    replicas: int = option(Count(1, MAX_SIZE), "Servers in each shard; it must divide k.", 1)
+    tasks: int = option(
+        Count(1, MAX_SIZE),
+        "Shards that a request asks, at random (default: all).",
+        prominence=Prominence.SERVICE,
+    )
+    replicas: int = option(
+        Count(1, MAX_SIZE), "Servers in each shard.", 1, prominence=Prominence.SERVICE
+    )
     threads: float = option(
         CountOrUnlimited(1, MAX_SIZE),
-        "Tasks that a server runs at once. With unlimited, none queues.",
+        "Tasks that a server runs at once.",
         1,
+        prominence=Prominence.SERVICE,
     )
     route: str = option(
         Choice(*ROUTES),
-        "A task's replica: at random, in turn, the least loaded, or the better of two.",
+        "How a task's replica is chosen: at random, in turn, the least loaded, or the better of"
+        " two.",
         "random",
+        prominence=Prominence.SERVICE,
     )
     hedge: float | str | None = option(
         TimeOrPercentile(),
-        "Send a task to another replica too if it has no answer after this time, or after this"
-        " percentile of a task's delay without hedging (default: never).",
+        "Send a task to a second replica after this time, or this percentile of its delay"
+        " (default: never).",
         None,
+        prominence=Prominence.SERVICE,
     )
     copies: int = option(Count(1, 1000), "With --hedge, the most copies of a task.", 2)
     hedge_budget: float | None = option(
-        Share(0, 1000), "The most extra copies, as a share of each shard's tasks, such as 5%.", None
+        Share(0, 1000),
+        "The most extra copies, as a share of each shard's tasks, such as 5%.",
+        None,
+        prominence=Prominence.SERVICE,
     )
     same_times: bool = option(Flag(), "A copy takes as long as the original task.", False)
     timeout: float | None = option(
         Duration(),
-        "Give a try up this long after sending it. The server works on, unless --cancel says"
-        " otherwise (default: never).",
+        "The caller gives a try up after this time.",
         None,
+        prominence=Prominence.SERVICE,
     )
-    retries: int = option(Count(0, 100), "Further tries after a timeout or a refusal.", 0)
+    retries: int = option(
+        Count(0, 100), "Tries after a timeout or a refusal.", 0, prominence=Prominence.SERVICE
+    )
     backoff: float = option(
         Duration(zero=True),
         "The longest pause before the first retry. It doubles with each further one.",
@@ -101,7 +118,7 @@ class Fanout(PartialJoin):
         Share(0, 1000), "The most retries, as a share of each shard's tasks, such as 10%.", None
     )
     queue_limit: int | None = option(
-        Count(0, MAX_SIZE), "A server with so many tasks waiting refuses the next at once.", None
+        Count(0, MAX_SIZE), "A server with this many tasks waiting refuses the next at once.", None
     )
 
     def check(self) -> None:

@@ -24,7 +24,7 @@ from fjtui.engine.model.parts import Call, Hedging, Job, Join, Pool, Retrying, R
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.notes import services as notes
 from fjtui.engine.options.kinds import Share
-from fjtui.engine.options.parameter import option
+from fjtui.engine.options.parameter import Prominence, option
 from fjtui.engine.options.services import SETTINGS, Change, Changes, Pools, matching, some_of
 from fjtui.engine.service_results import ServiceFigures, ServiceReport
 from fjtui.engine.systems.service_tables import ServiceTables, ServiceTablesKind
@@ -80,6 +80,7 @@ class Graph(System):
     """Each service has a queue and threads, and keeps a thread while it waits for its callees."""
 
     name = "graph"
+    audience = Prominence.SERVICE
     summary = "Services call each other, and hold a thread while they wait."
     diagram = "          +-> [] (b) -+\n-> [] (a) +           +-> (d)\n          +-> [] (c) -+"
     default_k = 1
@@ -95,19 +96,31 @@ class Graph(System):
     }
 
     services: ServiceTables | None = option(
-        ServiceTablesKind(), "The services and their calls: [services] of a scenario file.", None
+        ServiceTablesKind(),
+        "The services and their calls. They are easier to write as the [services] tables of a"
+        " scenario file.",
+        None,
     )
     pools: tuple[tuple[str, float], ...] | None = option(
-        Pools(), "The threads that services had when they were traced (default: inferred).", None
+        Pools(),
+        "The threads that services had when they were traced, such as front=24,db=8 (default:"
+        " inferred).",
+        None,
+        prominence=Prominence.SERVICE,
     )
     sampled: float | None = option(
-        Share(1e-9, 1), "The share of requests that the traces hold (default: as they say).", None
+        Share(1e-9, 1),
+        "The share of all requests that the traces hold, such as 1% (default: what they say, or"
+        " all).",
+        None,
+        prominence=Prominence.SERVICE,
     )
     set: tuple[Change, ...] | None = option(
         Changes(),
         "A change to try, such as db.threads=12 or 'shard*.hedge=30ms'; may be repeated. KEY is"
         f" one of {', '.join(key.replace('_', '-') for key in SETTINGS)}.",
         None,
+        prominence=Prominence.SERVICE,
     )
 
     def check(self) -> None:

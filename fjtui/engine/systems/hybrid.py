@@ -12,7 +12,7 @@ from fjtui.engine.errors import InputError
 from fjtui.engine.model import MAX_SIZE
 from fjtui.engine.model.parts import Routing
 from fjtui.engine.options.kinds import Count
-from fjtui.engine.options.parameter import option
+from fjtui.engine.options.parameter import Prominence, option
 from fjtui.engine.systems.system import System
 
 
@@ -36,7 +36,12 @@ class Hybrid(System):
     summary = "Jobs go in turn to one of several fork-join groups."
     diagram = "      +-> fork =[]()= join\ndeal -+\n      +-> fork =[]()= join"
 
-    groups: int = option(Count(1, MAX_SIZE), "Fork-join groups; it must divide k.", 2)
+    groups: int = option(
+        Count(1, MAX_SIZE),
+        "Fork-join groups; their number must divide k.",
+        2,
+        prominence=Prominence.PAPER,
+    )
 
     def check(self) -> None:
         if self.k % self.groups:

@@ -28,7 +28,7 @@ from fjtui.engine.model import MAX_SIZE
 from fjtui.engine.model.parts import Job, Join, Pool, Routing
 from fjtui.engine.model.settings import TANDEM
 from fjtui.engine.options.kinds import Choice, Count, Flag
-from fjtui.engine.options.parameter import option, parameters_of
+from fjtui.engine.options.parameter import Prominence, option, parameters_of
 from fjtui.engine.systems.forkjoin import ForkJoin
 from fjtui.engine.systems.replication import Replication
 from fjtui.engine.systems.splitmerge import SplitMerge
@@ -47,8 +47,13 @@ class Multistage(System):
     summary = "A job passes h stages in turn, each with k servers of its own."
     diagram = "  +-[](1)-+     +-[](1)-+\n--+       +-...-+       +->\n  +-[](k)-+     +-[](k)-+"
 
-    h: int = option(Count(1, 10**4), "Stages.", 2)
-    stage: str = option(Choice(*_TIER_SYSTEMS), "The system that each stage is.", ForkJoin.name)
+    h: int = option(Count(1, 10**4), "Stages.", 2, prominence=Prominence.PAPER)
+    stage: str = option(
+        Choice(*_TIER_SYSTEMS),
+        "The system that each stage is.",
+        ForkJoin.name,
+        prominence=Prominence.PAPER,
+    )
     same_times: bool = option(Flag(), "A task keeps its time at every stage.", False)
 
     def check(self) -> None:

@@ -8,7 +8,7 @@ from fjtui.engine.errors import InputError, NoBoundError
 from fjtui.engine.model import MAX_SIZE
 from fjtui.engine.model.parts import CANCELS, Join, Pool
 from fjtui.engine.options.kinds import Choice, Count
-from fjtui.engine.options.parameter import option
+from fjtui.engine.options.parameter import Prominence, option
 from fjtui.engine.systems.system import System
 
 
@@ -16,7 +16,11 @@ from fjtui.engine.systems.system import System
 class WholeJobs(System):
     """A system in which one server runs a whole job, task after task."""
 
-    tasks: int = option(Count(1, MAX_SIZE), "Tasks a job, run one after another (default: 1).")
+    tasks: int = option(
+        Count(1, MAX_SIZE),
+        "Tasks in each job, run one after another (default: 1).",
+        prominence=Prominence.PAPER,
+    )
 
     @classmethod
     def default_tasks(cls, options: Mapping[str, Any]) -> int | None:
@@ -43,6 +47,7 @@ class PartialJoin(System):
         Count(1, MAX_SIZE),
         "A job is done after this many tasks (default: all).",
         None,
+        prominence=Prominence.PAPER,
     )
     cancel: str = option(
         Choice(*CANCELS),

@@ -9,7 +9,7 @@ from fjtui.engine.bounds.network import Analysis, Bound
 from fjtui.engine.errors import InputError
 from fjtui.engine.model import MAX_SIZE
 from fjtui.engine.options.kinds import Count
-from fjtui.engine.options.parameter import option
+from fjtui.engine.options.parameter import Prominence, option
 from fjtui.engine.systems.shared import WholeJobs
 
 
@@ -22,7 +22,7 @@ class Single(WholeJobs):
     diagram = "\njobs --> [][][] (1) --> done\n"
     default_k = 1
 
-    k: int = option(Count(1, MAX_SIZE), "Servers: always 1.", 1, advanced=True)
+    k: int = option(Count(1, MAX_SIZE), "Servers: always 1.", 1, prominence=Prominence.ADVANCED)
 
     def check(self) -> None:
         if self.k != 1:

@@ -11,7 +11,7 @@ from fjtui.engine.bounds.single_queue import MultiserverQueue, beyond_the_paper,
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.parts import Join
 from fjtui.engine.options.kinds import Choice
-from fjtui.engine.options.parameter import option
+from fjtui.engine.options.parameter import Prominence, option
 from fjtui.engine.systems.shared import PartialJoin, SharedQueue
 from fjtui.engine.systems.system import System
 
@@ -31,6 +31,7 @@ class SingleQueueForkJoin(PartialJoin, SharedQueue):
     """All jobs' tasks wait in one queue, and each goes to the next server that is free."""
 
     name = "sq-forkjoin"
+    audience = Prominence.PAPER | Prominence.SPARK
     summary = "Tasks wait in one queue for the next free server, as in Spark."
     diagram = "            +-(1)-+\nfork [][][]-+-(2)-+-> join\n            +-(k)-+"
 

@@ -26,7 +26,7 @@ from fjtui.engine.model.parts import Call, Job, Join, Pool, Retrying, Routing, S
 from fjtui.engine.model.settings import PLAIN
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.kinds import Count, Duration, File, Number, Numbers, Rate
-from fjtui.engine.options.parameter import Parameter, flag_of, option, plain_values
+from fjtui.engine.options.parameter import Parameter, Prominence, flag_of, option, plain_values
 from fjtui.engine.options.records import Record
 from fjtui.engine.simulation.events.holding import mean_holding_time
 
@@ -51,6 +51,8 @@ class System:
     diagram: ClassVar[str]
     """A picture in ASCII, at most 30 columns by 3 lines."""
     default_k: ClassVar[int | None] = None
+    audience: ClassVar[Prominence] = Prominence.PAPER
+    """Whose options --help shows for this system."""
     alternatives: ClassVar[tuple[Parameter, ...]] = ()
     """The system's own ways to give one of the shared options."""
     lacks: ClassVar[frozenset[str]] = frozenset()
@@ -60,46 +62,65 @@ class System:
     draws_single_tasks: ClassVar[bool] = False
     """Whether recorded jobs of one task each stand for task times, of which a job draws several."""
 
-    k: int = option(Count(1, MAX_SIZE), "Servers.")
-    tasks: int = option(Count(1, MAX_SIZE), "Tasks a job (default: k).")
-    lam: float = option(Rate(), "Jobs arriving per unit of time, such as 0.5 or 120/min.")
-    mu: float = option(Rate(), "1 / mean task time (default: 1, or the data's own).")
+    k: int = option(
+        Count(1, MAX_SIZE),
+        "Servers. For Spark, executors times their cores.",
+        prominence=Prominence.PAPER | Prominence.SPARK,
+    )
+    tasks: int = option(
+        Count(1, MAX_SIZE), "Tasks in each job (default: k).", prominence=Prominence.PAPER
+    )
+    lam: float = option(
+        Rate(), "The arrival rate, such as 0.5, 120/min or 2000rps.", prominence=Prominence.COMMON
+    )
+    mu: float = option(
+        Rate(), "1 / mean task time (default: 1, or the data's own).", prominence=Prominence.PAPER
+    )
     arrival: Law = option(LawKind(), "The law of the gaps between jobs.", Exponential())
-    service: Law = option(LawKind(), "The law of the task times.", Exponential())
+    service: Law = option(
+        LawKind(), "The law of the task times.", Exponential(), prominence=Prominence.COMMON
+    )
     trace: Workload | None = option(
         _TraceFile(),
-        "Take jobs or task times from a table, a histogram, a Spark log or traces.",
+        "A table, a histogram, a Spark log or traces.",
         None,
+        prominence=Prominence.COMMON,
     )
     overhead: float = option(
-        Duration(zero=True), "A fixed time added to every task.", 0.0, advanced=True
+        Duration(zero=True),
+        "A fixed time added to every task.",
+        0.0,
+        prominence=Prominence.ADVANCED,
     )
     speeds: tuple[float, ...] | None = option(
-        Numbers(Number(1e-6, 1e6)), "Each server's speed, such as 1,1,1,0.5.", None, advanced=True
+        Numbers(Number(1e-6, 1e6)),
+        "Each server's speed, such as 1,1,1,0.5.",
+        None,
+        prominence=Prominence.ADVANCED,
     )
     bursts: Modulation | None = option(
         ModulationKind(Bursts),
         "Bursty arrivals, such as faster=5,length=20,every=200 (counted in jobs).",
         None,
-        advanced=True,
+        prominence=Prominence.ADVANCED,
     )
     slowdowns: Modulation | None = option(
         ModulationKind(Slowdowns),
         "Each server has slow spells, such as slower=3,length=20,every=500 (counted in jobs).",
         None,
-        advanced=True,
+        prominence=Prominence.ADVANCED,
     )
     arrival_bucket: ArrivalBucket | None = option(
         Record(ArrivalBucket),
         "Release jobs through a leaky bucket, such as rate=0.8,burst=5.",
         None,
-        advanced=True,
+        prominence=Prominence.ADVANCED,
     )
     service_bucket: ServiceBucket | None = option(
         Record(ServiceBucket),
         "Cut any n task times in a row to sigma + rho*n, such as sigma=4,rho=1.5.",
         None,
-        advanced=True,
+        prominence=Prominence.ADVANCED,
     )
 
     def __post_init__(self) -> None:

@@ -18,7 +18,7 @@ from fjtui.engine.bounds.survival import Survival
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.parts import Join, Routing
 from fjtui.engine.options.kinds import Choice, Flag, Number, Numbers
-from fjtui.engine.options.parameter import option
+from fjtui.engine.options.parameter import Prominence, option
 from fjtui.engine.systems.system import System
 
 
@@ -31,14 +31,19 @@ class Thinning(System):
     diagram = "      +-> [][] (1) -->\ndeal -+-> [][] (2) --> done\n      +-> [][] (k) -->"
 
     policy: str = option(
-        Choice("roundrobin", "random"), "How a job's server is chosen.", "roundrobin"
+        Choice("roundrobin", "random"),
+        "How a job's server is chosen.",
+        "roundrobin",
+        prominence=Prominence.PAPER,
     )
     weights: tuple[float, ...] | None = option(
         Numbers(Number(1e-12, 1e12)),
         "With --policy random, each server's relative share of the jobs (default: equal).",
         None,
     )
-    resequence: bool = option(Flag(), "Jobs leave in the order in which they came.", False)
+    resequence: bool = option(
+        Flag(), "Jobs leave in the order in which they came.", False, prominence=Prominence.PAPER
+    )
 
     def check(self) -> None:
         if self.weights is None:

@@ -15,7 +15,7 @@ from fjtui.engine.model import MAX_SIZE
 from fjtui.engine.model.tally import Tally
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.kinds import Count
-from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.options.parameter import Parameter, Prominence
 from fjtui.engine.results import NOT_IN_JSON, Curve, Result
 from fjtui.engine.service_results import ServiceFigures
 from fjtui.engine.studies.replay import tail_of
@@ -26,7 +26,12 @@ from fjtui.traces.spans.callees import Callee
 from fjtui.traces.spans.fan_outs import FanOut
 from fjtui.traces.spans.workload import TracedWorkload
 
-SLOTS = Parameter("k", Count(1, MAX_SIZE), "Slots, for the utilization (default: the log's).")
+SLOTS = Parameter(
+    "k",
+    Count(1, MAX_SIZE),
+    "The number of slots, from which the utilization is worked out (default: the log's).",
+    prominence=Prominence.SPARK,
+)
 _FEWEST_TO_FIT = 10
 _STAND_INS = 20_000
 """Laws are fitted to this many evenly spaced quantiles of a histogram."""

@@ -19,7 +19,7 @@ from fjtui.engine.catalogue import (
     rivals_of,
 )
 from fjtui.engine.options.kinds import Choice
-from fjtui.engine.options.parameter import Parameter
+from fjtui.engine.options.parameter import Parameter, Prominence
 from fjtui.engine.systems import SYSTEMS
 from fjtui.engine.systems.fanout import Fanout
 from fjtui.engine.systems.graph import Graph
@@ -86,7 +86,7 @@ def _fields_of_a_graph(declared: Mapping[str, Parameter], is_traced: bool) -> di
     if not is_traced:
         hidden |= {"pools", "sampled"}
     shown = {name: parameter for name, parameter in declared.items() if name not in hidden}
-    return shown | {"arrival": shown["arrival"]._replace(advanced=True)}
+    return shown | {"arrival": shown["arrival"]._replace(prominence=Prominence.ADVANCED)}
 
 
 class Form(Widget):
