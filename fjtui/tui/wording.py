@@ -3,11 +3,17 @@
 import re
 
 from rich.text import Text
-from textual.content import Content
+from textual.content import Content, Span
 
 from fjtui.render.terminal_text import printable
 
 _FLAG = re.compile(r"(?P<command>\bfj \w+(?: --[\w-]+)+)|(?<![^\s(])--(?P<name>[a-z][a-z-]*)")
+_THEME_STYLES = {
+    "bold green": "bold $text-success",
+    "bold yellow": "bold $text-warning",
+    "bold red": "bold $text-error",
+}
+"""The theme's colours for those of a report, which may be too pale on a light background."""
 _EXPLAIN_FLAG = "--explain"
 _EXPLAIN_KEY = "Ctrl+X"
 
@@ -31,7 +37,12 @@ def for_screen(text: str) -> Content:
 
 def styled_for_screen(text: Text) -> Content:
     """Return a report's line with its styles, and with each option spelled as its field's label."""
-    content = Content.from_rich_text(text)
+    spans = [
+        Span(span.start, span.end, _THEME_STYLES.get(str(span.style), str(span.style)))
+        for span in text.spans
+    ]
+    whole = _THEME_STYLES.get(str(text.style), str(text.style))
+    content = Content(text.plain, spans).stylize_before(whole)
     for match in reversed(list(_FLAG.finditer(content.plain))):
         if match["name"]:
             content = content[: match.start()] + content[match.start("name") :]

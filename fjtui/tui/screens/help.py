@@ -34,8 +34,7 @@ _TERMS = {
     " and 40ms work. An empty field shows, dimmed, the value that applies.",
     "theorem": "The bound of Fidler, Walker and Jiang (arXiv:1610.06309). The true curve lies on"
     " or below it.",
-    "refined": "The tightest bound that fj can prove. It may assume more; the lines below the"
-    " figures say what.",
+    "refined": "The tightest bound that fj can prove. It may assume more; Ctrl+X says what.",
     "lower": "A proven lower bound. The true curve lies between it and the refined bound.",
     "exact": "The true curve, where a formula for it is known.",
     "simulated": "An estimate with its 95% interval. Where plain runs cannot reach eps, rare-event"

@@ -10,6 +10,7 @@ from textual.timer import Timer
 from fjtui.engine.service_results import ServiceReport
 from fjtui.render.layout import Report
 from fjtui.tui.draft import Draft
+from fjtui.tui.panels import restyle
 from fjtui.tui.views.answer import Tone
 from fjtui.tui.views.tail_report import effort_text, tail_report, tone_of
 from fjtui.tui.views.tail_summary import TailResult, combined_chart, curve_rows
@@ -23,6 +24,8 @@ from fjtui.tui.work.worker import Worker
 _MOST_PINS = 3
 _NARROW = 75
 """The columns below which the chart has fewer points, and shorter labels."""
+_ROOM_FOR_FIGURES = 18
+"""The rows from which the closed details show the first figures, and the chart still has 13."""
 _GROWTH = 4
 """How many times as long each further simulation runs."""
 _MOST_JOBS = 10**15
@@ -208,6 +211,7 @@ class TailView(View):
         return [pin for pin in self.pins if pin.bounds.delay == answer.bounds.delay]
 
     def on_resize(self) -> None:
+        restyle(self.details, peeks=self.size.height >= _ROOM_FOR_FIGURES)
         if self._narrow != (self.size.width < _NARROW):
             self.set_pins(self.pins)
 
@@ -228,7 +232,7 @@ class TailView(View):
     def set_pins(self, pins: list[TailResult]) -> None:
         """Draw these pinned curves beside the answer, which stays as stale as it was."""
         self.pins = pins
-        self.details.set_class(bool(pins), "with-pins")
+        restyle(self.details, pinned=bool(pins))
         if self.answer is None:
             return
         if self.answer_panel.tone is Tone.FAILED:  # The reason stays in the answer's place.

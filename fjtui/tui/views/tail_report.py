@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from rich.text import Text
 
+from fjtui.engine.results import DelayEstimate
 from fjtui.engine.verdict import Ground, Verdict, stronger
 from fjtui.render.grid import Column, Grid
 from fjtui.render.layout import Remark, Report
@@ -147,14 +148,31 @@ def _opening(result: TailResult) -> Text:
     elif lower is not None:
         claims.append(_claim("at least ", lower_bound(lower, seconds, target=target), "proven"))
     simulated = result.estimate
-    if exact is None and simulated is not None and simulated.quantile is not None:
-        about = estimate(simulated.quantile, simulated.ci, seconds, target=target)
+    if exact is None and (about := _estimate_beside(simulated, upper, target, seconds)):
         claims.append(_claim("about ", about, "estimated"))
     if claims:
         return Text.assemble(f"{name} is ", Text(" and ").join(claims))
     if simulated is None:
         return Text(f"{name} has no proven bound, and no estimate yet")
     return Text(f"{name} has no proven bound, and the run is too short to estimate it")
+
+
+def _estimate_beside(
+    simulated: DelayEstimate | None, bound: float | None, target: float | None, in_seconds: bool
+) -> str | None:
+    """Format the simulated quantile so that it does not seem to exceed the proven bound.
+
+    Return None if there is none, or if chance has put it above the bound.
+    """
+    if simulated is None or simulated.quantile is None:
+        return None
+    if bound is not None and simulated.quantile > bound:
+        return None
+    texts = (
+        estimate(simulated.quantile, simulated.ci, in_seconds, target=limit)
+        for limit in (target, bound)
+    )
+    return max(texts, key=len)
 
 
 def _claim(relation: str, time: str, kind: str) -> Text:

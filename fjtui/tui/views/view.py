@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from textual.containers import Vertical
+from textual.content import Content
 from textual.message import Message
 from textual.timer import Timer
 from textual.widget import Widget
@@ -85,6 +86,9 @@ class View(Widget):
         panel = Vertical(*widgets, classes="picture")
         make_panel(panel, self.title)
         return panel
+
+    def on_chart_panel_captioned(self, event: ChartPanel.Captioned) -> None:
+        self.query_one(".picture").border_title = Content(event.caption or self.title)
 
     def follow(self, draft: Draft) -> None:
         """Show this draft. It is called when the view comes up, and on each edit while it is up."""

@@ -1,5 +1,6 @@
 """The widgets that views are made of."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ from rich.style import Style
 from rich.text import Text
 from textual.content import Content
 from textual.geometry import Region, Size
+from textual.message import Message
 from textual.reactive import reactive
 from textual.scroll_view import ScrollView
 from textual.strip import Strip
@@ -21,6 +23,8 @@ from fjtui.tui.panels import make_panel, restyle
 from fjtui.tui.wording import without_dashes
 
 _LEAST_WIDTH = 20
+_ROOM_FOR_A_HEADING = 18
+"""The rows below which a chart's heading moves into the title of its frame."""
 
 
 def _strip(line: Iterable[Segment], width: int, style: Style) -> Strip:
@@ -76,13 +80,43 @@ class ChartPanel(Drawing):
     chart: reactive[Chart | None] = reactive(None)
     placeholder = reactive("")
 
+    class Captioned(Message):
+        """The chart leaves its first line to the frame around it; empty if it does not."""
+
+        def __init__(self, caption: str) -> None:
+            super().__init__()
+            self.caption = caption
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._caption = ""
+
     def drawing_key(self) -> object:
         return self.chart or self.placeholder
 
     def draw(self) -> Text:
-        if self.chart is None:
-            return self.centred(self.placeholder)
-        return draw(self.chart, *self.size, self.ascii_only)
+        chart = self.chart
+        width, height = self.size
+        caption = ""
+        if chart is None:
+            drawing = self.centred(self.placeholder)
+        elif height < _ROOM_FOR_A_HEADING and _has_one_heading(chart):
+            heading, *lines = draw(chart, width, height + 1, self.ascii_only).split()
+            caption = re.sub(" {2,}", " · ", heading.plain.strip())
+            drawing = Text("\n").join(lines)
+        else:
+            drawing = draw(chart, width, height, self.ascii_only)
+        if caption != self._caption:
+            self._caption = caption
+            self.post_message(self.Captioned(caption))
+        return drawing
+
+
+def _has_one_heading(chart: Chart) -> bool:
+    """Return whether the first line names the whole chart, by its title or its y axis."""
+    if chart.categories:
+        return bool(chart.title)
+    return chart.beside is None
 
 
 class Details(ScrollView, can_focus=True):
