@@ -39,18 +39,8 @@ from fjtui.tui.work.messages import Failure
 _SYSTEM = Parameter("system", Choice(*SYSTEMS), "How jobs are spread over the servers.")
 _QUESTION = "Question"
 _FILES = "File format"
-_LAST = (
-    "cancel",
-    "barrier",
-    "copies",
-    "hedge_budget",
-    "same_times",
-    "timeout",
-    "retries",
-    "backoff",
-    "retry_budget",
-    "queue_limit",
-)
+_FAILURES = ("timeout", "retries", "backoff", "retry_budget", "queue_limit")
+_LAST = ("cancel", "barrier", "copies", "hedge_budget", "same_times")
 """Details of a policy, which would push the rate and the task times off a small screen."""
 _BROUGHT_BY_TRACE = ("tasks", "arrival", "lam", "mu")
 _OF_THE_SERVICES = ("set", "pools", "sampled")
@@ -71,8 +61,10 @@ def _sections_of(system: str, options: Mapping[str, Any]) -> dict[str, Mapping[s
         first = []
     order = sorted((*first, *declared), key=lambda name: name in _LAST)
     declared = {name: declared[name] for name in order}
+    failures = {name: declared.pop(name) for name in _FAILURES if name in declared}
     return {
         "": {name: p for name, p in declared.items() if not p.advanced},
+        "Timeouts and retries": failures,
         _QUESTION: QUESTION_PARAMETERS,
         "Bursts, speeds, limits": {name: p for name, p in declared.items() if p.advanced},
         "Simulation": EFFORT_PARAMETERS,

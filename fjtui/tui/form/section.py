@@ -12,7 +12,7 @@ from textual.widget import Widget
 from fjtui.engine.options.parameter import Parameter
 from fjtui.tui.form.fields import Field, field_for
 
-_SHORT_LABEL = 11
+_SHORT_LABEL = 12
 
 
 class SectionHeading(Widget, can_focus=True):
@@ -70,6 +70,7 @@ class Section(Widget):
         yield from self._make_fields()
 
     def _make_fields(self) -> list[Field]:
+        self.set_class(not self.parameters, "empty")
         shown = {} if self.folded else self.parameters
         self.set_class(any(len(name) > _SHORT_LABEL for name in shown), "long-labels")
         self.fields = {name: field_for(p, self.options.get(name)) for name, p in shown.items()}

@@ -136,7 +136,10 @@ class Details(ScrollView, can_focus=True):
     def show(self, report: Report | None) -> None:
         """Show this report in place of the last."""
         self.report = report
-        weights = [weight_of(note) for note in dict.fromkeys(report.notes if report else ())]
+        weights = []
+        if report is not None:
+            weights += [weight_of(note) for note in dict.fromkeys(report.notes)]
+            weights += [Weight.DECISIVE] * len(report.findings)
         restyle(self, warns=Weight.GRAVE in weights)
         self.border_title = _details_title(weights)
         self._lay_out()

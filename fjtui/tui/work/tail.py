@@ -220,6 +220,9 @@ def _defaults(scenario: Scenario, system: System, question: Question) -> Iterato
     yield "sampled", "as traced"
     yield "hedge", "never"
     yield "hedge_budget", "none"
+    yield "timeout", "never"
+    yield "retry_budget", "none"
+    yield "queue_limit", "none"
     yield "lam", rate(system.lam, seconds)
     yield "utilization", number(system.lam * system.model.load.time_per_job)
     yield "mu", rate(system.mu, seconds)
