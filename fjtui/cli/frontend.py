@@ -1,10 +1,11 @@
 """Run a command in a terminal: show its progress, print its result, and save its scenario."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from fjtui.engine.notes.note import Weight
 from fjtui.cli import exits, terminal
 from fjtui.cli.output import Output
 from fjtui.cli.progress import ProgressBar, stopped_by_ctrl_c
@@ -26,6 +27,8 @@ class TerminalFrontend(Frontend):
         self.exit_code = exits.ANSWERED
         """It is set before printing, so that it holds even if the reader has closed the pipe."""
         self._bar = ProgressBar(tell_of_compiling=name == "sim")
+        self._held_back: Collection[Weight] = ()
+        """A reader's warnings of these weights are not said."""
         self._config_target = flags.get("save_config")
         if self._config_target is not None:
             _check_config_target(SAVE_CONFIG.parse(self._config_target))
@@ -33,6 +36,11 @@ class TerminalFrontend(Frontend):
     def say(self, message: str, label: str = "") -> None:
         self._bar.hide()
         terminal.say(message, label)
+
+    def warn_of_input(self, warning: str, weight: Weight) -> None:
+        """Say a reader's warning, unless the report for people has it or can do without it."""
+        if weight not in self._held_back:
+            self.say(warning, "warning")
 
     @contextmanager
     def watch(self) -> Iterator[Watch]:
@@ -62,6 +70,11 @@ class TerminalFrontend(Frontend):
 
     def answer(self, command: Command, request: Request) -> None:
         """Run the command, print its result, and serve --save-config."""
+        is_for_people = self.output.format == "table"
+        if is_for_people and command.reports_on_input:
+            self._held_back = tuple(Weight)
+        elif is_for_people and not self.output.explain:
+            self._held_back = (Weight.MINOR,)
         try:
             with suppress(terminal.ClosedPipeError):
                 self._print(command, request, command.answer(request))

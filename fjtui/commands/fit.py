@@ -135,4 +135,5 @@ COMMAND = Command(
     takes=TABLE,
     options=(SLOTS, _POOLS, _SAMPLED),
     to_save=_fitted_scenario,
+    reports_on_input=True,
 )

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from rich.console import RenderableType
 
+from fjtui.engine.notes.note import Weight, weight_of
 from fjtui.commands.usage import CONFIG, SHARED, Usage
 from fjtui.engine.catalogue import all_parameters, own_parameters, parameters_for, rivals_of
 from fjtui.engine.errors import InputError, UnstableError
@@ -33,15 +34,29 @@ class Frontend:
 
     previews = False
     """Whether partial results are shown, which makes a quick first one worth its time."""
+    _first_path: str | None = None
 
     def read(self, path: str, table: TableFormat) -> Workload:
-        """Read a table or an event log, and pass on the reader's warnings."""
+        """Read a table or an event log, and pass on the reader's warnings.
+
+        Those about any file but the first name their file.
+        """
+        from fjtui.traces.paths import display_name
         from fjtui.traces.reader import read_workload
 
         workload = read_workload(path, table)
+        self._first_path = self._first_path or path
+        name = display_name(path)
         for warning in workload.warnings:
-            self.say(warning, "warning")
+            if path == self._first_path or name in warning:
+                self.warn_of_input(warning, weight_of(warning))
+            else:
+                self.warn_of_input(f"{name}: {warning}", weight_of(warning))
         return workload
+
+    def warn_of_input(self, warning: str, weight: Weight) -> None:
+        """Pass on what was left out or assumed in reading a file, whatever its weight."""
+        self.say(warning, "warning")
 
     def say(self, message: str, label: str = "") -> None:
         """Tell the user one line, under a label such as "warning" or "note"."""
@@ -189,7 +204,7 @@ class Request:
             if jobs is None or jobs.application is None:
                 scenario = self._as_graph(scenario, self._error_unless_spark)
         for warning in scenario.graph_warnings:
-            self.frontend.say(warning, "warning")
+            self.frontend.warn_of_input(warning, weight_of(warning))
         return scenario
 
     def _as_graph(self, scenario: Scenario, error: InputError) -> Scenario:
@@ -273,6 +288,8 @@ class Command(Usage):
     present: Callable[[Request, Any], Presentation]
     to_save: Callable[[Request, Any], ScenarioFile] | None = None
     """What --save-config writes, where that comes from the result and not from the request."""
+    reports_on_input: bool = False
+    """Whether the report for people holds the reader's warnings, which then need no other line."""
 
     def answer(self, request: Request) -> Any:
         """Run the command, and warn of values that were probably meant otherwise."""

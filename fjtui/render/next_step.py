@@ -1,10 +1,12 @@
 """The command that a report suggests next, written so that a shell runs it as printed."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from rich.text import Text
 
+from fjtui.engine.options.parameter import flag_of
 from fjtui.engine.shell import shell_command
 
 _COMMAND_COLUMNS = 76
@@ -34,3 +36,28 @@ class NextStep(NamedTuple):
                 lines.append(" ")
             lines[-1] += f" {text}"
         return lines
+
+
+def option_parts(written: Mapping[str, Any]) -> list[Part]:
+    """Return options as the user wrote them, since a space at the end of a name may matter."""
+    parts = []
+    for name, raw in written.items():
+        values: list[object]
+        if isinstance(raw, dict):
+            values = [f"{key}={value}" for key, value in raw.items()]
+        elif isinstance(raw, (list, tuple)):
+            values = list(raw)
+        else:
+            values = [raw]
+        for value in values:
+            if value is True:
+                parts.append([flag_of(name)])
+            elif value is not None and value is not False:
+                parts.append([flag_of(name), str(value)])
+    return parts
+
+
+def can_be_read_again(file: str) -> bool:
+    """Return whether the input is a file or a folder. Standard input and a pipe are used up."""
+    place = Path(file).expanduser()
+    return file != "-" and (place.is_file() or place.is_dir())

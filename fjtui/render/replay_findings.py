@@ -30,11 +30,11 @@ def system_line(system: System, without: Collection[str]) -> Text:
     return printable(" ".join([system.name, *settings(system, True, without=hidden)]))
 
 
-def size_words(slots: int, executors: int | None = None) -> str:
-    """Name a cluster's size, as `32 slots (8 executors)`."""
+def size_words(slots: int, executor_slots: int | None = None) -> str:
+    """Name a cluster's size, as `32 slots (8 executors)` if an executor has 4 slots."""
     words = counted(slots, "slot")
-    if executors:
-        words += f" ({counted(executors, 'executor')})"
+    if executor_slots:
+        words += f" ({counted(math.ceil(slots / executor_slots), 'executor')})"
     return words
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from rich.console import Group
 from rich.text import Text
 
+from fjtui.render.next_questions import executor_slots
 from fjtui.engine.studies.replay_sweep import ReplayPoint, ReplaySweep
 from fjtui.engine.systems.graph import Graph
 from fjtui.render.grid import Column, Grid
@@ -80,7 +81,7 @@ def _answer(result: ReplaySweep) -> Text:
         text += _point_words(result, last, with_unit=False)
     text += "."
     if result.enough_slots is not None:
-        size = size_words(result.enough_slots, result.enough_executors)
+        size = size_words(result.enough_slots, executor_slots(result.model.recorded_jobs))
         text += Text.assemble("\nPast ", (size, "bold"), ", more slots gain under 5%.")
     return text
 

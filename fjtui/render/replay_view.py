@@ -6,6 +6,7 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
+from fjtui.render.next_questions import executor_slots
 from fjtui.engine.studies.replay import Delays, ReplayResult
 from fjtui.engine.studies.replay_sweep import ReplaySweep
 from fjtui.engine.systems.graph import Graph
@@ -57,7 +58,7 @@ def _run_time_matters(result: ReplayResult) -> bool:
 def _answer(result: ReplayResult, estimate: Estimate) -> Text:
     size = counted(result.model.k, "server")
     if result.recorded_slots:
-        size = size_words(result.model.k, result.executors)
+        size = size_words(result.model.k, executor_slots(result.model.recorded_jobs))
     if _run_time_matters(result):
         time = (estimate.time(), "bold")
         return Text.assemble(f"Estimated run time on {size}: ", time, f"{estimate.aside()}.")

@@ -1,5 +1,6 @@
 """What happens to a row or a line that cannot be read."""
 
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
 from fjtui.traces.wording import Skipped
 
@@ -36,4 +37,4 @@ class BadRows:
 
     def warnings(self) -> list[str]:
         """Return one warning, or none if no row was skipped."""
-        return [f"{text}; {self._first_cause}" for text in self._skipped.warnings("bad row")]
+        return [grave(f"{text}; {self._first_cause}") for text in self._skipped.warnings("bad row")]

@@ -10,6 +10,7 @@ from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from itertools import chain
 
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
 from fjtui.traces import limits
 from fjtui.traces.compression import CHUNK, DamageError, decompressed
@@ -136,7 +137,7 @@ def _tar_files(archive: Content, warnings: list[str]) -> Iterator[StoredFile]:
                 held = None
             yield StoredFile(name, stream, several)
     except (EOFError, tarfile.TarError):
-        warnings.append(f"{archive.name} is cut off or damaged; used the files before that")
+        warnings.append(grave(f"{archive.name} is cut off or damaged; used the files before that"))
     if held is not None:
         yield held
 

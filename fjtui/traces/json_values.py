@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.arrays import Ints
 from fjtui.engine.errors import InputError
 from fjtui.traces import limits
@@ -109,7 +110,7 @@ def _by_brackets(
         last = line + value.text.count(b"\n")
         piece = value.take_records(at_end=True)
         used = "; used what is whole" if piece else ""
-        warnings.append(f"{content.name} {content.fault or 'is cut off'} in line {last}{used}")
+        warnings.append(grave(f"{content.name} {content.fault or 'is cut off'} in line {last}{used}"))
         if piece:
             yield _checked(piece, content.name, line)
 

@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
 from fjtui.traces import limits
 from fjtui.traces.contents import Content, read_contents
@@ -64,7 +65,7 @@ def split_lines(
             number += len(lines)
     if content.fault:
         used = "; used what is whole" if number > 1 else ""
-        warnings.append(f"{name} {content.fault} in line {number}{used}")
+        warnings.append(grave(f"{name} {content.fault} in line {number}{used}"))
     elif pending:
         yield LineBlock(name, number, [bytes(pending)])
 

@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
 from fjtui.traces.compression import rejoined
 from fjtui.traces.wording import listed, printable
@@ -149,11 +150,11 @@ def _rolling_order(parts: list[_RollingPart], folder: str, warnings: list[str]) 
     if compacted := [part for part in parts if part.name.endswith(".compact")]:
         first = compacted[-1].number
         parts = [compacted[-1], *(part for part in parts if part.number > first)]
-        warnings.append("the history server compacted this log, which drops finished jobs")
+        warnings.append(grave("the history server compacted this log, which drops finished jobs"))
     else:
         first = 1
     if (missing := parts[-1].number - first + 1 - len(parts)) > 0:
-        warnings.append(f"{folder} lacks {missing:,} of its numbered parts, and so their events")
+        warnings.append(grave(f"{folder} lacks {missing:,} of its numbered parts, and so their events"))
     return [name for _, name in parts]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.arrays import Floats
 from fjtui.engine.distributions.weighted import BucketCounts
 from fjtui.engine.errors import InputError
@@ -168,6 +169,9 @@ class FitResult(Result):
     """What was left out or assumed to find the services, beyond `warnings`."""
     graph: TracedGraph | None = field(default=None, repr=False, compare=False, metadata=NOT_IN_JSON)
     includes_queueing: bool = field(default=False, metadata=NOT_IN_JSON)
+    jobs: Jobs | None = field(default=None, repr=False, compare=False, metadata=NOT_IN_JSON)
+    is_from_buckets: bool = field(default=False, metadata=NOT_IN_JSON)
+    """Whether the task times' percentiles are interpolated, as those of a histogram are."""
 
     def scenario_options(self) -> dict[str, Any]:
         """Return options that stand for the workload: laws if they lose nothing, else the file."""
@@ -247,6 +251,8 @@ def fit(
         warnings=workload.warnings,
         tally=None if workload.tally is None else TallyResult.of(workload.tally),
         includes_queueing=workload.includes_queueing,
+        jobs=jobs,
+        is_from_buckets=workload.buckets is not None,
     )
     if not isinstance(workload, TracedWorkload):
         return result

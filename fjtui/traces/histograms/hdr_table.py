@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
+from fjtui.traces.histograms.series import UNCORRECTED
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.tally import Tally
 from fjtui.engine.model.workload import Workload
@@ -20,7 +21,6 @@ from fjtui.traces.input_file import InputFile
 from fjtui.traces.labels import choose_series
 
 _WHAT = "an HdrHistogram table"
-_UNCORRECTED = "the table that hides stalls, which --series uncorrected reads"
 _HEADER = re.compile(r'Value(?:[(_\[](\w+)[)\]]?)?([\s,;"]+)Percentile[\s,;"]+TotalCount')
 _NUMBER = r"(\d{1,30}(?:[.,]\d+)?(?:[eE][-+]?\d\d?)?)"
 _ROW = re.compile(rf"\s*{_NUMBER}\s+{_NUMBER}\s+(\d{{1,18}})(?:\s+\S+)?\s*")
@@ -78,7 +78,7 @@ def read(file: InputFile) -> Workload:
     tally = tables.tally
     tally.used = len(table.values)
     for other in named.keys() - {name}:
-        reason = NOT_CHOSEN if file.options.series else _UNCORRECTED
+        reason = NOT_CHOSEN if file.options.series else UNCORRECTED
         tally.leave_out(reason, len(named[other].values))
     title = f"wrk2 output, table {name!r}" if is_wrk2 else "HdrHistogram table"
     rows = []

@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from fjtui.traces.histograms.series import NO_DISTRIBUTION
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.tally import Tally
 from fjtui.engine.model.workload import Workload
@@ -39,7 +41,6 @@ _LARGEST_EDGE_IN_SECONDS = 600
 """Where a name has no unit, buckets beyond this are more probably in ms than in seconds."""
 _LABEL_BYTES_A_SERIES = 500
 """Longer labels count as several series, so that the limit on series also bounds memory."""
-_NO_DISTRIBUTION = "not part of a histogram or a summary"
 
 Labels = tuple[tuple[str, str], ...]
 _Histograms = dict[Labels, list[Classic | Native]]
@@ -77,7 +78,7 @@ class Metrics:
     def pass_over(self) -> None:
         """Count a series that cannot belong to a distribution, such as a gauge."""
         is_asked = self._file.options.series is not None
-        self.tally.leave_out(NOT_CHOSEN if is_asked else _NO_DISTRIBUTION)
+        self.tally.leave_out(NOT_CHOSEN if is_asked else NO_DISTRIBUTION)
 
     def add(
         self, name: str, labels: Mapping[str, str], value: Value, history: History | None = None
@@ -188,7 +189,7 @@ class Metrics:
             if self._file.options.series is not None:
                 reason = NOT_CHOSEN
             elif not any(group.form for group in groups.values()):
-                reason = _NO_DISTRIBUTION
+                reason = NO_DISTRIBUTION
             elif names.may_be_time(name):
                 reason = "of metrics without samples"
             else:
@@ -202,7 +203,7 @@ class Metrics:
         expects_count = SUM in last.latest or any(group.count for group in earlier)
         if self._is_scrape and last.count is None and expects_count:
             self._file.warnings.append(
-                f"{self._file.name} may be cut off: its last series has no _count"
+                grave(f"{self._file.name} may be cut off: its last series has no _count")
             )
 
     def _kept(self, name: str, where: Where) -> dict[Labels, SeriesGroup]:
@@ -367,7 +368,7 @@ class Metrics:
                 f" {largest_edge:g}; give --time-unit, such as --time-unit ms",
                 "time_unit",
             )
-        file.warnings.append(f"{what} names no unit; read it as seconds (see --time-unit)")
+        file.warnings.append(grave(f"{what} names no unit; read it as seconds (see --time-unit)"))
         return "s"
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.workload import Workload
 from fjtui.traces import limits
@@ -125,9 +126,9 @@ def _series(file: InputFile, remarks: dict[str, None]) -> Iterator[_Series]:
 
 def _remarks(answer: _Answer) -> Iterator[str]:
     if answer.is_partial:
-        yield "the server marks this as a partial response, so samples may be missing"
+        yield grave("the server marks this as a partial response, so samples may be missing")
     if answer.warnings:
-        yield f"the server warns: {listed([_shortened(text) for text in answer.warnings])}"
+        yield grave(f"the server warns: {listed([_shortened(text) for text in answer.warnings])}")
     if answer.infos:
         yield f"the server notes: {listed([_shortened(text) for text in answer.infos])}"
 

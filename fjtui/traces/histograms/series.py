@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fjtui.engine.notes.reading import minor
 from fjtui.engine.arrays import Floats
 from fjtui.engine.distributions.weighted import BucketCounts
 from fjtui.engine.errors import InputError
@@ -20,6 +21,9 @@ NOT_CHOSEN = "not chosen by --series"
 NOT_KEPT = "not chosen by --where"
 BAD_ROW = "skipped by --skip-bad-rows"
 _ASKED_FOR = (NOT_CHOSEN, NOT_KEPT, BAD_ROW)
+NO_DISTRIBUTION = "not part of a histogram or a summary"
+UNCORRECTED = "the table that hides stalls, which --series uncorrected reads"
+_HARMLESS = (NO_DISTRIBUTION, UNCORRECTED)
 
 
 class BucketSeries(NamedTuple):
@@ -84,7 +88,8 @@ def left_out_warnings(tally: Tally) -> list[str]:
     for reason, count in tally.left_out.items():
         if reason not in _ASKED_FOR:
             items = f"{count:,} series" if tally.noun == "series" else counted(count, tally.noun)
-            warnings.append(f"left out {items}: {reason}")
+            warning = f"left out {items}: {reason}"
+            warnings.append(minor(warning) if reason in _HARMLESS else warning)
     return warnings
 
 

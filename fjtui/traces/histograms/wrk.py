@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.tally import Tally
 from fjtui.engine.model.workload import Workload
@@ -41,13 +42,13 @@ class WrkRun:
         if broken:
             causes = ", ".join(f"{cause} {count:,}" for cause, count in broken.items())
             found.append(
-                f"wrk counted {counted(sum(broken.values()), 'socket error')} ({causes}); those"
-                " requests failed, and are not among the times"
+                grave(f"wrk counted {counted(sum(broken.values()), 'socket error')} ({causes}); those"
+                " requests failed, and are not among the times")
             )
         if timeouts := self.socket_errors.get("timeout"):
             found.append(
-                f"wrk counted {counted(timeouts, 'time-out')} among its socket errors, whose times"
-                " may be missing, so the tail may be longer; run it with a higher --timeout"
+                grave(f"wrk counted {counted(timeouts, 'time-out')} among its socket errors, whose times"
+                " may be missing, so the tail may be longer; run it with a higher --timeout")
             )
         return found
 
@@ -121,7 +122,7 @@ def read(file: InputFile) -> Workload:
     if not report.percentiles:
         raise InputError(f"{file.name} is wrk's output without percentiles; run it with --latency")
     if run.requests is None:
-        file.warnings.append(f"{file.name} is cut off before the number of requests")
+        file.warnings.append(grave(f"{file.name} is cut off before the number of requests"))
     file.warnings.extend(run.warnings())
     points = report.percentiles
     report.tally.used = len(points)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.arrays import Floats, Ints
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.tally import Tally
@@ -229,6 +230,6 @@ def _about_lost_spans(count: int) -> list[str]:
     if not count:
         return []
     return [
-        f"the callee's span is missing for {counted(count, 'call')}; all the time of such a call"
-        " counts as the callee's own"
+        grave(f"the callee's span is missing for {counted(count, 'call')}; all the time of such a call"
+        " counts as the callee's own")
     ]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.tally import Tally
 from fjtui.traces import limits
@@ -106,7 +107,7 @@ def _collect(file: InputFile, format: _Format, collector: Collector) -> None:
                 collector.pack()
                 unpacked = 0
     collector.pack()
-    file.warnings.extend(f"{text}: {cause}" for text in broken.warnings("broken JSON value"))
+    file.warnings.extend(grave(f"{text}: {cause}") for text in broken.warnings("broken JSON value"))
     remarks = collector.remarks.warnings()
     file.warnings.extend(remarks)
     if collector.origin is None:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from fjtui.engine.notes.reading import grave
 from fjtui.traces.spans.attributes import DROPPED_LABELS, as_list, number_in
 from fjtui.traces.spans.wording import named
 from fjtui.traces.wording import counted
@@ -59,7 +60,7 @@ class Remarks:
 
     def warnings(self) -> list[str]:
         """Return one line for each distinct remark."""
-        found = list(self._errors)
+        found: list[str] = [grave(error) for error in self._errors]
         if self._has_more_errors:
             found.append("the backend reports further errors")
         for pattern, count in self._warning_counts.items():

@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from fjtui.engine.notes.reading import minor
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.arrays import Floats, Ints
 from fjtui.engine.model.tally import Tally
 from fjtui.traces.spans.spans import FAILED, NO_ID, SERVER, Mask, Operation, Spans
@@ -109,7 +111,7 @@ def link_spans(
     spans = _without_repeats(spans, operations, tally, warnings)
     parent = _parents(spans, operations)
     if orphans := int(np.sum(parent == ORPHAN)):
-        warnings.append(f"found {counted(orphans, 'span')} whose parent is not in the input")
+        warnings.append(grave(f"found {counted(orphans, 'span')} whose parent is not in the input"))
     tree = SpanTree(
         operations=operations,
         trace=spans.trace,
@@ -199,7 +201,7 @@ def _without_repeats(
     is_kept &= timed | ~np.isin(key, key[timed])
     if repeats := int(np.sum(~is_kept)):
         tally.leave_out("a repeat of another span", repeats)
-        warnings.append(f"left out {counted(repeats, 'repeat')} of a span")
+        warnings.append(minor(f"left out {counted(repeats, 'repeat')} of a span"))
     failed_late = np.isin(key, key[~timed & (spans.flags & FAILED != 0)])
     spans = spans._replace(flags=np.where(failed_late, spans.flags | FAILED, spans.flags))
     return Spans._make(column[is_kept] for column in spans)

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import PurePath
 from typing import NamedTuple
 
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.model.workload import Workload
@@ -110,7 +111,7 @@ def _read_events(name: str, blocks: Iterable[LineBlock], warnings: list[str]) ->
                 if line.endswith(b"\n"):
                     broken.add(f"{part}line {number}")
                 else:
-                    warnings.append(f"{block.name} is cut off in line {number}; used what is whole")
+                    warnings.append(grave(f"{block.name} is cut off in line {number}; used what is whole"))
                 continue
             if event is not None:
                 if _may_have_long_names(event):
@@ -122,7 +123,7 @@ def _read_events(name: str, blocks: Iterable[LineBlock], warnings: list[str]) ->
                     " numbers would clash with the first's; give one application's log"
                 )
         limits.check_tasks(history.tasks_seen, name)
-    warnings += broken.warnings("broken line")
+    warnings += map(grave, broken.warnings("broken line"))
     return history
 
 
@@ -134,7 +135,7 @@ def _may_have_long_names(event: SparkObject) -> bool:
 def _cautions(history: History, succeeded: int, timed: int) -> Iterator[str]:
     """Yield what the counts leave out, and what a replay will not reproduce."""
     if not history.ended:
-        yield "the log has no end: the application is still running, or the log is cut off"
+        yield grave("the log has no end: the application is still running, or the log is cut off")
     starts = history.starts.keys()
     ends = history.ends.keys()
     for count, noun, fact in (
@@ -177,7 +178,7 @@ def _missing_ends(history: History) -> Iterator[str]:
     more = ""
     if len(short) > 1:
         more = f", and {counted(len(short) - 1, 'other stage')} lack some"
-    yield (
+    yield grave(
         f"stage {worst.id} lacks the ends of {worst.missing:,} of its {worst.expected:,}"
         f" tasks{more}; a replay takes their time for the driver's, which does not change with --k"
         " (raise spark.scheduler.listenerbus.eventqueue.capacity)"

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.arrays import Ints
 from fjtui.traces.spark.events import ExecutorAdded, ExecutorInfo
 from fjtui.traces.spark.history import History
@@ -114,10 +115,10 @@ def read_cluster(history: History, warnings: list[str]) -> SlotHistory:
 
     never_added = executors.profiles.keys() - executors.slots.keys()
     if not any(totals.values()):
-        warnings.append("the log does not say how many cores there were; give --k")
+        warnings.append(grave("the log does not say how many cores there were; give --k"))
     elif executors.slots and never_added:
         warnings.append(
-            f"the log lacks the start of {len(never_added):,} of the executors; check --k"
+            grave(f"the log lacks the start of {len(never_added):,} of the executors; check --k")
         )
         totals = {0: max(totals.values())}
     if len({attempt.profile for attempt in history.ran()}) > 1:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain
 
+from fjtui.engine.notes.reading import minor
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.tally import Tally
 from fjtui.engine.options.table_format import TableFormat
@@ -85,7 +86,7 @@ def _without_last_total(
     number, text = last
     if _TOTAL.match(text):
         tally.leave_out("row of totals")
-        warnings.append(f"skipped line {number}, a row of totals")
+        warnings.append(minor(f"skipped line {number}, a row of totals"))
     else:
         yield last
 
@@ -127,7 +128,7 @@ def _rows(
         else:
             yield number, [cells[index] for index in wanted]
     tally.leave_out("repeated header", repeated.count)
-    warnings += repeated.warnings("repeated header")
+    warnings += map(minor, repeated.warnings("repeated header"))
     if long_rows.count:
         warnings.append(
             f"quotes join several lines into one row in {counted(long_rows.count, 'place')}"

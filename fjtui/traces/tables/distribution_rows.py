@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.arrays import Floats
 from fjtui.engine.errors import InputError
 from fjtui.traces import limits
@@ -99,7 +100,7 @@ class NumberRows:
         if all(bare.all() for _, bare in times):
             return [numbers[keep], *(values[keep] for values, _ in times)], unit
         if unit is None and any(values[bare].any() for values, bare in times):
-            file.warnings.append("read bare numbers as s; --time-unit changes that")
+            file.warnings.append(grave("read bare numbers as s; --time-unit changes that"))
         seconds = [
             np.where(bare, in_seconds(values, unit or "s"), values) for values, bare in times
         ]

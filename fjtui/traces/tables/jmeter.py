@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from fjtui.engine.notes.reading import minor
 from fjtui.engine.errors import InputError
 from fjtui.traces import limits
 from fjtui.traces.input_file import InputFile
@@ -130,14 +131,14 @@ def _requests(sheet: Sheet, file: InputFile, wanted: Sequence[int]) -> Iterator[
     sheet.tally.leave_out("transaction", transactions)
     if sub_samples:
         file.warnings.append(
-            f"left out {counted(sub_samples, 'sub-sample')} (redirects and embedded resources),"
-            " whose times are in those of their parents"
+            minor(f"left out {counted(sub_samples, 'sub-sample')} (redirects and embedded resources),"
+            " whose times are in those of their parents")
         )
     if transactions:
         warning = f"left out {counted(transactions, 'transaction')}, since those add up other rows"
         if label_column is not None and not asked_for:
             warning += f"; {where_option(sheet.names, label_column, example)} reads one"
-        file.warnings.append(warning)
+        file.warnings.append(minor(warning))
 
 
 def _single_samples(sheet: Sheet, file: InputFile, wanted: Sequence[int]) -> Iterator[NumberedRow]:

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
+from fjtui.engine.notes.reading import minor
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
 from fjtui.engine.shell import shell_word
 from fjtui.traces import limits
@@ -80,9 +82,9 @@ def _rows_of(
         warning = f"left out {counted(others, 'row')} of other metrics"
         if other := next((name for name in times if name != metric), None):
             warning += f"; --series {shell_word(other)} reads one"
-        file.warnings.append(warning)
+        file.warnings.append(minor(warning))
     if dropped:
         file.warnings.append(
-            f"k6 reports {counted(dropped, 'dropped iteration')}: it sent less than the planned"
-            " load, usually while answers were slow, so the slowest requests are missing"
+            grave(f"k6 reports {counted(dropped, 'dropped iteration')}: it sent less than the planned"
+            " load, usually while answers were slow, so the slowest requests are missing")
         )

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
+from fjtui.engine.notes.reading import minor
+from fjtui.engine.notes.reading import grave
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.tables import envoy, ghz, grafana, hyperfine, jmeter, k6, nginx, slurm, vegeta
 from fjtui.traces.tables.content import values_of
@@ -75,7 +77,7 @@ PRODUCERS = (
         signs=("RequestCount #requests", "FailureCount #requests"),
         unit="ms",
         sums_up=True,
-        caution="Locust rounds its percentiles to whole ms, and to two digits",
+        caution=minor("Locust rounds its percentiles to whole ms, and to two digits"),
     ),
     Producer(
         format_name="sacct output",
@@ -106,7 +108,7 @@ PRODUCERS = (
         unit="s",
         timed="offset DNS+dialup DNS Request-write Response-delay Response-read",
         statuses={"status-code": is_http_error},
-        caution=_ONLY_ANSWERS.format("hey"),
+        caution=grave(_ONLY_ANSWERS.format("hey")),
     ),
     Producer(
         format_name="oha results",
@@ -115,7 +117,7 @@ PRODUCERS = (
         unit="s",
         timed="request-start DNS+dialup DNS Response-delay",
         statuses={"status": is_http_error},
-        caution=_ONLY_ANSWERS.format("oha"),
+        caution=grave(_ONLY_ANSWERS.format("oha")),
     ),
     Producer(
         format_name="ghz results",

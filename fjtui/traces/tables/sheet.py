@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
+from fjtui.engine.notes.reading import minor
 from fjtui.engine.model.tally import Tally
 from fjtui.traces import limits
 from fjtui.traces.lines import NumberedLine
@@ -150,7 +151,7 @@ def without_comments(
         else:
             yield number, text
     tally.leave_out("comment", comments.count)
-    warnings += comments.warnings("comment")
+    warnings += map(minor, comments.warnings("comment"))
 
 
 def skipped_above(lines: Sequence[NumberedLine]) -> list[str]:
