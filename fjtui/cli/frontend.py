@@ -5,13 +5,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from fjtui.engine.notes.note import Weight
 from fjtui.cli import exits, terminal
 from fjtui.cli.output import Output
 from fjtui.cli.progress import ProgressBar, stopped_by_ctrl_c
 from fjtui.commands.request import Command, Frontend, Request
 from fjtui.commands.usage import SAVE_CONFIG
 from fjtui.engine.errors import InputError, NoAnswerError
+from fjtui.engine.notes.note import Weight
 from fjtui.engine.options.parameter import flag_of
 from fjtui.engine.simulation.watch import Watch
 from fjtui.render.formats import Row

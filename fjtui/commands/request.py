@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from rich.console import RenderableType
 
-from fjtui.engine.notes.note import Weight, weight_of
 from fjtui.commands.usage import CONFIG, SHARED, Usage
 from fjtui.engine.catalogue import all_parameters, own_parameters, parameters_for, rivals_of
 from fjtui.engine.errors import InputError, UnstableError
 from fjtui.engine.model.workload import Workload
+from fjtui.engine.notes.note import Weight, weight_of
 from fjtui.engine.options.doubts import doubts
 from fjtui.engine.options.groups import Question
 from fjtui.engine.options.parameter import Parameter, flag_of

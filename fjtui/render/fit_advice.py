@@ -1,14 +1,17 @@
 """The one command that `fj fit` suggests next, by the kind of data that it found."""
 
-import math
 from collections.abc import Mapping
 from enum import Enum, auto
 from typing import Any
 
 from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.pacing.detection import pacing_of
-from fjtui.engine.shell import shell_command
-from fjtui.render.next_questions import sizes_for_a_run, sizes_for_a_stream, supported_percentile
+from fjtui.render.next_questions import (
+    has_known_pool,
+    sizes_for_a_run,
+    sizes_for_a_stream,
+    supported_percentile,
+)
 from fjtui.render.next_step import NextStep, Part, can_be_read_again, option_parts
 from fjtui.traces.fitting.summary import FitResult
 from fjtui.traces.spans.fan_outs import FanOut
@@ -131,21 +134,17 @@ def _for_latency(result: FitResult, source: list[Part]) -> NextStep:
 def _for_services(result: FitResult, source: list[Part]) -> NextStep:
     assert result.graph is not None
     percentile = supported_percentile(result.jobs_succeeded or 1)
-    if result.graph.arrival_rate is None:
-        parts = [["fj", "replay", "graph"], *source, percentile]
-        return NextStep("Next, replay the services, to see where the time goes", parts)
-    has_pools = any(
-        service.pool != "at least" and math.isfinite(service.threads) for service in result.services
-    )
-    if has_pools:
-        parts = [["fj", "replay", "graph"], *source, ["--over", "speedup=1,1.25,1.5"], percentile]
-        return NextStep("Next, see the latency and the bottleneck at a higher load", parts)
+    command = [["fj", "replay", "graph"], *source]
     # Without a known pool, a higher load would change nothing.
-    parts = [["fj", "compare", "graph"], *source, percentile]
-    return NextStep("Next, rank the changes that would cut the latency", parts)
+    if result.graph.arrival_rate is None or not has_known_pool(result.services):
+        return NextStep(
+            "Next, see where the slowest requests spend their time", [*command, percentile]
+        )
+    parts = [*command, ["--over", "speedup=1,1.25,1.5"], percentile]
+    return NextStep("Next, see the latency and the bottleneck at a higher load", parts)
 
 
-def fan_out_advice(result: FitResult) -> str | None:
+def fan_out_advice(result: FitResult) -> NextStep | None:
     """Say which options look into the first span that fans out, if one can be named."""
     first = next(filter(_can_be_named, result.fan_outs), None)
     if first is None:
@@ -153,7 +152,7 @@ def fan_out_advice(result: FitResult) -> str | None:
     words = ["--span", first.span]
     if first.shares_name and (condition := service_condition(first.service)):
         words += ["--where", condition]
-    return f"To see which callee finishes last, add {shell_command(words)}"
+    return NextStep("To see which callee finishes last, add", [words])
 
 
 def _can_be_named(fan_out: FanOut) -> bool:

@@ -26,6 +26,7 @@ from fjtui.render.spans_view import callee_table, fan_out_table
 from fjtui.render.terminal_text import printable
 from fjtui.traces.fitting.summary import FitResult, Times
 from fjtui.traces.paths import display_name
+from fjtui.traces.spans.wording import EACH_REQUEST
 from fjtui.traces.wording import counted
 
 _MOST_NOTES = 3
@@ -62,20 +63,21 @@ def fit_table(
     distributed traces were recorded.
     """
     kind = kind_of(result)
-    file_format, *details = _END_OF_FORMAT.split(result.description, maxsplit=1)
-    source = ": ".join([display_name(result.file), *details])
+    file_format, source = _format_and_source(result)
     evidence: list[RenderableType | None] = [
         _call_tree(result),
         fan_out_table(result.fan_outs) or callee_table(result.callees),
+        fan_out_advice(result),
     ]
-    minor_evidence = []
+    laws = _laws(result.task_times)
+    minor_evidence = {}
     if kind in (DataKind.STREAM, DataKind.TIMES):
-        evidence.append(_laws(result.task_times))
-    else:  # The next command takes the times themselves, so no law has to stand for them.
-        minor_evidence.append(_laws(result.task_times))
+        evidence.append(laws)
+    elif laws is not None:  # Such data is used as it is, so no law has to stand for it.
+        minor_evidence["the fitted laws"] = laws
     return Report(
         answer=[_answer(result, file_format)],
-        subject=remarks([("File", source), *_facts(result)]),
+        subject=Group(printable(source), remarks(_facts(result)) or ""),
         evidence=evidence,
         minor_evidence=minor_evidence,
         findings=list(_findings(result)),
@@ -84,6 +86,16 @@ def fit_table(
         methods=list(_methods(result)),
         next_step=next_command(result, reading or {}, recording or {}),
     )
+
+
+def _format_and_source(result: FitResult) -> tuple[str, str]:
+    """Return a short name of the file's format, and a line on the file and how it was read."""
+    name = display_name(result.file)
+    if result.jobs is not None and result.jobs.application is not None:
+        return "Spark log", f"{name}: {result.description}"
+    description = result.description.replace(f": {EACH_REQUEST}", "")
+    file_format, *details = _END_OF_FORMAT.split(description, maxsplit=1)
+    return file_format.replace("one column", "One column"), ": ".join([name, *details])
 
 
 def _time(seconds: float | None) -> str:
@@ -95,16 +107,14 @@ def _time(seconds: float | None) -> str:
 def _answer(result: FitResult, file_format: str) -> Text:
     """Say what the file is, and the figure that its owner would ask for first."""
     kind = kind_of(result)
-    opening = printable(f"{file_format.replace('one column', 'One column')}: ")
+    opening = printable(f"{file_format}: ")
     run_time = _run_time(result)
     if run_time is not None:
         time = (_time(run_time), "bold")
         on_slots = ""
         if slots := _recorded_slots(result):
             on_slots = f" on {size_words(slots, executor_slots(result.jobs))}"
-        return Text.assemble(
-            opening, "measured run time ", time, f"{on_slots}, for {_amount(result)}."
-        )
+        return Text.assemble(opening, "measured run time ", time, f"{on_slots}; {_amount(result)}.")
     measured = "latency" if kind in _OF_REQUESTS else "task time"
     figures = Text(" and ").join(
         Text.assemble((_time(time), "bold"), f" {where}") for time, where in _headline(result)
@@ -112,7 +122,7 @@ def _answer(result: FitResult, file_format: str) -> Text:
     about = "about " if result.is_from_buckets else ""
     over = ""
     if result.tasks_succeeded is not None:
-        over = f", over {_amount(result)}"
+        over = f"; {_amount(result)}"
     return Text.assemble(opening, f"measured {measured} {about}", figures, f"{over}.")
 
 
@@ -140,12 +150,12 @@ def _amount(result: FitResult) -> str:
     if kind not in _OF_REQUESTS:
         if jobs is None:
             return counted(tasks, "task")
-        return f"{counted(jobs, 'job')} and {counted(tasks, 'task')}"
+        return f"{counted(jobs, 'job')}, {counted(tasks, 'task')}"
     if jobs is None or jobs == tasks:
         return counted(tasks, "request")
     if kind is DataKind.LATENCY:
         return f"{counted(tasks, 'request')} in {counted(jobs, 'group')}"
-    return f"{counted(jobs, 'request')} and {counted(tasks, 'call')}"
+    return f"{counted(jobs, 'request')}, {counted(tasks, 'call')}"
 
 
 def _headline(result: FitResult) -> list[tuple[float, str]]:
@@ -196,7 +206,9 @@ def _facts(result: FitResult) -> Iterator[Remark]:
     if result.mean_job_seconds is not None and mean_job != _time(times.mean):
         yield "Latency" if kind is DataKind.CALLEES else "Job time", f"mean {mean_job}"
     spread = [f"mean {_time(times.mean)}"]
-    if times.cv:
+    if times.longest is None:
+        spread = [f"mean about {_time(times.mean)} or more"]
+    elif times.cv:
         spread.append(f"CV {number(times.cv, 3)}")
     if times.longest is not None and times.longest not in dict(_headline(result)):
         up_to = "up to " if result.is_from_buckets else ""
@@ -233,7 +245,7 @@ def _left_out(result: FitResult) -> str | None:
     warned = " ".join(result.warnings)
     unsaid = {reason: times for reason, times in tally.left_out.items() if reason not in warned}
     if not unsaid:
-        return share
+        return None
     if len(tally.left_out) == 1:
         return f"{share}: {next(iter(unsaid))}"
     reasons = [f"{reason} ({count(times)})" for reason, times in unsaid.items()]
@@ -267,8 +279,6 @@ def _findings(result: FitResult) -> Iterator[Remark]:
     kind = kind_of(result)
     if kind is DataKind.SERVICES and any(each.pool == "at least" for each in result.services):
         yield "Threads", _AT_LEAST
-    if advice := fan_out_advice(result):
-        yield "Fan-out", advice
     if kind is DataKind.CALLEES:
         yield "Last", _LAST
     if kind is DataKind.LATENCY and result.task_times.close_law:

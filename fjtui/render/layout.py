@@ -1,7 +1,7 @@
 """The one order in which every report for people is laid out: the answer first."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from rich.console import Group, RenderableType
 from rich.text import Text
@@ -10,6 +10,7 @@ from fjtui.engine.notes.note import Weight, weight_of
 from fjtui.render.next_step import NextStep
 from fjtui.render.report import page, remarks
 from fjtui.render.terminal_text import printable
+from fjtui.traces.wording import counted
 
 Remark = tuple[str, str]
 """A short label and a paragraph."""
@@ -28,10 +29,14 @@ class Report:
     """A line on what was asked about: the system, or the file."""
     evidence: Sequence[RenderableType | None] = ()
     """The tables behind the answer."""
+    minor_evidence: Mapping[str, RenderableType] = field(default_factory=dict)
+    """Tables that only an explained report shows, each under a name such as `the fitted laws`."""
     findings: Sequence[Remark] = ()
     """Further facts that could change a decision, such as a cost or a bottleneck."""
     notes: Sequence[str] = ()
     """The result's notes. Their weight decides where each stands, and whether it is shown."""
+    most_notes: int | None = None
+    """Unless the report is explained, it shows only so many notes, and counts the others."""
     footer: str = ""
     """A sentence on what the answer rests on. An explained report has `methods` in its place."""
     methods: Sequence[Remark] = ()
@@ -46,17 +51,27 @@ class Report:
     @property
     def details(self) -> Group:
         """All that follows the answer."""
+        evidence = list(self.evidence)
+        if self.is_explained:
+            evidence += self.minor_evidence.values()
         return page(
             remarks(self._notes("Warning", Weight.GRAVE)),
             self.subject,
-            *self.evidence,
+            *evidence,
             remarks([*self.findings, *self._notes("Note", Weight.DECISIVE)]),
             self._explanation(),
             self.next_step,
         )
 
+    @property
+    def _ranked_notes(self) -> list[str]:
+        return sorted(dict.fromkeys(self.notes), key=weight_of)
+
     def _notes(self, label: str, weight: Weight) -> Iterator[Remark]:
-        for note in dict.fromkeys(self.notes):
+        notes = self._ranked_notes
+        if not self.is_explained:
+            notes = notes[: self.most_notes]
+        for note in notes:
             if weight_of(note) is weight:
                 yield label, note
 
@@ -67,11 +82,33 @@ class Report:
         if self.is_explained:
             return page(_dimmed(self.footer), remarks(minor_notes))
         hint = ""
-        if self.methods:
+        if unshown := [*self._unshown_notes(), *self.minor_evidence]:
+            hint = f"--explain shows {_joined(unshown)}."
+        elif self.methods:
             hint = "--explain shows the method."
         elif minor_notes:
             hint = "--explain shows more."
         return _dimmed(f"{self.footer} {hint}".strip())
+
+    def _unshown_notes(self) -> list[str]:
+        """Count what a report with `most_notes` holds back, as `2 more warnings`."""
+        if self.most_notes is None:
+            return []
+        minor = sum(weight_of(note) is Weight.MINOR for note in self._ranked_notes)
+        weighty = len(self._ranked_notes) - minor
+        counts = []
+        if weighty > self.most_notes:
+            counts.append(counted(weighty - self.most_notes, "more warning"))
+        if minor:
+            counts.append(counted(minor, "minor note"))
+        return counts
+
+
+def _joined(phrases: list[str]) -> str:
+    *others, last = phrases
+    if not others:
+        return last
+    return f"{', '.join(others)} and {last}"
 
 
 def _dimmed(sentence: str) -> Text | None:

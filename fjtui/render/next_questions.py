@@ -4,9 +4,11 @@ All figures here are judgements. They only have to give a first answer that is w
 """
 
 import math
+from collections.abc import Iterable
 
 from fjtui.engine.model import MAX_SIZE
 from fjtui.engine.model.jobs import Jobs
+from fjtui.engine.service_results import ServiceFigures
 from fjtui.render.next_step import Part
 
 _FACTORS_FOR_A_RUN = (0.25, 0.5, 1, 2, 4)
@@ -20,6 +22,11 @@ def executor_slots(jobs: Jobs | None) -> int | None:
     if jobs is None or jobs.application is None:
         return None
     return jobs.application.executor_slots
+
+
+def has_known_pool(services: Iterable[ServiceFigures]) -> bool:
+    """Return whether any service has a limited pool, so that latency depends on the load."""
+    return any(each.pool != "at least" and math.isfinite(each.threads) for each in services)
 
 
 def sizes_for_a_run(jobs: Jobs, slots: int | None) -> Part:

@@ -6,10 +6,10 @@ from typing import Any
 from rich.console import Group
 from rich.text import Text
 
-from fjtui.render.next_questions import executor_slots
 from fjtui.engine.studies.replay_sweep import ReplayPoint, ReplaySweep
 from fjtui.engine.systems.graph import Graph
 from fjtui.render.grid import Column, Grid
+from fjtui.render.next_questions import executor_slots
 from fjtui.render.quantities import MISSING, count, duration, number, quantile_name
 from fjtui.render.replay_estimate import Estimate, rough_percent
 from fjtui.render.replay_findings import (

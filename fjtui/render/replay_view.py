@@ -6,10 +6,10 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from fjtui.render.next_questions import executor_slots
 from fjtui.engine.studies.replay import Delays, ReplayResult
 from fjtui.engine.studies.replay_sweep import ReplaySweep
 from fjtui.engine.systems.graph import Graph
+from fjtui.render.next_questions import executor_slots
 from fjtui.render.quantities import count, duration, number, percent, quantile_name
 from fjtui.render.replay_estimate import Estimate, rough_percent
 from fjtui.render.replay_findings import (

@@ -1,7 +1,7 @@
 """What happens to a row or a line that cannot be read."""
 
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
+from fjtui.engine.notes.reading import grave
 from fjtui.traces.wording import Skipped
 
 

@@ -10,8 +10,8 @@ from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from itertools import chain
 
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
+from fjtui.engine.notes.reading import grave
 from fjtui.traces import limits
 from fjtui.traces.compression import CHUNK, DamageError, decompressed
 from fjtui.traces.paths import StoredFile, display_name, is_content, open_files, several_files

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.arrays import Ints
 from fjtui.engine.errors import InputError
+from fjtui.engine.notes.reading import grave
 from fjtui.traces import limits
 from fjtui.traces.compression import CHUNK
 from fjtui.traces.contents import Content
@@ -110,7 +110,9 @@ def _by_brackets(
         last = line + value.text.count(b"\n")
         piece = value.take_records(at_end=True)
         used = "; used what is whole" if piece else ""
-        warnings.append(grave(f"{content.name} {content.fault or 'is cut off'} in line {last}{used}"))
+        warnings.append(
+            grave(f"{content.name} {content.fault or 'is cut off'} in line {last}{used}")
+        )
         if piece:
             yield _checked(piece, content.name, line)
 

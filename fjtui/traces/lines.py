@@ -4,8 +4,8 @@ import io
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
+from fjtui.engine.notes.reading import grave
 from fjtui.traces import limits
 from fjtui.traces.contents import Content, read_contents
 from fjtui.traces.paths import display_name

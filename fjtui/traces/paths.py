@@ -10,8 +10,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
+from fjtui.engine.notes.reading import grave
 from fjtui.traces.compression import rejoined
 from fjtui.traces.wording import listed, printable
 
@@ -154,7 +154,9 @@ def _rolling_order(parts: list[_RollingPart], folder: str, warnings: list[str]) 
     else:
         first = 1
     if (missing := parts[-1].number - first + 1 - len(parts)) > 0:
-        warnings.append(grave(f"{folder} lacks {missing:,} of its numbered parts, and so their events"))
+        warnings.append(
+            grave(f"{folder} lacks {missing:,} of its numbered parts, and so their events")
+        )
     return [name for _, name in parts]
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from fjtui.engine.notes.reading import grave
+
 _LISTED = 5
 
 
@@ -57,5 +59,5 @@ def failed_requests(failed: int, total: int, mend: str | None = None) -> str:
     """Return the warning that failed requests are among the times."""
     fact = f"{failed:,} of {counted(total, 'request')} failed, and their times are included"
     if mend:
-        return f"{fact}; {mend} leaves them out"
-    return fact
+        return grave(f"{fact}; {mend} leaves them out")
+    return grave(fact)

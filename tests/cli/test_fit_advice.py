@@ -55,8 +55,9 @@ def test_from_traces_to_a_replay(tmp_path, name):
     described = fj(shlex.join(["fit", str(file)]))
     assert "\nfj replay graph" in described.out
     assert follow(described).code == 0
-    callees = follow(described, 0)
-    assert "3 jobs, 9 tasks" in callees.out
+    choice = re.search(r"finishes last, add:\n(.*)", described.out)[1]
+    callees = fj(shlex.join(["fit", str(file), *words_of(choice)]))
+    assert "3 requests, 9 calls" in " ".join(callees.out.split())
     assert follow(callees).code == 0
 
 
@@ -70,9 +71,8 @@ def test_from_traces_to_a_replay(tmp_path, name):
         latency_files.JMETER,
         latency_files.K6_CSV,
         latency_files.K6_JSON,
-        jaeger([Span(1, None, "web", "page", 0, 5)]),
     ],
-    ids=range(8),
+    ids=range(7),
 )
 def test_from_latencies_to_ten_shards(tmp_path, monkeypatch, content):
     monkeypatch.chdir(tmp_path)
@@ -102,4 +102,4 @@ def test_the_nearest_name_can_be_pasted(tmp_path):
 def test_no_command_reads_standard_input_again():
     out = fj("fit -", jaeger(search())).out
     assert "\nfj " not in out
-    assert out.endswith("--span search\n")
+    assert "\n--span search\n" in out

@@ -10,7 +10,7 @@ _MINOR = NoteTemplate(Weight.MINOR, "{warning}")
 
 
 def grave(warning: str) -> Note:
-    """Mark a warning that data is lost, or that all times may be in the wrong unit."""
+    """Mark a warning that data is lost, or that the times may not be what they seem."""
     return _GRAVE(warning=warning)
 
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.arrays import Floats
 from fjtui.engine.distributions.weighted import BucketCounts
 from fjtui.engine.errors import InputError
 from fjtui.engine.model import MAX_SIZE
+from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.model.tally import Tally
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.kinds import Count

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, field
 
-from fjtui.traces.histograms.series import UNCORRECTED
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.tally import Tally
 from fjtui.engine.model.workload import Workload
@@ -11,6 +10,7 @@ from fjtui.engine.options.units import SECONDS
 from fjtui.traces import limits
 from fjtui.traces.histograms.series import (
     NOT_CHOSEN,
+    UNCORRECTED,
     BucketSeries,
     histogram_workload,
     named_unit,

@@ -6,11 +6,10 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fjtui.traces.histograms.series import NO_DISTRIBUTION
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.tally import Tally
 from fjtui.engine.model.workload import Workload
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.shell import shell_command
 from fjtui.traces import limits
 from fjtui.traces.histograms import prometheus_names as names
@@ -25,6 +24,7 @@ from fjtui.traces.histograms.prometheus_series import (
     Value,
 )
 from fjtui.traces.histograms.series import (
+    NO_DISTRIBUTION,
     NOT_CHOSEN,
     NOT_KEPT,
     BucketSeries,

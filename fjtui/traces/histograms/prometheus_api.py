@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import msgspec
 
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.workload import Workload
+from fjtui.engine.notes.reading import grave
 from fjtui.traces import limits
 from fjtui.traces.histograms.prometheus import Metrics
 from fjtui.traces.histograms.prometheus_buckets import Native

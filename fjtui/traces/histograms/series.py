@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fjtui.engine.notes.reading import minor
 from fjtui.engine.arrays import Floats
 from fjtui.engine.distributions.weighted import BucketCounts
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.tally import Tally
 from fjtui.engine.model.workload import Workload
+from fjtui.engine.notes.reading import minor
 from fjtui.traces import limits
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.notation import LARGEST, in_seconds

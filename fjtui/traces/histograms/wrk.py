@@ -3,10 +3,10 @@
 import re
 from dataclasses import dataclass, field
 
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.tally import Tally
 from fjtui.engine.model.workload import Workload
+from fjtui.engine.notes.reading import grave
 from fjtui.traces.histograms.series import BucketSeries, histogram_workload, named_unit
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.notation import in_seconds
@@ -42,13 +42,18 @@ class WrkRun:
         if broken:
             causes = ", ".join(f"{cause} {count:,}" for cause, count in broken.items())
             found.append(
-                grave(f"wrk counted {counted(sum(broken.values()), 'socket error')} ({causes}); those"
-                " requests failed, and are not among the times")
+                grave(
+                    f"wrk counted {counted(sum(broken.values()), 'socket error')} ({causes}); those"
+                    " requests failed, and are not among the times"
+                )
             )
         if timeouts := self.socket_errors.get("timeout"):
             found.append(
-                grave(f"wrk counted {counted(timeouts, 'time-out')} among its socket errors, whose times"
-                " may be missing, so the tail may be longer; run it with a higher --timeout")
+                grave(
+                    f"wrk counted {counted(timeouts, 'time-out')} among its socket errors, whose"
+                    " times may be missing, so the tail may be longer; run it with a higher"
+                    " --timeout"
+                )
             )
         return found
 

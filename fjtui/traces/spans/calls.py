@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.arrays import Floats, Ints
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.tally import Tally
@@ -230,6 +229,6 @@ def _about_lost_spans(count: int) -> list[str]:
     if not count:
         return []
     return [
-        grave(f"the callee's span is missing for {counted(count, 'call')}; all the time of such a call"
-        " counts as the callee's own")
+        f"the callee's span is missing for {counted(count, 'call')}; all the time of such a call"
+        " counts as the callee's own"
     ]

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.tally import Tally
+from fjtui.engine.notes.reading import grave
 from fjtui.traces import limits
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.json_values import json_values

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fjtui.engine.notes.reading import minor
 from fjtui.engine.arrays import Floats, Ints
 from fjtui.engine.model.graph import offsets
+from fjtui.engine.notes.reading import minor
 from fjtui.traces.spans.spans import SERVER, Mask
 from fjtui.traces.spans.stages import MICROSECOND, SKEW_SHARE
 from fjtui.traces.spans.tree import SpanTree
@@ -111,7 +111,9 @@ def _warnings(moved_by: Floats, cut_by: Floats, is_awaited: Mask) -> list[str]:
         )
     if unawaited := int(np.sum(~is_awaited)):
         found.append(
-            minor(f"the caller did not wait for the end of {counted(unawaited, 'call')}; such a call"
-            " holds a thread of its service, but does not delay its request")
+            minor(
+                f"the caller did not wait for the end of {counted(unawaited, 'call')}; such a call"
+                " holds a thread of its service, but does not delay its request"
+            )
         )
     return found

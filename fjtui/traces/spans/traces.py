@@ -21,7 +21,7 @@ from fjtui.traces.spans.sampling import (
 )
 from fjtui.traces.spans.spans import FAILED
 from fjtui.traces.spans.tree import ROOT
-from fjtui.traces.spans.wording import named
+from fjtui.traces.spans.wording import EACH_REQUEST, named
 from fjtui.traces.spans.workload import TracedWorkload
 from fjtui.traces.wording import failed_requests
 
@@ -40,7 +40,7 @@ def read(file: InputFile) -> Workload:
     if name is None:
         found = requests_of(parsed, file)
         fan_outs = rank_fan_outs(tree, weights)
-        meaning = "each request is a job of one task"
+        meaning = EACH_REQUEST
     else:
         found = jobs_of(parsed, name, weights, file.name, file.warnings)
         meaning = f"each span {named(name)} is a job"

@@ -5,10 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fjtui.engine.notes.reading import minor
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.arrays import Floats, Ints
 from fjtui.engine.model.tally import Tally
+from fjtui.engine.notes.reading import minor
 from fjtui.traces.spans.spans import FAILED, NO_ID, SERVER, Mask, Operation, Spans
 from fjtui.traces.wording import counted
 
@@ -111,7 +110,7 @@ def link_spans(
     spans = _without_repeats(spans, operations, tally, warnings)
     parent = _parents(spans, operations)
     if orphans := int(np.sum(parent == ORPHAN)):
-        warnings.append(grave(f"found {counted(orphans, 'span')} whose parent is not in the input"))
+        warnings.append(f"found {counted(orphans, 'span')} whose parent is not in the input")
     tree = SpanTree(
         operations=operations,
         trace=spans.trace,

@@ -6,6 +6,9 @@ from fjtui.traces import limits
 
 _LONGEST_NAME = 60
 
+EACH_REQUEST = "each request is a job of one task"
+"""How traces are read where no span is chosen."""
+
 
 def named(text: str, most: int = _LONGEST_NAME) -> str:
     """Quote a text from the file as it is written there, but for control characters."""

@@ -14,10 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fjtui.engine.notes.reading import minor
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.model.graph import JobGraph, edge_rows, offsets, stages_with
 from fjtui.engine.model.jobs import Jobs
+from fjtui.engine.notes.reading import grave, minor
 from fjtui.traces.spark.application import NeededBy, build_application
 from fjtui.traces.spark.events import MS_PER_SECOND
 from fjtui.traces.spark.history import History
@@ -100,7 +99,9 @@ def successful_jobs(history: History, cluster: SlotHistory, warnings: list[str])
         try:
             stages = list(_stages_in_order(parents, tasks))
         except CycleError:
-            warnings.append(grave(f"left out job {job.id}, whose stages wait for each other in a circle"))
+            warnings.append(
+                grave(f"left out job {job.id}, whose stages wait for each other in a circle")
+            )
             continue
         templates.add(stages, tasks)
         kept.append(job)
@@ -146,7 +147,9 @@ def _tasks_by_job(
         if not jobs:
             orphans += len(tasks)
     if orphans:
-        warnings.append(grave(f"a replay leaves out {counted(orphans, 'task')} of no job in the log"))
+        warnings.append(
+            grave(f"a replay leaves out {counted(orphans, 'task')} of no job in the log")
+        )
     if idle := len(succeeded) - len(owned):
         warnings.append(minor(f"job times leave out {counted(idle, 'job')} that ran no task"))
     return owned

@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from pathlib import PurePath
 from typing import NamedTuple
 
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.jobs import Jobs
 from fjtui.engine.model.workload import Workload
+from fjtui.engine.notes.reading import grave
 from fjtui.traces import limits
 from fjtui.traces.lines import LineBlock
 from fjtui.traces.paths import display_name
@@ -111,7 +111,9 @@ def _read_events(name: str, blocks: Iterable[LineBlock], warnings: list[str]) ->
                 if line.endswith(b"\n"):
                     broken.add(f"{part}line {number}")
                 else:
-                    warnings.append(grave(f"{block.name} is cut off in line {number}; used what is whole"))
+                    warnings.append(
+                        grave(f"{block.name} is cut off in line {number}; used what is whole")
+                    )
                 continue
             if event is not None:
                 if _may_have_long_names(event):

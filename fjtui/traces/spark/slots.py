@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.arrays import Ints
+from fjtui.engine.notes.reading import grave
 from fjtui.traces.spark.events import ExecutorAdded, ExecutorInfo
 from fjtui.traces.spark.history import History
 

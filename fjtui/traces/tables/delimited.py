@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain
 
-from fjtui.engine.notes.reading import minor
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.tally import Tally
+from fjtui.engine.notes.reading import minor
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.traces import limits
 from fjtui.traces.bad_rows import BadRows

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.arrays import Floats
 from fjtui.engine.errors import InputError
+from fjtui.engine.notes.reading import grave
 from fjtui.traces import limits
 from fjtui.traces.bad_rows import BadRows
 from fjtui.traces.input_file import InputFile

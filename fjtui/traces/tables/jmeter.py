@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from fjtui.engine.notes.reading import minor
 from fjtui.engine.errors import InputError
+from fjtui.engine.notes.reading import minor
 from fjtui.traces import limits
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.tables.advice import where_option
@@ -131,8 +131,10 @@ def _requests(sheet: Sheet, file: InputFile, wanted: Sequence[int]) -> Iterator[
     sheet.tally.leave_out("transaction", transactions)
     if sub_samples:
         file.warnings.append(
-            minor(f"left out {counted(sub_samples, 'sub-sample')} (redirects and embedded resources),"
-            " whose times are in those of their parents")
+            minor(
+                f"left out {counted(sub_samples, 'sub-sample')} (redirects and embedded resources),"
+                " whose times are in those of their parents"
+            )
         )
     if transactions:
         warning = f"left out {counted(transactions, 'transaction')}, since those add up other rows"

@@ -6,9 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from fjtui.engine.notes.reading import minor
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.errors import InputError
+from fjtui.engine.notes.reading import grave, minor
 from fjtui.engine.shell import shell_word
 from fjtui.traces import limits
 from fjtui.traces.input_file import InputFile
@@ -85,6 +84,8 @@ def _rows_of(
         file.warnings.append(minor(warning))
     if dropped:
         file.warnings.append(
-            grave(f"k6 reports {counted(dropped, 'dropped iteration')}: it sent less than the planned"
-            " load, usually while answers were slow, so the slowest requests are missing")
+            grave(
+                f"k6 reports {counted(dropped, 'dropped iteration')}: it sent less than the planned"
+                " load, usually while answers were slow, so the slowest requests are missing"
+            )
         )

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from fjtui.engine.notes.reading import minor
-from fjtui.engine.notes.reading import grave
+from fjtui.engine.notes.reading import grave, minor
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.tables import envoy, ghz, grafana, hyperfine, jmeter, k6, nginx, slurm, vegeta
 from fjtui.traces.tables.content import values_of

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
-from fjtui.engine.notes.reading import minor
 from fjtui.engine.model.tally import Tally
+from fjtui.engine.notes.reading import minor
 from fjtui.traces import limits
 from fjtui.traces.lines import NumberedLine
 from fjtui.traces.tables.names import stem_and_unit

@@ -7,8 +7,8 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 
-from fjtui.engine.notes.reading import minor
 from fjtui.engine.errors import InputError
+from fjtui.engine.notes.reading import minor
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.lines import NumberedLine
 from fjtui.traces.tables.advice import where_option
@@ -108,7 +108,9 @@ def _tasks(sheet: Sheet, file: InputFile, wanted: Sequence[int]) -> Iterator[Num
     sheet.tally.leave_out("job step", steps)
     sheet.tally.leave_out("did not complete", states.total())
     if steps:
-        file.warnings.append(minor(f"left out {counted(steps, 'job step')}; a job's own row covers them"))
+        file.warnings.append(
+            minor(f"left out {counted(steps, 'job step')}; a job's own row covers them")
+        )
     if states:
         which = listed([f"{count:,} {state}" for state, count in states.most_common()])
         warning = f"left out {counted(states.total(), 'row')} that did not complete ({which})"

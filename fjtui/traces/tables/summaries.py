@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from fjtui.engine.notes.reading import minor
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.workload import Workload
+from fjtui.engine.notes.reading import minor
 from fjtui.engine.options.units import SECONDS
 from fjtui.traces import limits
 from fjtui.traces.bad_rows import BadRows
@@ -216,7 +216,9 @@ def _chosen(rows: list[_Summary], file: InputFile, sheet: Sheet, used: list[int]
     covered = len(parts if chosen is totals else totals)
     sheet.tally.leave_out("same requests", covered)
     if covered:
-        file.warnings.append(minor(f"left out {counted(covered, 'other row')} for the same requests"))
+        file.warnings.append(
+            minor(f"left out {counted(covered, 'other row')} for the same requests")
+        )
     if len(chosen) > 1:
         option = where_example(sheet, used)
         if not all(row.others["count"] for row in chosen):

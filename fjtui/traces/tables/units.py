@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fjtui.engine.notes.reading import grave
 from fjtui.engine.arrays import Floats
 from fjtui.engine.errors import InputError
+from fjtui.engine.notes.reading import grave
 from fjtui.engine.options.units import SECONDS
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.notation import EPOCH_SECONDS, epoch_unit, in_seconds
@@ -90,7 +90,9 @@ def to_seconds(
             if role in clocks and unit == "s":
                 _refuse_hidden_dates(label, numbers[role], file.name)
             if has_unit:
-                warnings.append(grave(f"read bare numbers in {label} as {unit}; --time-unit changes that"))
+                warnings.append(
+                    grave(f"read bare numbers in {label} as {unit}; --time-unit changes that")
+                )
     _check_clocks(clocks, seconds, file.name, warnings)
     return ColumnSeconds(seconds, units, has_unit)
 
