@@ -13,6 +13,7 @@ from fjtui.engine.errors import InputError
 
 def run(request: Request, frontend: TerminalFrontend) -> None:
     """Open the explorer on the request's model."""
+    request = _with_file_as_scenario(request, frontend)
     for name, raw in request.shared.items():
         all_parameters()[name].parse(raw)
     if not (terminal.is_interactive(sys.stdin) and terminal.is_interactive(sys.stdout)):
@@ -25,6 +26,17 @@ def run(request: Request, frontend: TerminalFrontend) -> None:
     explore(request.system, request.shared, request.config and Path(request.config))
 
 
+def _with_file_as_scenario(request: Request, frontend: TerminalFrontend) -> Request:
+    """Take `fj tui FILE` for `--config FILE` where the file is a scenario."""
+    from fjtui.tui.start import is_scenario_file
+
+    given = dict(request.given)
+    if "config" in given or "trace" not in given or not is_scenario_file(Path(given["trace"])):
+        return request
+    given["config"] = given.pop("trace")
+    return Request(USAGE, request.system, given, frontend)
+
+
 USAGE = Usage(
     name="tui",
     about="""
@@ -32,6 +44,7 @@ USAGE = Usage(
         its options, a file of measurements, or a scenario file. Press ? inside for the keys.
     """,
     system="optional",
+    trace_first=True,
     prints=False,
     plots=False,
 )

@@ -40,6 +40,14 @@ class InputError(FjError, ValueError):
     """A bad option, a contradiction between options, or an unreadable file."""
 
 
+class ChoiceError(InputError):
+    """A file holds several things that `option` could name. `candidate` is the likeliest."""
+
+    def __init__(self, message: str, option: str | None = None, *, candidate: str = "") -> None:
+        super().__init__(message, option)
+        self.candidate = candidate
+
+
 class NoAnswerError(FjError):
     """A valid question that has no answer."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Container, Iterable, Mapping
 
-from fjtui.engine.errors import InputError, suggest
+from fjtui.engine.errors import ChoiceError, InputError, suggest
 from fjtui.engine.options.table_format import Condition
 from fjtui.engine.shell import shell_word
 from fjtui.traces import limits
@@ -101,10 +101,11 @@ def choose_series(
 
         fault = f"has no {noun} {quoted(chosen)}"
         pick = next(iter(difflib.get_close_matches(chosen, names, 1)), pick)
-    raise InputError(
+    raise ChoiceError(
         f"{file} {fault}; busiest first, it has {menu}; pick one, such as"
         f" --series {shell_word(pick)}",
         "series",
+        candidate=pick,
     )
 
 

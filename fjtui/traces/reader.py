@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
-from pathlib import Path
 
 from fjtui.engine.errors import InputError
 from fjtui.engine.model.workload import Workload
@@ -13,7 +12,6 @@ from fjtui.traces.contents import Content, read_contents
 from fjtui.traces.formats import format_of
 from fjtui.traces.input_file import Format, InputFile
 from fjtui.traces.paths import display_name
-from fjtui.traces.spans.recognition import span_format
 from fjtui.traces.text import check_encoding
 from fjtui.traces.wording import Skipped
 
@@ -41,19 +39,6 @@ def read_workload(path: str, table: TableFormat = TableFormat()) -> Workload:  #
     if workload.mean_task_seconds == 0:
         raise InputError(f"{name}: every task time is zero; give times with a finer resolution")
     return workload
-
-
-def holds_spans(path: str) -> bool:
-    """Return whether a file or folder starts as distributed traces do. A pipe is left unread."""
-    try:
-        place = Path(path).expanduser()
-        if not (place.is_file() or place.is_dir()):
-            return False
-        with closing(read_contents(path, None, [])) as contents:
-            _, format = _first_readable(contents, path, Skipped(), [])
-    except (InputError, OSError, RuntimeError):  # Reading the file says what is wrong.
-        return False
-    return format.recognises is span_format
 
 
 def _first_readable(

@@ -8,6 +8,11 @@ from fjtui.engine.catalogue import parameters_for, rivals_of
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.systems.graph import Graph
 
+EXAMPLE_SERVERS = 8
+EXAMPLE_LOAD = 0.5
+SYSTEMS_FOR_FILES = ("sq-forkjoin", "fanout", "graph")
+"""What tasks, latencies and distributed traces open as."""
+
 
 class Draft(NamedTuple):
     """A system's name and its options as the user wrote them."""
@@ -18,6 +23,10 @@ class Draft(NamedTuple):
     """`open` or `closed` once the trace is known to be one that the views replay."""
     sizing: Mapping[str, Any] | None = None
     """`measured` and `partitions` as written, once that trace is known to be a Spark log."""
+    assumed: Mapping[str, Any] | None = None
+    """The options, and the `system`, that the explorer filled in. A new trace drops them."""
+    may_open_as: tuple[str, ...] = ()
+    """The systems to choose from, while the trace has yet to be opened."""
 
     def with_defaults(self, **defaults: Any) -> "Draft":
         """Add each option unless it, or an alternative to it, is given."""

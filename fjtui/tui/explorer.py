@@ -144,7 +144,7 @@ class Explorer(TypeAheadApp):
         def read(path: Path) -> None:
             self.call_later(self._open, start_from_file(path))
 
-        self.push_screen(OpenScreen("Open a scenario file.", None, (_SCENARIO,), read))
+        self.push_screen(OpenScreen("Open a scenario file, or measurements.", None, (), read))
 
     async def on_view_open_model(self, event: View.OpenModel) -> None:
         await self._open(Document(event.draft, {}))

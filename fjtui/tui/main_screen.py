@@ -28,7 +28,8 @@ from fjtui.tui.views.tail import TailView
 from fjtui.tui.views.view import View
 from fjtui.tui.views.widgets import Drawing
 from fjtui.tui.wording import without_dashes
-from fjtui.tui.work.messages import Done, Failure, Status
+from fjtui.tui.work.messages import Done, Failure, Opened, Status
+from fjtui.tui.work.opening import open_file
 from fjtui.tui.work.tail import examine
 from fjtui.tui.work.tail_results import Bounds, Checked, ServiceOutline, Sketch, TraceRead
 from fjtui.tui.work.worker import Workers
@@ -41,6 +42,8 @@ _CHART_FIRST = 0.03
 """Seconds by which the form's gauge and hints follow the chart."""
 _BOUNDS_WAIT = 5.0
 """Seconds for which a key that needs the bounds waits for them, at most."""
+_ASSUMED_SHOWN = 10
+"""Seconds for which it is said what was assumed for a new trace."""
 _NEED_BOUNDS = ("pin", "run_again", "app.copy_command", "app.export")
 _TAIL_ACTIONS = ("pin", "unpin_all", "switch_delay")
 _SIZING = ("measured", "partitions")
@@ -78,6 +81,7 @@ class MainScreen(Screen[None]):
         self._trace_is_new = True
         self._is_explained = False
         self._before_details: Widget | None = None
+        self._is_opening = False
         self._form_complete = False
         self._form_timer: Timer | None = None
         self._completing = asyncio.Lock()
@@ -97,7 +101,7 @@ class MainScreen(Screen[None]):
     @property
     def busy(self) -> bool:
         """Whether any work is running, or is about to start."""
-        waiting = self.view.pending or self._form_timer is not None
+        waiting = self.view.pending or self._form_timer is not None or self._is_opening
         return waiting or any(worker.busy for worker in self.pool)
 
     def compose(self) -> ComposeResult:
@@ -134,10 +138,14 @@ class MainScreen(Screen[None]):
             return True
         return any(key == each.keys and each.action in _NEED_BOUNDS for each in SHORTCUTS)
 
+    @property
+    def _is_bounding(self) -> bool:
+        return self.pool.quick.busy or self._form_timer is not None or self._is_opening
+
     async def wait_for_bounds(self) -> None:
         """Wait briefly. A result that takes longer is marked as stale by then."""
         deadline = time.monotonic() + _BOUNDS_WAIT
-        while (self.pool.quick.busy or self._form_timer) and time.monotonic() < deadline:
+        while self._is_bounding and time.monotonic() < deadline:
             await asyncio.sleep(0.01)
 
     def on_view_set_option(self, event: View.SetOption) -> None:
@@ -154,9 +162,45 @@ class MainScreen(Screen[None]):
             self._trace_is_new = True
             for worker in self.pool:
                 worker.write_off()
-        self.pool.quick.run(self._receive, examine, draft, self.delay)
+        self._is_opening = bool(self.form.may_open_as)
+        if self._is_opening:
+            self.pool.quick.run(
+                self._receive_opened, open_file, self.form.draft, self.form.may_open_as
+            )
+        else:
+            self.pool.quick.run(self._receive, examine, draft, self.delay)
         self.tail.expect(draft)
         self.view.follow(draft)
+
+    def _receive_opened(self, item: object) -> None:
+        if not self.is_attached:  # The user has quit.
+            return
+        if isinstance(item, Opened):
+            self.call_later(self._take_opened, item, self.form.draft)
+        elif isinstance(item, Failure):
+            self.call_later(self._explain_unopened, item)
+        else:
+            self._receive(item)
+
+    async def _take_opened(self, opened: Opened, asked_for: Draft) -> None:
+        """Show the model that suits a new trace, and say what was assumed for it."""
+        if self.form.draft != asked_for:  # An edit has overtaken it, and is opened in its turn.
+            return
+        await self.complete_form()
+        if opened.system != asked_for.system:
+            await self.action_show(self.tail.title)
+        await self.form.take_opened(opened)
+        if self.focused is None:
+            self._focus_view()
+        if opened.remark:
+            self.notify(opened.remark, markup=False, timeout=_ASSUMED_SHOWN)
+
+    async def _explain_unopened(self, failure: Failure) -> None:
+        """Say why the trace cannot be read, at the field that would settle it."""
+        await self.complete_form()
+        await self.form.ask_for(failure.option or "trace")
+        self._is_opening = False
+        self._receive(failure)
 
     def _receive(self, item: object) -> None:
         if not self.is_attached:  # The user has quit.

@@ -4,7 +4,6 @@ import json
 
 import pytest
 
-from fjtui.tui.start import start_from
 from tests.tui.driving import LARGE, exploring, in_event_loop, output_of
 
 ODD = "[b]Db.Main"
@@ -28,20 +27,10 @@ def zipkin_file(tmp_path):
         front = {"id": "a" * 16, "timestamp": start, "duration": 30_000 + request}
         db = {"id": "b" * 16, "parentId": "a" * 16, "timestamp": start + 5000, "duration": 20_000}
         spans.append(shared | front | {"localEndpoint": {"serviceName": "front"}})
-        spans.append(shared | db | {"localEndpoint": {"serviceName": "db"}})
+        spans.append(shared | db | {"name": "query", "localEndpoint": {"serviceName": "db"}})
     path = tmp_path / "traces.json"
     path.write_text(json.dumps(spans))
     return str(path)
-
-
-def test_traces_open_as_a_graph_unless_an_option_rules_that_out(tmp_path):
-    traces = zipkin_file(tmp_path)
-    table = tmp_path / "times.csv"
-    table.write_text("duration\n1\n2\n")
-    assert start_from(None, {"trace": traces}).draft.system == "graph"
-    assert start_from("fanout", {"trace": traces}).draft.system == "fanout"
-    for options in ({"trace": traces, "k": 4}, {"trace": str(table)}, {"trace": "missing"}):
-        assert start_from(None, options).draft.system == "sq-forkjoin"
 
 
 @in_event_loop

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from fjtui.engine.arrays import Floats
-from fjtui.engine.errors import InputError
+from fjtui.engine.errors import ChoiceError, InputError
 from fjtui.engine.notes.reading import grave
 from fjtui.traces import limits
 from fjtui.traces.bad_rows import BadRows
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.notation import in_seconds
-from fjtui.traces.tables.advice import column_option
+from fjtui.traces.tables.advice import column_option, column_reference
 from fjtui.traces.tables.content import holds_moments, holds_words, is_named_status
 from fjtui.traces.tables.names import Fit, chosen_index, label, name_fit
 from fjtui.traces.tables.sheet import NumberedRow, Sheet
@@ -38,10 +38,11 @@ def time_column(file: InputFile, sheet: Sheet, beside: int) -> int:
             "duration_column",
         )
     which = " or ".join(label(sheet.names, at) for at in fitting[:5])
-    raise InputError(
+    raise ChoiceError(
         f"{file.name}: the times could be in {which}; choose one, such as"
         f" {column_option('duration', sheet.names, fitting[0])}",
         "duration_column",
+        candidate=column_reference(sheet.names, fitting[0]),
     )
 
 

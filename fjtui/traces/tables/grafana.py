@@ -3,10 +3,10 @@
 import re
 from itertools import pairwise
 
-from fjtui.engine.errors import InputError
+from fjtui.engine.errors import ChoiceError, InputError
 from fjtui.traces.input_file import InputFile
 from fjtui.traces.notation import epoch_unit, in_seconds, read_time
-from fjtui.traces.tables.advice import column_option
+from fjtui.traces.tables.advice import column_option, column_reference
 from fjtui.traces.tables.content import holds_moments, holds_names, is_named_status
 from fjtui.traces.tables.filters import filtered
 from fjtui.traces.tables.names import has_usual_name, label, name_fit
@@ -57,10 +57,11 @@ def points(sheet: Sheet, file: InputFile) -> Sheet:
     if len(series) == 1:
         sheet.origin.columns["duration"] = series[0]
     elif series and options.duration_column is None and not _named_durations(sheet):
-        raise InputError(
+        raise ChoiceError(
             f"{file.name} is a time series, such as Grafana exports, with {len(series)} columns of"
             f" values; choose one, such as {column_option('duration', sheet.names, series[0])}",
             "duration_column",
+            candidate=column_reference(sheet.names, series[0]),
         )
     file.warnings.append(
         "took each point of a time series for one request; if a point sums up many, as in"

@@ -23,7 +23,7 @@ from fjtui.engine.options.parameter import Parameter, Prominence
 from fjtui.engine.systems import SYSTEMS
 from fjtui.engine.systems.fanout import Fanout
 from fjtui.engine.systems.graph import Graph
-from fjtui.tui.draft import Draft
+from fjtui.tui.draft import EXAMPLE_LOAD, EXAMPLE_SERVERS, SYSTEMS_FOR_FILES, Draft
 from fjtui.tui.form.drawing import SystemDrawing
 from fjtui.tui.form.editors import Picker, TextEditor
 from fjtui.tui.form.fields import Field
@@ -32,9 +32,8 @@ from fjtui.tui.form.section import Section
 from fjtui.tui.form.services import ServicePanel
 from fjtui.tui.form.variants import sets_mean
 from fjtui.tui.panels import make_panel
-from fjtui.tui.start import EXAMPLE_LOAD, EXAMPLE_SERVERS, are_traces
 from fjtui.tui.wording import for_screen
-from fjtui.tui.work.messages import Failure
+from fjtui.tui.work.messages import Failure, Opened
 
 _SYSTEM = Parameter("system", Choice(*SYSTEMS), "How jobs are spread over the servers.")
 _QUESTION = "Question"
@@ -91,6 +90,9 @@ class Form(Widget):
         super().__init__()
         make_panel(self, "Model")
         self._options: dict[str, Any] = dict(draft.options)
+        self._assumed = dict(draft.assumed or {})
+        self.may_open_as = draft.may_open_as
+        """The systems to choose from, while the trace has yet to be opened."""
         self._hints: Mapping[str, str] = {}
         self._failure: Failure | None = None
         summaries = {name: system.summary for name, system in SYSTEMS.items()}
@@ -166,6 +168,8 @@ class Form(Widget):
         """Put another model in the form."""
         self._options.clear()
         self._options.update(draft.options)
+        self._assumed = dict(draft.assumed or {})
+        self.may_open_as = draft.may_open_as
         self.services.show_outline(None)
         self._picker.raw = draft.system
         self._picker.refresh()
@@ -180,10 +184,12 @@ class Form(Widget):
         event.stop()
         name = event.field.parameter.name
         raw = event.field.raw
-        if name == "trace" and name not in self._options:
-            self._clear(_BROUGHT_BY_TRACE, "the trace's own values apply")
         if name == "trace":
             self._follow_trace(raw)
+        if name == "system":
+            self._assumed.pop("system", None)
+            if self.may_open_as:
+                self.may_open_as = (self._picker.chosen,)
         if name == "service" and sets_mean(raw) and not sets_mean(self._options.get(name)):
             self._clear(("mu",), "the percentiles apply")
         if raw is None:
@@ -198,11 +204,52 @@ class Form(Widget):
         self._announce()
 
     def _follow_trace(self, path: str | None) -> None:
-        """Forget the services of the last trace, and open distributed traces as a graph."""
+        """Forget what belonged to the example or to the last trace, and have a new one opened."""
         self._clear(_OF_THE_SERVICES, "nothing names the old services")
         self.services.show_outline(None)
-        if path is not None and self._picker.chosen != Fanout.name and are_traces(path):
-            self._picker.show(Graph.name)
+        self.may_open_as = ()
+        if path is None:
+            return
+        assumed = self._assumed.items()
+        self._drop(tuple(name for name, raw in assumed if str(self._options.get(name)) == str(raw)))
+        if "trace" in self._options:
+            self._clear(tuple(TABLE_PARAMETERS), "the new file is read as it is")
+        else:
+            self._clear(_BROUGHT_BY_TRACE, "the trace's own values apply")
+        system = self._picker.chosen
+        if system in (self._assumed.get("system"), Graph.name):
+            self.may_open_as = SYSTEMS_FOR_FILES
+        elif system == Fanout.name:
+            self.may_open_as = (Fanout.name,)
+        else:  # The user's own discipline stays, if the file holds tasks.
+            self.may_open_as = (Fanout.name, Graph.name)
+
+    async def take_opened(self, opened: Opened) -> None:
+        """Put in the system and the values that were chosen for the new trace."""
+        self.may_open_as = ()
+        is_assumed = opened.system != self._picker.chosen or "system" in self._assumed
+        self._assumed = dict(opened.assumed)
+        if is_assumed:
+            self._assumed["system"] = opened.system
+        focused = next((name for name, field in self.fields() if field.has_focus_within), None)
+        self._picker.raw = opened.system
+        self._picker.refresh()
+        self._options.update(opened.assumed)
+        await self._show_what_applies()
+        fields = dict(self.fields())
+        for name, raw in opened.assumed.items():
+            if name in fields and isinstance(editor := fields[name].editor, TextEditor):
+                editor.show(raw)
+        if focused in fields:
+            fields[focused].editor.focus()
+        self._announce()
+
+    async def ask_for(self, name: str) -> None:
+        """Unfold the section File format at this option, which the file cannot be read without."""
+        section = self._sections[_FILES]
+        if name in section.parameters and section.folded:
+            await section.fold(False)
+            self.field(name).editor.focus()
 
     def on_service_panel_changed(self, event: ServicePanel.Changed) -> None:
         event.stop()

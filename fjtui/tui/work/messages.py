@@ -1,6 +1,7 @@
 """What every job can tell the screen, beside its own results."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 
 class Status(NamedTuple):
@@ -19,6 +20,15 @@ class Failure(NamedTuple):
     option: str | None = None
     no_answer: bool = False
     """Whether the input is valid, and the question has no answer."""
+
+
+class Opened(NamedTuple):
+    """The system that suits a newly chosen trace, and the options that were assumed for it."""
+
+    system: str
+    assumed: Mapping[str, Any]
+    remark: str
+    """What was assumed and why, in a few sentences."""
 
 
 class Done(NamedTuple):
