@@ -193,7 +193,7 @@ _EXAMPLES: dict[str, dict[str | None, tuple[str, ...]]] = {
         None: (
             "fj tui",
             "fj tui sq-forkjoin --k 16 --task-time 40ms --utilization 0.7",
-            f"fj tui --trace {_LOG}",
+            f"fj tui {_LOG}",
         ),
         "fanout": (f"fj tui fanout {_SHARDS}", f"fj tui {_SERVICE}"),
         "graph": (f"fj tui graph --trace {_TRACES}", f"fj tui {_GRAPH}"),

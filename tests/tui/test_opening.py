@@ -99,7 +99,7 @@ def test_a_table_of_tasks_gets_servers_that_it_keeps_half_busy(tmp_path):
     rows = "".join(f"{job},{job},1.4\n" * 2 for job in range(50))
     draft, remark, _ = opened(written(tmp_path, "job,arrival,duration\n" + rows))
     assert (draft.system, draft.options["k"]) == ("sq-forkjoin", 6)
-    assert "k is 6" in remark and not draft.gives("lam")
+    assert "k = 6" in remark and not draft.gives("lam")
 
 
 def test_bare_times_get_an_example_of_servers_and_load(tmp_path):
@@ -150,6 +150,6 @@ async def test_a_unit_is_never_guessed_but_asked_for_in_its_field(workers, tmp_p
     async with exploring(workers, None, options) as user:
         await user.settle()
         assert user.form.field("time_unit").has_focus_within and user.tail.answer is None
-        await user.press(*"us")
+        await user.press(*"us", "enter")
         await user.settle()
         assert user.form.draft.system == "fanout" and user.tail.answer is not None

@@ -28,7 +28,7 @@ class Opened(NamedTuple):
     system: str
     assumed: Mapping[str, Any]
     remark: str
-    """What was assumed and why, in a few sentences."""
+    """What was assumed and why, in one sentence."""
 
 
 class Done(NamedTuple):

@@ -15,6 +15,7 @@ from fjtui.engine.errors import ChoiceError, InputError, NoBoundError, UnstableE
 from fjtui.engine.model import MAX_SIZE, Model
 from fjtui.engine.model.workload import Workload
 from fjtui.engine.options.groups import eps_of
+from fjtui.engine.options.kinds import Text
 from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.systems import SYSTEMS
@@ -38,13 +39,13 @@ def open_file(channel: Channel, draft: Draft, systems: Collection[str]) -> None:
 
 
 class _Opener:
-    """Completes a draft step by step, and keeps a sentence on each thing that it assumes."""
+    """Completes a draft step by step, and keeps a phrase for each thing that it assumes."""
 
     def __init__(self, channel: Channel, draft: Draft) -> None:
         self._channel = channel
         self._draft = draft
         self._assumed: dict[str, Any] = {}
-        self._sentences: list[str] = []
+        self._phrases: list[str] = []
 
     def open(self, systems: Collection[str]) -> Opened:
         """Raises `InputError` for a file that cannot be read, or needs an answer from the user."""
@@ -59,13 +60,16 @@ class _Opener:
         if workload.jobs is None or workload.jobs.application is None:
             self._assume_load()
             self._assume_percentile()
-        return Opened(self._draft.system, self._assumed, " ".join(self._sentences))
+        remark = ""
+        if self._phrases:
+            remark = f"Assumed: {'; '.join(self._phrases)}."
+        return Opened(self._draft.system, self._assumed, remark)
 
-    def _assume(self, sentence: str, **options: Any) -> None:
+    def _assume(self, phrase: str, **options: Any) -> None:
         self._draft = self._draft.with_defaults(**options)
         self._assumed |= options
-        if sentence:
-            self._sentences.append(sentence)
+        if phrase:
+            self._phrases.append(phrase)
 
     def _read(self) -> Workload:
         """Read the trace, and take the likeliest series or column where it has several."""
@@ -78,11 +82,10 @@ class _Opener:
             except InputError as error:
                 option = error.option or "trace"
                 if not isinstance(error, ChoiceError) or option in given:
-                    raise InputError(str(error).replace(path, Path(path).name), option) from None
+                    raise _for_the_form(error, path) from None
                 field = option.replace("_", "-")
                 self._assume(
-                    f"The file has several choices for {field}, under File format; this is"
-                    f" {error.candidate}.",
+                    f"{field} {error.candidate}, one of several (see File format)",
                     **{option: error.candidate},
                 )
 
@@ -117,18 +120,18 @@ class _Opener:
         if self._draft.gives("threads") or self._draft.gives("utilization"):
             return
         self._assume(
-            "Measured latencies include queueing already, so threads is unlimited.",
+            "unlimited threads, as these times include queueing",
             threads="unlimited",
         )
         has_own_shards = self._scenario.recorded_jobs is not None
         if not (has_own_shards or self._draft.gives("k") or self._draft.gives("tasks")):
-            self._assume("One shard shows them as measured; raise shards to fan out.", shards=1)
+            self._assume("1 shard (raise shards to fan out)", shards=1)
 
     def _assume_servers(self, workload: Workload) -> None:
         """Take as many servers as the recorded work keeps half busy, or else an example's."""
         if self._draft.system == Fanout.name and workload.includes_queueing:
             shards = self._scenario.values.get("tasks", 1)
-            self._assume(f"The file names no shards, so shards is {count(shards)}.", shards=shards)
+            self._assume(f"shards = {count(shards)}", shards=shards)
             return
         jobs = workload.jobs
         servers = EXAMPLE_SERVERS
@@ -136,23 +139,23 @@ class _Opener:
         if jobs is not None and jobs.arrival_rate is not None and not self._draft.gives("lam"):
             busy_servers = jobs.arrival_rate * float(jobs.durations.sum()) / len(jobs)
             servers = math.ceil(busy_servers / EXAMPLE_LOAD)
-            reason = "which its work keeps at most half busy"
+            reason = "so that the servers are at most half busy"
         step = SYSTEMS[self._draft.system].k_step(self._scenario.values)
         servers = min(math.ceil(servers / step), MAX_SIZE // step) * step
-        self._assume(f"The file names no servers, so k is {count(servers)}, {reason}.", k=servers)
+        self._assume(f"k = {count(servers)}, {reason}", k=servers)
 
     def _assume_load(self) -> None:
         """Give the model a load where the file has no rate, or one that would overload it."""
         if self._draft.gives("lam"):
             return
         if self._lacks("lam"):
-            cause = "The file has no arrival rate"
+            cause = "the file has no arrival rate"
         elif self._is_overloaded():
-            cause = "The recorded rate would overload this model"
+            cause = "the recorded rate would overload this model"
         else:
             return
-        sentence = f"{cause}, so a utilization of {percent(EXAMPLE_LOAD)} is assumed."
-        self._assume(sentence, utilization=EXAMPLE_LOAD)
+        phrase = f"a utilization of {percent(EXAMPLE_LOAD)}, as {cause}"
+        self._assume(phrase, utilization=EXAMPLE_LOAD)
 
     def _is_overloaded(self) -> bool:
         """Return whether the recorded rate is too high. Jobs that wait for others have no rate."""
@@ -175,12 +178,21 @@ class _Opener:
         usual, *_, lowest = _PERCENTILES
         supported = next((each for each in _PERCENTILES if _supports(model, each)), None)
         if supported is None:
-            self._assume(f"The data is too little even for the p{lowest} shown.", percentile=lowest)
+            self._assume(f"p{lowest}, though even that rests on little data", percentile=lowest)
         elif supported == usual:
             self._assume("", percentile=usual)
         else:
-            sentence = f"The data is too little for p{usual}, so this is p{supported}."
-            self._assume(sentence, percentile=supported)
+            phrase = f"p{supported}, as the data cannot show p{usual}"
+            self._assume(phrase, percentile=supported)
+
+
+def _for_the_form(error: InputError, path: str) -> InputError:
+    """Return a reader's error with the file's name for its path, and with a field to stand by."""
+    message = str(error).replace(path, Path(path).name or path)
+    parameter = TABLE_PARAMETERS.get(error.option or "")
+    if parameter is not None and isinstance(parameter.kind, Text):
+        message += "; then press Enter"
+    return InputError(message, error.option or "trace")
 
 
 def _supports(model: Model, percentile: float) -> bool:
