@@ -6,24 +6,71 @@ are None, NaN or infinite, or not positive on a log axis, and break a line there
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import KW_ONLY, dataclass
+from enum import Enum
+from typing import Literal, NamedTuple
 
 from fjtui.engine.arrays import Floats
 
 Values = Sequence[float | None] | Floats
 Stroke = Literal["line", "dashed", "points", "line+points", "band"]
-"""A band is shaded from `low` to `high`. An infinite `high` runs off the top, with an arrow."""
-OPEN_END = "no upper limit"
-"""What the legend says of that arrow."""
+"""A "line" has markers on a few of its points, and "line+points" on all that it has room for.
 
-COLOURS = ("#0087ff", "#d75f00", "#00875f", "#d75faf", "#875fff", "#af8700", "#00afaf", "#d70000")
-"""Mid-tones from the 256-colour palette, which show on white and on black."""
-# Indices into `COLOURS`, so that each source of figures has the same colour in every chart.
-THEOREM_COLOUR = 0
-SIMULATED_COLOUR = 1
-REFINED_COLOUR = 2
-EXACT_COLOUR = 3
+A band is shaded from `low` to `high`. An infinite `high` runs off the top, with an arrow.
+"""
+
+COLOURS = (
+    "#0087ff",
+    "#d75f00",
+    "#00875f",
+    "#d75faf",
+    "#875fff",
+    "#af8700",
+    "#00afaf",
+    "#af5f5f",
+    "#5faf00",
+    "#af00af",
+)
+"""The colours of groups: mid-tones of the 256-colour palette, which show on white and on black."""
+
+
+class Look(NamedTuple):
+    """A colour, and a marker in each of the three ways to draw a chart."""
+
+    colour: str
+    marker: str
+    ascii_marker: str
+    picture_marker: str
+    """matplotlib's name for the marker."""
+    is_hollow: bool = False
+
+
+class Meaning(Enum):
+    """What a series or a guide line stands for. This table fixes its look in every chart.
+
+    The marker of a bound points to the side on which the truth lies.
+    """
+
+    THEOREM = Look("#0087ff", "▽", "v", "v", is_hollow=True)
+    BOUND = Look("#00875f", "▼", "+", "v")
+    """The refined bound, which is the best that is proven."""
+    LOWER_BOUND = Look("#875fff", "△", "n", "^", is_hollow=True)
+    EXACT = Look("#d75faf", "◆", "x", "D")
+    SIMULATED = Look("#d75f00", "●", "*", "o")
+    REPLAYED = Look("#00afaf", "○", "o", "o", is_hollow=True)
+    """A replay, or the estimate that is made from it."""
+    MEASURED = Look("#af8700", "■", "#", "s")
+    FITTED = Look("#af5f5f", "□", "%", "s", is_hollow=True)
+    COST = Look("#5faf00", "◇", "$", "D", is_hollow=True)
+    ANSWER = Look("#af00af", "★", "@", "*")
+    RANGE = Look("#5f8787", "░", "/", "")
+    TARGET = Look("#d70000", "", "", "")
+    GUIDE = Look("#808080", "", "", "")
+
+    @property
+    def look(self) -> Look:
+        """The colour and the markers."""
+        return self.value
 
 
 @dataclass(frozen=True)
@@ -37,6 +84,8 @@ class Axis:
     high: float | None = None
     seconds: bool = False
     """Whether values are seconds. They are then shown in a fitting unit, named in the label."""
+    chosen: Sequence[float] = ()
+    """The values that were asked for, such as the sizes of a sweep. The ticks go there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +99,19 @@ class Series:
     """With `high`, the interval around each y."""
     high: Values | None = None
     stroke: Stroke = "line"
+    _: KW_ONLY
+    meaning: Meaning
+    group: str = ""
+    """The system or setting, in a chart of several. The group then decides the colour."""
+    family: str = ""
+    """Where groups must be left out, each family keeps its share of them."""
     colour: int | None = None
-    """An index into `COLOURS`, to give related series one colour; by default the series' own."""
+    """The group's index into `COLOURS`; by default the groups take them in order."""
+
+    @property
+    def name(self) -> str:
+        """The group and the label."""
+        return f"{self.group} {self.label}".strip()
 
     @property
     def has_open_end(self) -> bool:
@@ -66,6 +126,7 @@ class Mark:
     label: str
     x: float | None = None
     y: float | None = None
+    meaning: Meaning = Meaning.GUIDE
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +134,7 @@ class Chart:
     """Curves over two axes or, given `categories`, horizontal bars.
 
     For bars, a series' `x` holds indices into `categories`, and the `y` axis is the bars' length.
+    Each category has one bar: the bound fills it, and a simulation is a marker on it.
     """
 
     title: str
@@ -84,9 +146,31 @@ class Chart:
     beside: "Chart | None" = None
     """A smaller chart to the right, which shares the legend. A narrow terminal leaves it out."""
 
-    def colour(self, index: int) -> str:
-        """Return the colour of the series at this index."""
-        chosen = self.series[index].colour
-        if chosen is None:
-            chosen = index
-        return COLOURS[chosen % len(COLOURS)]
+    @property
+    def groups(self) -> list[str]:
+        """The names of the groups, in the order of their first series."""
+        return list(dict.fromkeys(series.group for series in self.series if series.group))
+
+    def colour(self, series: Series) -> str:
+        """Return the colour of a series: that of its group, or else that of its meaning."""
+        if not series.group:
+            return series.meaning.look.colour
+        index = series.colour
+        if index is None:
+            index = self.groups.index(series.group)
+        return COLOURS[index % len(COLOURS)]
+
+
+SOURCE_MEANINGS = {
+    "bound": Meaning.THEOREM,
+    "refined": Meaning.BOUND,
+    "exact": Meaning.EXACT,
+    "sim": Meaning.SIMULATED,
+    "measured": Meaning.MEASURED,
+}
+"""The meaning of each source of figures, by its name in a result."""
+
+
+def target_mark(shown: str, x: float | None = None, y: float | None = None) -> Mark:
+    """Return the guide line of a target, whose value reads as `shown`."""
+    return Mark(f"target: {shown}", x, y, Meaning.TARGET)

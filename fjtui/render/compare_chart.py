@@ -2,7 +2,13 @@
 
 from fjtui.engine.studies.compare import CompareResult
 from fjtui.engine.systems.graph import Graph
-from fjtui.render.chart import REFINED_COLOUR, SIMULATED_COLOUR, Axis, Chart, Mark, Series
+from fjtui.render.chart import (
+    Axis,
+    Chart,
+    Meaning,
+    Series,
+    target_mark,
+)
 from fjtui.render.compare_view import short_label
 from fjtui.render.quantities import count, duration
 from fjtui.render.readings import (
@@ -16,14 +22,14 @@ def compare_chart(result: CompareResult, in_seconds: bool = False) -> Chart:
     readings = [row.reading("quantile") for row in rows]
     indices = list(range(len(rows)))
     bounds = [q.guaranteed for q in readings]
-    series = [Series("best proven bound", indices, bounds, colour=REFINED_COLOUR)]
+    series = [Series("best proven bound", indices, bounds, meaning=Meaning.BOUND)]
     if rows and result.seed is not None:
         estimates = [q.sim for q in readings]
         low, high = zip(*(q.ci or (None, None) for q in readings), strict=True)
-        series.append(Series("simulated", indices, estimates, low, high, colour=SIMULATED_COLOUR))
+        series.append(Series("simulated", indices, estimates, low, high, meaning=Meaning.SIMULATED))
     marks = []
     if result.slo is not None:
-        marks.append(Mark(f"target: {duration(result.slo, in_seconds)}", y=result.slo))
+        marks.append(target_mark(duration(result.slo, in_seconds), y=result.slo))
     title = f"One workload on {count(result.model.k)} servers"
     if result.of_remedies:
         title = "Remedies"

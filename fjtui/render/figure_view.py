@@ -7,15 +7,11 @@ from rich.table import Table
 
 from fjtui.engine.studies.figure import FigureResult
 from fjtui.engine.studies.figures import FIGURES
-from fjtui.render.chart import COLOURS, Axis, Chart, Series, Stroke
+from fjtui.render.chart import SOURCE_MEANINGS, Axis, Chart, Series, Stroke
 from fjtui.render.quantities import number
 from fjtui.render.readings import SOURCE_NAMES, footer
 from fjtui.render.report import page
 from fjtui.render.terminal_text import printable
-
-_FULL_LEGEND = 6
-"""The most lines that each get a legend entry; beyond it, the simulations share one."""
-_STROKES: dict[str, Stroke] = {"exact": "dashed", "sim": "points", "measured": "points"}
 
 
 def figure_list() -> Table:
@@ -47,30 +43,35 @@ def figure_rows(result: FigureResult) -> list[dict[str, Any]]:
 
 def figure_chart(result: FigureResult) -> Chart:
     """Chart a figure. A curve's bound and its simulation share a colour."""
-    labels = list(dict.fromkeys(line.label for line in result.lines))
     sources = {line.source for line in result.lines}
-    crowded = len(sources) > 1 and len(result.lines) > _FULL_LEGEND
+    computed = {line.label for line in result.lines if line.source != "measured"}
     series = []
     for line in result.lines:
-        index = labels.index(line.label)
-        stroke = _STROKES.get(line.source, "line")
+        stroke: Stroke = "line"
         if sources == {"sim"}:
             stroke = "line+points"
-        colour = index
-        if len(labels) > len(COLOURS):
-            # There are too few colours, so the second half repeats them in dashes.
-            colour = index % (len(labels) // 2)
-            if stroke == "line" and index >= len(labels) / 2:
-                stroke = "dashed"
-        label = line.label
-        if len(sources) > 1:
-            label += f" {SOURCE_NAMES[line.source]}"
-        if crowded and line.source == "sim":
-            label = ""
-            if line is result.lines[-1]:
-                label = "points: simulated"
-        series.append(Series(label, line.x, line.y, line.low, line.high, stroke, colour))
-    x = Axis(result.x, log=result.log_x)
+        elif line.source in ("sim", "measured"):
+            stroke = "points"
+        group = ""
+        if len(computed) > 1:
+            group = line.label
+        # A label is the family's name, and then the setting that varies within the family.
+        family, _, _ = line.label.rpartition(" ")
+        series.append(
+            Series(
+                SOURCE_NAMES[line.source],
+                line.x,
+                line.y,
+                line.low,
+                line.high,
+                stroke,
+                meaning=SOURCE_MEANINGS[line.source],
+                group=group,
+                family=family,
+            )
+        )
+    chosen = [x for line in result.lines if line.source != "measured" for x in line.x]
+    x = Axis(result.x, log=result.log_x, chosen=chosen)
     if result.y == "tail":
         x = Axis(result.x, log=result.log_x, low=0.0)
         y = Axis("P[sojourn > tau]", log=True, low=result.eps, high=1.0)

@@ -3,7 +3,12 @@
 import numpy as np
 
 from fjtui.engine.errors import NoAnswerError
-from fjtui.render.chart import Axis, Chart, Series
+from fjtui.render.chart import (
+    Axis,
+    Chart,
+    Meaning,
+    Series,
+)
 from fjtui.traces.fitting.summary import FitResult
 from fjtui.traces.wording import counted
 
@@ -27,11 +32,20 @@ def fit_chart(result: FitResult) -> Chart:
         low = 0.0
         x = np.linspace(low, 1.05 * longest, 200)
     series = [
-        Series(law.law, x, law.shape.time.survival(x / law.mean))
+        Series(
+            "fitted law",
+            x,
+            law.shape.time.survival(x / law.mean),
+            meaning=Meaning.FITTED,
+            group=law.law,
+        )
         for index, law in enumerate(times.laws)
         if index < _LAWS_DRAWN or law.law == "exp"
     ]
-    series.append(Series("data", times.curve.tau, times.curve.probability, stroke="points"))
+    curve = times.curve
+    series.append(
+        Series("measured", curve.tau, curve.probability, stroke="points", meaning=Meaning.MEASURED)
+    )
     return Chart(
         "Task times and fitted laws",
         Axis("task time t", log=wide, low=low, seconds=True),

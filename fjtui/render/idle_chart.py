@@ -3,7 +3,14 @@
 from fjtui.engine.graph_answers import idle_tail
 from fjtui.engine.reports import BoundResult
 from fjtui.engine.systems.graph import Graph
-from fjtui.render.chart import EXACT_COLOUR, Axis, Chart, Mark, Series
+from fjtui.render.chart import (
+    Axis,
+    Chart,
+    Mark,
+    Meaning,
+    Series,
+    target_mark,
+)
 from fjtui.render.quantities import duration, quantile_name
 
 
@@ -11,17 +18,21 @@ def idle_chart(result: BoundResult, in_seconds: bool) -> Chart:
     """Chart the tail of the latency where no call waits."""
     idle = result.sojourn.lower
     assert idle is not None and isinstance(result.model, Graph)
-    label = "lower bound" if result.sojourn.exact is None else "exact"
+    label = "exact"
+    meaning = Meaning.EXACT
+    if result.sojourn.exact is None:
+        label = "lower bound"
+        meaning = Meaning.LOWER_BOUND
     floor = result.eps / 10
     curve = idle_tail(result.model).curve(floor)
     quantile = f"{quantile_name(result.eps)} {label}: {duration(idle.quantile, in_seconds)}"
     marks = [Mark(quantile, idle.quantile, result.eps)]
     if result.slo is not None:
-        marks.append(Mark(f"target: {duration(result.slo, in_seconds)}", result.slo))
+        marks.append(target_mark(duration(result.slo, in_seconds), result.slo))
     return Chart(
         result.system,
         Axis("latency t", low=0.0, seconds=in_seconds),
         Axis("P[latency > t]", log=True, low=floor, high=1.0),
-        [Series(label, curve.tau, curve.probability, colour=EXACT_COLOUR)],
+        [Series(label, curve.tau, curve.probability, meaning=meaning)],
         marks,
     )

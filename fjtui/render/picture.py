@@ -5,6 +5,7 @@ The sizes, margins and spacings here are matters of appearance, and affect no fi
 
 import importlib.util
 import io
+import math
 import warnings
 from pathlib import Path
 from typing import Any
@@ -12,16 +13,32 @@ from typing import Any
 import numpy as np
 
 from fjtui.engine.errors import InputError, missing_extra
-from fjtui.render.chart import OPEN_END, Chart, Series
-from fjtui.render.quantities import duration
+from fjtui.render.chart import Chart, Meaning, Series
+from fjtui.render.chart_bars import Bar, bars_of
+from fjtui.render.legend import (
+    INTERVAL,
+    Key,
+    curve_ends,
+    is_inside,
+    legend_keys,
+    letter,
+    visible_part,
+    with_equal_groups_merged,
+    with_intervals,
+)
 from fjtui.render.scales import Scale, fit_scales
 
 FORMATS = ("png", "svg", "pdf")
 _MOST_MARKED_POINTS = 40
-"""A line with more points gets spaced markers, and a band for its interval."""
-_MARKERS = "o^sDvPX<>*hp"
-_GUIDE_DASHES = (":", "-.", "--")
-_HATCHES = ("", "///", "...", "xxx")
+"""A line with more points gets markers on only some."""
+_MARKERS_ON_A_LINE = 7
+_RESOLUTION = 0.003
+"""The share of the y axis that a line's width covers."""
+_LETTER_SIZE = (0.02, 0.04)
+"""The width and the height of a group's letter, as shares of the axes."""
+_SHADING = {"alpha": 0.25, "linewidth": 0}
+_BAR = {"alpha": 0.45, "linewidth": 0}
+_ARROW = {"marker": r"$\uparrow$", "markersize": 10, "linestyle": "none"}
 _STYLE: dict[Any, Any] = {
     "font.size": 10,
     "axes.titlesize": 11,
@@ -57,21 +74,20 @@ def picture(chart: Chart, format: str) -> bytes:
 
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        entries = sum(bool(series.label) for series in chart.series) + len(chart.marks)
-        figure = Figure(figsize=(6.4, 4.0 + 0.06 * min(entries, 40)), layout="constrained")
-        if chart.beside is None:
+        figure = Figure(figsize=(6.4, 4.0), layout="constrained")
+        if chart.categories:
             axes = figure.add_subplot()
+            keys = _draw_bars(axes, chart)
+            figure.set_figheight(1.6 + 0.35 * len(chart.categories))
+        elif chart.beside is None:
+            axes = figure.add_subplot()
+            keys = _curve_keys([_draw_curves(axes, with_equal_groups_merged(chart))])
         else:
             figure.set_figwidth(9.0)
             axes, right = figure.subplots(1, 2, width_ratios=(3, 2))
-            _draw_curves(right, chart.beside, *fit_scales(chart.beside))
-        x, y = fit_scales(chart)
-        if chart.categories:
-            _draw_bars(axes, chart, y)
-        else:
-            _draw_curves(axes, chart, x, y)
-        axes.set_title(_literal(chart.title), wrap=True)
-        _add_legend(figure, axes)
+            keys = _curve_keys([_draw_curves(axes, chart), _draw_curves(right, chart.beside)])
+        axes.set_title(_literal(chart.title), wrap=True, pad=12)
+        _add_legend(figure, keys)
         content = io.BytesIO()
         figure.savefig(content, format=format, dpi=300, metadata=_UNDATED.get(format))
     return content.getvalue()
@@ -82,53 +98,93 @@ def _literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def _draw_curves(axes: Any, chart: Chart, x: Scale, y: Scale) -> None:
+def _draw_curves(axes: Any, whole: Chart) -> Chart:
+    """Draw one panel, and return the part of the chart that can be seen in it."""
+    x, y = fit_scales(whole)
+    chart = visible_part(whole, x, y, _RESOLUTION)
+    x = _set_axis(axes, "x", x, below=0.0 if chart.x.low is not None else 0.03, above=0.05)
+    y = _set_axis(axes, "y", y, below=0.0 if chart.y.low is not None else 0.04, above=0.03)
     for index, series in enumerate(chart.series):
-        xs = x.in_unit(series.x)
-        ys = y.in_unit(series.y)
-        colour = chart.colour(index)
-        if np.isnan(xs + ys).all():
-            continue
+        colour = chart.colour(series)
         if series.stroke == "band":
             _draw_band(axes, series, x, y, colour)
             continue
-        dense = series.stroke != "points" and len(xs) > _MOST_MARKED_POINTS
-        marker_spacing = None
-        marker_size = None
-        if dense and np.isfinite(xs + ys).all():
-            # Each line starts its markers elsewhere, so that they do not cover one another.
-            marker_spacing = (0.03 * (index % 4), 0.12)
-        elif dense:
-            marker_size = 0
-        axes.plot(
-            xs,
-            ys,
-            color=colour,
-            label=_literal(series.label),
-            linestyle={"points": "none", "dashed": "--"}.get(series.stroke, "-"),
-            marker=_MARKERS[index % len(_MARKERS)],
-            markevery=marker_spacing,
-            markerfacecolor=colour if "points" in series.stroke else "white",
-            markersize=marker_size,
-        )
-        if series.low is not None and series.high is not None:
-            low = y.in_unit(series.low)
-            high = y.in_unit(series.high)
-            if y.log:
-                low = np.where(np.isnan(low), 10 ** (y.low - 1), low)
-            if dense:
-                axes.fill_between(xs, low, high, color=colour, alpha=0.2, linewidth=0)
-            else:
-                axes.vlines(xs, low, high, color=colour, linewidth=1)
-    for index, mark in enumerate(chart.marks):
-        label = _literal(mark.label)
+        marked = _marked_points(series, index, x, y)
+        style = _series_style(series, colour)
+        axes.plot(x.in_unit(series.x), y.in_unit(series.y), markevery=marked, **style)
+        _draw_intervals(axes, series, x, y, colour)
+    for mark in chart.marks:
         for draw, scale, value in ((axes.axvline, x, mark.x), (axes.axhline, y, mark.y)):
             if value is not None:
-                draw(value / scale.unit, label=label, **_guide(index))
-                label = ""
-    _set_axis(axes, "x", x, below=0.0 if chart.x.low is not None else 0.03, above=0.03)
-    _set_axis(axes, "y", y, below=0.0 if chart.y.low is not None else 0.04, above=0.03)
+                draw(value / scale.unit, **_guide_style(mark.meaning))
+    _draw_letters(axes, chart, x, y)
     axes.grid()
+    return chart
+
+
+def _series_style(series: Series, colour: str) -> dict[str, Any]:
+    look = series.meaning.look
+    return {
+        "color": colour,
+        "linestyle": {"points": "none", "dashed": "--"}.get(series.stroke, "-"),
+        "marker": look.picture_marker,
+        "markerfacecolor": "white" if look.is_hollow else colour,
+        "markersize": 12 if series.meaning is Meaning.ANSWER else 4.5,
+        "zorder": 3 if series.stroke == "points" else 2,
+    }
+
+
+def _guide_style(meaning: Meaning) -> dict[str, Any]:
+    dashes = "--" if meaning is Meaning.TARGET else ":"
+    return {"color": meaning.look.colour, "linewidth": 1.1, "linestyle": dashes}
+
+
+def _marked_points(series: Series, number: int, x: Scale, y: Scale) -> list[int]:
+    """Return the indices of the points that get a marker."""
+    across = x.position(series.x)
+    shown = np.flatnonzero(np.isfinite(across + y.position(series.y)))
+    if series.stroke == "points" or len(shown) <= _MOST_MARKED_POINTS:
+        return list(shown)
+    # Each line starts elsewhere, so that its markers do not cover those of the others.
+    wanted = (np.arange(_MARKERS_ON_A_LINE) + (0.2 + 0.3 * number) % 1) / _MARKERS_ON_A_LINE
+    nearest = np.abs(across[shown] - wanted[:, np.newaxis]).argmin(axis=1)
+    return list(shown[np.unique(nearest)])
+
+
+def _draw_intervals(axes: Any, series: Series, x: Scale, y: Scale, colour: str) -> None:
+    if series.low is None or series.high is None:
+        return
+    low = y.in_unit(series.low)
+    if y.log:  # An interval that reaches zero runs off the foot of the axis.
+        low = np.where(np.isnan(low), 10 ** (y.low - 1), low)
+    axes.vlines(x.in_unit(series.x), low, y.in_unit(series.high), color=colour, linewidth=1)
+
+
+def _draw_letters(axes: Any, chart: Chart, x: Scale, y: Scale) -> None:
+    """Write each group's letter after the end of its curve, and further on if another is there."""
+    width, height = _LETTER_SIZE
+    taken: list[tuple[float, float]] = []
+    for series, across, up in curve_ends(chart, x, y):
+        across += width
+        up = max(up, height / 2)
+        while any(abs(across - a) < 0.99 * width and abs(up - u) < height for a, u in taken):
+            across += width
+        taken.append((across, up))
+        axes.text(
+            _value_at(x, across),
+            _value_at(y, up),
+            letter(chart, series.group),
+            color=chart.colour(series),
+            fontsize=8,
+            fontweight="bold",
+            ha="center",
+            va="center",
+        )
+
+
+def _value_at(scale: Scale, position: float) -> float:
+    place = scale.low + position * (scale.high - scale.low)
+    return 10**place if scale.log else place
 
 
 def _draw_band(axes: Any, series: Series, x: Scale, y: Scale, colour: str) -> None:
@@ -137,80 +193,118 @@ def _draw_band(axes: Any, series: Series, x: Scale, y: Scale, colour: str) -> No
         return
     xs = x.in_unit(series.x)
     low = y.in_unit(series.low)
-    shading = {"color": colour, "alpha": 0.2, "linewidth": 0}
-    axes.fill_between(xs, low, y.in_unit(series.high), label=_literal(series.label), **shading)
+    axes.fill_between(xs, low, y.in_unit(series.high), color=colour, **_SHADING)
     if not series.has_open_end:
         return
     is_open = np.isposinf(np.asarray(series.high, np.float64))
-    top = y.high
-    beyond = y.high + (y.high - y.low)
-    if y.log:
-        top = 10**top
-        beyond = 10**beyond
     for start in np.flatnonzero(is_open[:-1] | is_open[1:]):
         pair = slice(start, start + 2)
-        axes.fill_between(xs[pair], low[pair], beyond, **shading)
-    arrows = {"marker": r"$\uparrow$", "markersize": 10, "linestyle": "none", "color": colour}
-    axes.plot(xs[is_open], np.full(is_open.sum(), top), label=OPEN_END, **arrows)
+        axes.fill_between(xs[pair], low[pair], _value_at(y, 2), color=colour, **_SHADING)
+    axes.plot(xs[is_open], np.full(is_open.sum(), _value_at(y, 1)), color=colour, **_ARROW)
 
 
-def _guide(index: int) -> dict[str, Any]:
-    dashes = _GUIDE_DASHES[index % len(_GUIDE_DASHES)]
-    return {"color": "#606060", "linewidth": 0.9, "linestyle": dashes}
+def _curve_keys(panels: list[Chart]) -> dict[str, Any]:
+    """Return a sample for each entry of the legend, by its label."""
+    has_intervals = any(with_intervals(panel) for panel in panels)
+    keys = legend_keys(panels, has_intervals)
+    return {f"{key.letter}  {key.label}".strip(): _sample(key) for key in keys}
 
 
-def _draw_bars(axes: Any, chart: Chart, scale: Scale) -> None:
-    thickness = 0.8 / max(len(chart.series), 1)
-    for index, series in enumerate(chart.series):
-        lengths = scale.in_unit(series.y)
-        there = ~np.isnan(lengths)
-        if not there.any():
-            continue
-        at = np.asarray(series.x, np.float64) - 0.4 + thickness * (index + 0.5)
-        errors = None
-        if series.low is not None and series.high is not None:
-            ends = np.array([scale.in_unit(series.low), scale.in_unit(series.high)])
-            errors = np.nan_to_num(np.abs(ends - lengths))[:, there]
-        bars = axes.barh(
-            at[there],
-            lengths[there],
-            thickness,
-            xerr=errors,
-            error_kw={"linewidth": 0.8},
-            color=chart.colour(index),
-            edgecolor="white",
-            hatch=_HATCHES[index % len(_HATCHES)],
-            label=_literal(series.label),
-        )
-        values = [duration(value * scale.unit, chart.y.seconds) for value in lengths[there]]
-        axes.bar_label(bars, values, padding=3, fontsize=8)
-    for index, mark in enumerate(chart.marks):
-        if mark.y is not None:
-            axes.axvline(mark.y / scale.unit, label=_literal(mark.label), **_guide(index))
+def _sample(key: Key) -> Any:
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Rectangle
+
+    style: dict[str, Any] = {"color": key.colour}
+    if key.series is not None and key.series.stroke == "band":
+        return Rectangle((0, 0), 1, 1, **style | _SHADING)
+    if key.series is not None:
+        style = _series_style(key.series, key.colour)
+    elif key.mark is not None:
+        style = _guide_style(key.mark.meaning)
+    elif key.kind == "interval":
+        style |= {"marker": "|", "markersize": 10, "linestyle": "none"}
+    elif key.kind == "open end":
+        style |= _ARROW
+    return Line2D([], [], **style)
+
+
+def _draw_bars(axes: Any, chart: Chart) -> dict[str, Any]:
+    """Draw one bar for each category, and return the samples for the legend by their labels."""
+    _, scale = fit_scales(chart)
+    scale = _set_axis(axes, "x", scale, below=0.12, above=0.03)
+    rows = bars_of(chart, scale)
+    keys: dict[str, Any] = {}
+    for row, bars in enumerate(rows):
+        for bar in bars:
+            keys |= _draw_bar(axes, row, bar, scale, stands_alone=len(bars) == 1)
+    for mark in chart.marks:
+        if mark.y is not None and is_inside(scale.position([mark.y])).all():
+            keys[mark.label] = axes.axvline(mark.y / scale.unit, **_guide_style(mark.meaning))
+    _write_values(axes, chart, rows)
     axes.set_yticks(range(len(chart.categories)), map(_literal, chart.categories))
     axes.set_ylim(len(chart.categories) - 0.5, -0.5)
-    _set_axis(axes, "x", scale, below=0.12, above=0.14)
     axes.grid(axis="x")
+    return keys
 
 
-def _set_axis(axes: Any, name: str, scale: Scale, below: float, above: float) -> None:
-    """Set an axis' limits, ticks and label. `below` and `above` are margins, as shares of it."""
-    span = scale.high - scale.low
-    low = scale.low - below * span
-    high = scale.high + above * span
-    if scale.log:
-        low = 10**low
-        high = 10**high
-    elif scale.low == 0:
+def _draw_bar(axes: Any, row: int, bar: Bar, scale: Scale, stands_alone: bool) -> dict[str, Any]:
+    """Draw a bound as a bar, or a simulation as a marker. Return the samples for the legend."""
+    look = bar.series.meaning.look
+    length = bar.value / scale.unit
+    if not bar.is_estimate:
+        return {bar.series.label: axes.barh(row, length, 0.65, color=look.colour, **_BAR)}
+    if stands_alone:
+        axes.barh(row, length, 0.2, color=look.colour, **_BAR)
+    (marker,) = axes.plot(length, row, look.picture_marker, color=look.colour, markersize=5)
+    keys = {bar.series.label: marker}
+    if bar.interval is not None:
+        ends = np.array(bar.interval) / scale.unit
+        (keys[INTERVAL],) = axes.plot(ends, [row, row], "|-", color=look.colour, markersize=7)
+    return keys
+
+
+def _write_values(axes: Any, chart: Chart, rows: list[list[Bar]]) -> None:
+    """Write the figures to the right of the plot, in one column for each series."""
+    indent = 0
+    for series in chart.series:
+        texts = {
+            row: bar.text for row, bars in enumerate(rows) for bar in bars if bar.series is series
+        }
+        if not texts:
+            continue
+        indent += 10 + 5 * max(map(len, texts.values()))
+        for row, text in texts.items():
+            axes.annotate(
+                text,
+                (1, row),
+                xycoords=("axes fraction", "data"),
+                xytext=(indent, 0),
+                textcoords="offset points",
+                color=chart.colour(series),
+                fontsize=8,
+                ha="right",
+                va="center",
+            )
+
+
+def _set_axis(axes: Any, name: str, fitted: Scale, below: float, above: float) -> Scale:
+    """Set an axis' limits, ticks and label, and return the scale that the ticks cover.
+
+    `below` and `above` are margins, as shares of the axis.
+    """
+    scale, ticks = fitted.ruled(9)
+    low = _value_at(scale, -below)
+    high = _value_at(scale, 1 + above)
+    if not scale.log and scale.low == 0:
         low = 0
     axes.set(**{f"{name}scale": "log" if scale.log else "linear"})
-    ticks = scale.ticks(9)
     axis = getattr(axes, f"{name}axis")
     axis.set_ticks([value / scale.unit for value, _ in ticks], [_power(text) for _, text in ticks])
     axis.set_minor_formatter("")
-    if scale.doubling or span > 12:
+    if scale.chosen or scale.high - scale.low > 12:
         axis.minorticks_off()
     axes.set(**{f"{name}lim": (low, high), f"{name}label": _literal(scale.label)})
+    return scale
 
 
 def _power(label: str) -> str:
@@ -224,11 +318,14 @@ def _power(label: str) -> str:
     return f"${factor}10^{{{exponent}}}$"
 
 
-def _add_legend(figure: Any, axes: Any) -> None:
+def _add_legend(figure: Any, keys: dict[str, Any]) -> None:
     """Put the legend below the plot, in as many columns as fit."""
-    handles, labels = axes.get_legend_handles_labels()
-    if labels:
-        columns = max(1, min(len(labels), 86 // (max(map(len, labels)) + 8)))
-        if sum(len(label) + 8 for label in labels) <= 92:
-            columns = len(labels)
-        figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+    if not keys:
+        return
+    labels = [_literal(label) for label in keys]
+    room = int(14 * figure.get_figwidth())  # About so many characters fit in an inch.
+    columns = max(1, min(len(labels), room // (max(map(len, labels)) + 8)))
+    if sum(len(label) + 8 for label in labels) <= room:
+        columns = len(labels)
+    figure.set_figheight(figure.get_figheight() + 0.2 * math.ceil(len(labels) / columns))
+    figure.legend(list(keys.values()), labels, loc="outside lower center", ncols=columns)

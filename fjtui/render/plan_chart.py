@@ -3,7 +3,14 @@
 import math
 
 from fjtui.engine.studies.plan import PlanResult
-from fjtui.render.chart import Axis, Chart, Mark, Series, Stroke
+from fjtui.render.chart import (
+    Axis,
+    Chart,
+    Meaning,
+    Series,
+    Stroke,
+    target_mark,
+)
 from fjtui.render.plan_view import plan_answer
 from fjtui.render.quantities import (
     duration,
@@ -18,17 +25,27 @@ def plan_chart(result: PlanResult, in_seconds: bool = False) -> Chart:
     """Chart the quantile at the values that were tried, and mark the target."""
     highest = CHARTED_TARGETS * result.slo
     shown = [(x, y) for x, y in result.tried if math.isfinite(y) and y <= highest]
-    label = "best proven bound" if result.by == "bound" else "upper end of the interval"
+    label = "best proven bound"
+    meaning = Meaning.BOUND
+    if result.by != "bound":
+        label = "simulated, upper end of the interval"
+        meaning = Meaning.SIMULATED
     is_rate = result.solve in ("lam", "mu")
     stroke: Stroke = "line" if result.by == "bound" and is_rate else "line+points"
     series = [
-        Series(label, [x for x, _ in shown], [y for _, y in shown], stroke=stroke),
-        Series(plan_answer(result, in_seconds), [result.value], [result.quantile], stroke="points"),
+        Series(label, [x for x, _ in shown], [y for _, y in shown], stroke=stroke, meaning=meaning),
+        Series(
+            plan_answer(result, in_seconds),
+            [result.value],
+            [result.quantile],
+            stroke="points",
+            meaning=Meaning.ANSWER,
+        ),
     ]
     unit = ""
     if in_seconds and is_rate:
         unit = " (1/s)"
-    target = Mark(f"target: {duration(result.slo, in_seconds)}", y=result.slo)
+    target = target_mark(duration(result.slo, in_seconds), y=result.slo)
     marks = []
     if math.isfinite(result.slo):
         marks.append(target)

@@ -5,7 +5,14 @@ from dataclasses import replace
 
 from fjtui.engine.studies.replay import Delays, ReplayResult
 from fjtui.engine.systems.graph import Graph
-from fjtui.render.chart import Axis, Chart, Mark, Series, Stroke
+from fjtui.render.chart import (
+    Axis,
+    Chart,
+    Mark,
+    Meaning,
+    Series,
+    Stroke,
+)
 from fjtui.render.quantities import quantile_name
 from fjtui.render.replay_view import columns
 
@@ -26,8 +33,13 @@ def delays_chart(title: str, delays: Mapping[str, Delays], eps: float, *more: Se
     floor = 0.5 / max(each.jobs for each in delays.values())
     series = []
     for name, each in delays.items():
-        stroke: Stroke = "points" if name == "measured" else "line"
-        series.append(Series(name, each.curve.tau, each.curve.probability, stroke=stroke))
+        stroke: Stroke = "line"
+        meaning = Meaning.REPLAYED
+        if name == "measured":
+            stroke = "points"
+            meaning = Meaning.MEASURED
+        curve = each.curve
+        series.append(Series(name, curve.tau, curve.probability, stroke=stroke, meaning=meaning))
     marks = []
     if eps >= floor:
         marks.append(Mark(quantile_name(eps), y=eps))

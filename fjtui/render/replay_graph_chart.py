@@ -1,7 +1,12 @@
 """The chart of a graph of services, replayed at several settings."""
 
 from fjtui.engine.studies.replay_sweep import ReplayPoint, ReplaySweep
-from fjtui.render.chart import Axis, Chart, Series
+from fjtui.render.chart import (
+    Axis,
+    Chart,
+    Meaning,
+    Series,
+)
 from fjtui.render.quantities import quantile_name
 from fjtui.render.replay_graph_view import setting_label
 
@@ -12,15 +17,18 @@ def graph_sweep_chart(result: ReplaySweep) -> Chart:
     curves: dict[str, list[ReplayPoint]] = {}
     for point in sorted(result.points, key=lambda point: point.at[axis.name]):
         label = "".join(f"{option}={setting_label(point, option)}" for option in result.over[1:])
-        curves.setdefault(label or "estimate", []).append(point)
+        curves.setdefault(label, []).append(point)
     series = [
         Series(
-            label,
+            "estimate",
             [point.at[axis.name] for point in points],
             [point.quantile for point in points],
             stroke="line+points",
+            meaning=Meaning.REPLAYED,
+            group=label,
         )
         for label, points in curves.items()
     ]
     y = Axis(f"{quantile_name(result.eps)} latency", low=0.0, seconds=True)
-    return Chart("", Axis(axis.name, log=axis.geometric), y, series)
+    chosen = [point.at[axis.name] for point in result.points]
+    return Chart("", Axis(axis.name, log=axis.geometric, chosen=chosen), y, series)

@@ -1,13 +1,18 @@
 """The chart of a plan by replay."""
 
 from fjtui.engine.studies.replay_plan import ReplayPlan
-from fjtui.render.chart import Axis, Chart, Mark, Series
+from fjtui.render.chart import (
+    Axis,
+    Chart,
+    Mark,
+    Meaning,
+    Series,
+    target_mark,
+)
 from fjtui.render.plan_chart import CHARTED_TARGETS
 from fjtui.render.quantities import count, duration
 from fjtui.render.replay_plan_view import job_time_name
 from fjtui.render.replay_series import measured_series, range_series
-
-_ANSWER_COLOUR = 2
 
 
 def replay_plan_chart(result: ReplayPlan) -> Chart:
@@ -21,14 +26,14 @@ def replay_plan_chart(result: ReplayPlan) -> Chart:
         target = result.deadline
     shown = [(k, time) for k, time in tried if time <= CHARTED_TARGETS * target]
     sizes, times = zip(*shown, strict=True)
-    series = [Series("estimate", sizes, times, stroke="line+points")]
-    marks = [Mark(f"target: {duration(target, True)}", y=target)]
+    series = [Series("estimate", sizes, times, stroke="line+points", meaning=Meaning.REPLAYED)]
+    marks = [target_mark(duration(target, True), y=target)]
     if result.deadline is not None:
         series += range_series(sizes, times, [result.ranges.get(k) for k in sizes])
         series += measured_series(result)
     likely = f"likely: {count(result.value)}"
     time = dict(tried)[result.value]
-    series.append(Series(likely, [result.value], [time], stroke="points", colour=_ANSWER_COLOUR))
+    series.append(Series(likely, [result.value], [time], stroke="points", meaning=Meaning.ANSWER))
     if result.safe_value is not None:
         marks.append(Mark(f"safe: {count(result.safe_value)}", x=result.safe_value))
     return Chart("", Axis("slots", log=True), Axis(label, low=0.0, seconds=True), series, marks)

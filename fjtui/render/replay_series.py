@@ -4,11 +4,8 @@ import math
 from collections.abc import Sequence
 
 from fjtui.engine.studies.replay_findings import SizeFindings
-from fjtui.render.chart import Series
+from fjtui.render.chart import Meaning, Series
 from fjtui.render.replay_estimate import Range
-
-MEASURED_COLOUR = 1
-_RANGE_COLOUR = 6
 
 
 def range_series(
@@ -23,7 +20,7 @@ def range_series(
         low, high = ends or (math.nan, math.nan)
         lows.append(low)
         highs.append(math.inf if high is None else high)
-    return [Series("range", x, times, lows, highs, stroke="band", colour=_RANGE_COLOUR)]
+    return [Series("range", x, times, lows, highs, stroke="band", meaning=Meaning.RANGE)]
 
 
 def measured_series(findings: SizeFindings) -> list[Series]:
@@ -33,4 +30,4 @@ def measured_series(findings: SizeFindings) -> list[Series]:
         return []
     slots = [run.slots for run in runs]
     times = [run.makespan for run in runs]
-    return [Series("measured", slots, times, stroke="points", colour=MEASURED_COLOUR)]
+    return [Series("measured", slots, times, stroke="points", meaning=Meaning.MEASURED)]

@@ -2,13 +2,17 @@
 
 from fjtui.engine.studies.replay_sweep import ReplayPoint, ReplaySweep
 from fjtui.engine.systems.graph import Graph
-from fjtui.render.chart import Axis, Chart, Mark, Series
+from fjtui.render.chart import (
+    Axis,
+    Chart,
+    Mark,
+    Meaning,
+    Series,
+)
 from fjtui.render.quantities import count, number, quantile_name
 from fjtui.render.replay_graph_chart import graph_sweep_chart
-from fjtui.render.replay_series import MEASURED_COLOUR, measured_series, range_series
+from fjtui.render.replay_series import measured_series, range_series
 from fjtui.render.replay_sweep_view import axis_title
-
-_COST_COLOUR = 2
 
 
 def replay_sweep_chart(result: ReplaySweep) -> Chart:
@@ -22,19 +26,20 @@ def replay_sweep_chart(result: ReplaySweep) -> Chart:
         label = "".join(f"{name}={number(point.at[name])}" for name in result.over[1:])
         curves.setdefault(label, []).append(point)
 
-    def series(name: str, label: str, colour: int | None = None) -> list[Series]:
+    def series(name: str, label: str, meaning: Meaning) -> list[Series]:
         return [
             Series(
-                curve or label,
+                label,
                 [point.at[axis.name] for point in points],
                 [getattr(point, name) for point in points],
                 stroke="line+points",
-                colour=colour,
+                meaning=meaning,
+                group=curve,
             )
             for curve, points in curves.items()
         ]
 
-    times = series("makespan" if paced else "quantile", "estimate")
+    times = series("makespan" if paced else "quantile", "estimate", Meaning.REPLAYED)
     if paced and len(curves) == 1:
         (points,) = curves.values()
         at = [point.at[axis.name] for point in points]
@@ -43,8 +48,9 @@ def replay_sweep_chart(result: ReplaySweep) -> Chart:
     if result.over == ("k",):
         times += _measured_points(result)
         marks = _size_marks(result)
-    x = Axis(axis_title(axis.name), log=axis.geometric)
-    cost = series("slot_hours", "", colour=_COST_COLOUR if len(curves) == 1 else None)
+    chosen = [point.at[axis.name] for point in result.points]
+    x = Axis(axis_title(axis.name), log=axis.geometric, chosen=chosen)
+    cost = series("slot_hours", "cost", Meaning.COST)
     unnamed = [Mark("", x=mark.x) for mark in marks]
     label = "run time" if paced else f"{quantile_name(result.eps)} job time"
     beside = Chart("", x, Axis("cost (slot-hours)", low=0.0), cost, unnamed)
@@ -61,7 +67,7 @@ def _measured_points(result: ReplaySweep) -> list[Series]:
         return []
     at = [result.recorded_slots]
     time = [result.measured.quantile]
-    return [Series("measured", at, time, stroke="points", colour=MEASURED_COLOUR)]
+    return [Series("measured", at, time, stroke="points", meaning=Meaning.MEASURED)]
 
 
 def _size_marks(result: ReplaySweep) -> list[Mark]:

@@ -12,12 +12,6 @@ from fjtui.engine.options.kinds import Duration, Rate
 from fjtui.engine.studies.axis import SweptOption
 from fjtui.engine.studies.sweep import SweepPoint, SweepResult
 from fjtui.engine.systems.graph import Graph
-from fjtui.render.chart import (
-    EXACT_COLOUR,
-    REFINED_COLOUR,
-    SIMULATED_COLOUR,
-    THEOREM_COLOUR,
-)
 from fjtui.render.grid import Column, Grid
 from fjtui.render.quantities import duration, interval, load, rate
 from fjtui.render.readings import (
@@ -38,12 +32,7 @@ from fjtui.render.report import page, settings
 from fjtui.render.services_view import bottleneck_text, report_of
 from fjtui.render.terminal_text import printable
 
-COLOURS = {
-    "bound": THEOREM_COLOUR,
-    "refined": REFINED_COLOUR,
-    "exact": EXACT_COLOUR,
-    "sim": SIMULATED_COLOUR,
-}
+_SOURCES = ("bound", "refined", "exact", "sim")
 _CLEARLY_WORSE = 1.001
 """The factor by which a point must exceed the lowest to count as worse. It is a judgement."""
 
@@ -106,7 +95,7 @@ def sweep_table(result: SweepResult) -> Group:
         readings = [point.reading(metric) for point in points]
         seconds = result.in_seconds and metric != "tail"
         columns = list(at)
-        for source in COLOURS:
+        for source in _SOURCES:
             values = [getattr(reading, source) for reading in readings]
             drop_order = 2 if source == "exact" else 0
             columns += number_column(SOURCE_NAMES[source], values, seconds, drop_order)

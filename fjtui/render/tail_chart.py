@@ -9,14 +9,12 @@ from fjtui.engine.reports import BoundResult, SimResult
 from fjtui.engine.results import Curve
 from fjtui.engine.systems.system import System
 from fjtui.render.chart import (
-    EXACT_COLOUR,
-    REFINED_COLOUR,
-    SIMULATED_COLOUR,
-    THEOREM_COLOUR,
     Axis,
     Chart,
     Mark,
+    Meaning,
     Series,
+    target_mark,
 )
 from fjtui.render.quantities import duration, quantile_name
 from fjtui.render.readings import delay_name, time_name
@@ -57,7 +55,7 @@ def tail_chart(
         label += f" {source}: {duration(quantile, in_seconds)}"
     marks = [Mark(label, quantile, eps)]
     if slo is not None:
-        marks.append(Mark(f"target: {duration(slo, in_seconds)}", slo))
+        marks.append(target_mark(duration(slo, in_seconds), slo))
     name = delay_name(system, delay)
     x = Axis(f"{time_name(name)} t", low=0.0, seconds=in_seconds)
     y = Axis(f"P[{name} > t]", log=True, low=floor, high=1.0)
@@ -92,10 +90,13 @@ def result_chart(result: BoundResult | SimResult, in_seconds: bool) -> Chart:
 
 def _bound_series(tails: Tails, floor: float) -> list[Series]:
     """Return a series for each bound. Curves that coincide become one, with both names."""
-    colours = {"theorem": THEOREM_COLOUR, "refined": REFINED_COLOUR}
-    colours["exact" if tails.exact else "lower"] = EXACT_COLOUR
+    meanings = {"theorem": Meaning.THEOREM, "refined": Meaning.BOUND}
+    if tails.exact:
+        meanings["exact"] = Meaning.EXACT
+    else:
+        meanings["lower"] = Meaning.LOWER_BOUND
     series: list[Series] = []
-    for label, colour in colours.items():
+    for label, meaning in meanings.items():
         if (tail := getattr(tails, label)) is None:
             continue
         curve = tail.curve(floor)
@@ -103,9 +104,9 @@ def _bound_series(tails: Tails, floor: float) -> list[Series]:
         if series:
             last = series[-1]
         if last is not None and _coincide(last, curve):
-            series[-1] = Series(f"{last.label} = {label}", last.x, last.y, colour=last.colour)
+            series[-1] = replace(last, label=f"{last.label} = {label}", meaning=meaning)
         else:
-            series.append(Series(label, curve.tau, curve.probability, colour=colour))
+            series.append(Series(label, curve.tau, curve.probability, meaning=meaning))
     return series
 
 
@@ -133,5 +134,5 @@ def _simulated_series(curve: Curve, floor: float) -> Series:
         low,
         high,
         "points",
-        SIMULATED_COLOUR,
+        meaning=Meaning.SIMULATED,
     )

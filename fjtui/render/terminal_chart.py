@@ -14,14 +14,28 @@ from rich.console import Console, ConsoleOptions
 from rich.text import Text
 
 from fjtui.engine.arrays import Floats
-from fjtui.render.chart import OPEN_END, Chart, Series
+from fjtui.render.chart import COLOURS, Chart, Mark, Series
+from fjtui.render.legend import (
+    Key,
+    curve_ends,
+    is_inside,
+    legend_keys,
+    letter,
+    visible_part,
+    with_equal_groups_merged,
+    with_fewer_groups,
+    with_intervals,
+)
 from fjtui.render.plotext_figure import PlotextFigure, Ticks
 from fjtui.render.scales import Scale, fit_scales
 from fjtui.render.terminal_bars import bar_lines
 from fjtui.render.terminal_text import ASCII, FAINT, UNICODE, Glyphs, legend_lines, printable
 
-_MARKER_SPACING = 12
-"""The columns between two markers on a line."""
+_MARKER_SPACING = 16
+"""About how many columns lie between the marked points of a line."""
+_LINES_A_GROUP = 3.5
+"""A chart has room for one group of curves in this many of its lines."""
+_FEWEST_GROUPS = 4
 _WIDTH_FOR_TWO = 66
 """The fewest columns in which a second chart is drawn beside the first."""
 
@@ -41,51 +55,103 @@ class TerminalChart:
 def draw(chart: Chart, width: int, height: int, ascii_only: bool = False) -> Text:
     """Draw the title, the plot and the legend within `width` columns and `height` lines."""
     glyphs = ASCII if ascii_only else UNICODE
-    x, y = fit_scales(chart)
-    drawn = [
-        i
-        for i, s in enumerate(chart.series)
-        if not np.isnan(x.position(s.x) + y.position(s.y)).all()
-    ]
     title = []
     if chart.title:
         title = [printable(chart.title, "bold")]
-    if not drawn:
-        lines = [*title, printable("There is nothing to draw.", FAINT)]
-    elif chart.categories:
-        lines = title + bar_lines(chart, drawn, y, width, height - len(title), glyphs)
+    lines = []
+    if chart.categories:
+        _, y = fit_scales(chart)
+        if any(np.isfinite(y.in_unit(series.y)).any() for series in chart.series):
+            lines = bar_lines(chart, y, width, height, glyphs)
     else:
-        keys = [(_key(chart, i, glyphs), chart.series[i].label) for i in drawn]
-        for index in drawn:
-            if chart.series[index].has_open_end:
-                keys.append((Text(glyphs.open_end, chart.colour(index)), OPEN_END))
-        for mark in chart.marks:
-            sample = glyphs.vertical if mark.y is None else glyphs.horizontal * 2
-            keys.append((Text(sample, FAINT), mark.label))
-        legend = legend_lines(keys, width, max(1, height // 3))
-        lines = _panels(chart, drawn, width, height - len(legend), glyphs)
-        lines += legend
+        lines = _curve_lines(chart, width, height, glyphs)
+    if not lines:
+        lines = [*title, printable("There is nothing to draw.", FAINT)]
     for line in lines:
         line.truncate(width, overflow="crop" if ascii_only else "ellipsis")
     return Text("\n", no_wrap=True, overflow="crop").join(lines[:height])
 
 
-def _panels(chart: Chart, drawn: list[int], width: int, height: int, glyphs: Glyphs) -> list[Text]:
-    """Draw the heading, the plot and the x label, and likewise a chart beside them."""
-    beside = None
-    if width >= _WIDTH_FOR_TWO:
-        beside = chart.beside
-    own = width if beside is None else width * 3 // 5
-    x, y = fit_scales(chart)
-    heading = _heading(y.label, chart.title, own)
-    plot = _plot(chart, drawn, (x, y), own, height - len(heading) - 1, glyphs)
-    lines = [*heading, *plot, printable(x.label.center(own).rstrip())]
-    if beside is not None:
-        others = _panels(beside, list(range(len(beside.series))), width - own - 2, height, glyphs)
+class _Panel(NamedTuple):
+    """The visible part of a chart, with its scales and its width."""
+
+    chart: Chart
+    x: Scale
+    y: Scale
+    width: int
+
+
+def _curve_lines(given: Chart, width: int, height: int, glyphs: Glyphs) -> list[Text]:
+    """Draw the panels side by side, and the legend. Return no line if nothing is visible."""
+    whole = with_equal_groups_merged(given)
+    room = min(max(int(height / _LINES_A_GROUP), _FEWEST_GROUPS), len(COLOURS))
+    chart = with_fewer_groups(whole, room)
+    if chart.beside is None or width < _WIDTH_FOR_TWO:
+        panels = [_panel(chart, width, height)]
+    else:
+        own = width * 3 // 5
+        panels = [_panel(chart, own, height), _panel(chart.beside, width - own - 2, height)]
+    if not panels[0].chart.series:
+        return []
+    remark = ""
+    if len(chart.groups) < len(whole.groups):
+        remark = f"{len(chart.groups)} of {len(whole.groups)} curves shown; --save draws all"
+
+    def legend(has_intervals: bool) -> list[Text]:
+        keys = legend_keys([panel.chart for panel in panels], has_intervals)
+        entries = [(_sample(key, glyphs), key.label) for key in keys]
+        lines = legend_lines(entries, width, max(1, height // 3))
+        if not remark:
+            return lines
+        if lines and lines[-1].cell_len + 3 + len(remark) <= width:
+            lines[-1].append(f"   {remark}", FAINT)
+            return lines
+        return [*lines, Text(remark, FAINT)]
+
+    # The legend's height decides the plot's, and that decides which intervals are long enough.
+    below = legend(has_intervals=False)
+    has_intervals = any(_has_whiskers(panel, height - len(below) - 1) for panel in panels)
+    if has_intervals:
+        below = legend(has_intervals=True)
+    lines = _panel_lines(panels[0], height - len(below), has_intervals, glyphs)
+    for panel in panels[1:]:
+        others = _panel_lines(panel, height - len(below), has_intervals, glyphs)
         for line, other in zip(lines, others, strict=False):
-            line.truncate(own + 2, pad=True)
+            line.truncate(panels[0].width + 2, pad=True)
             line.append_text(other)
-    return lines
+    return lines + below
+
+
+def _panel(chart: Chart, width: int, height: int) -> _Panel:
+    x, y = fit_scales(chart)
+    half_a_row = 0.5 / max(height, 1)
+    return _Panel(visible_part(chart, x, y, half_a_row), x, y, width)
+
+
+def _panel_lines(panel: _Panel, height: int, has_intervals: bool, glyphs: Glyphs) -> list[Text]:
+    """Draw the heading, the plot and the x label."""
+    heading = _heading(panel.y.label, panel.chart.title, panel.width)
+    plot = _plot(panel, height - len(heading) - 1, has_intervals, glyphs)
+    return [*heading, *plot, printable(panel.x.label.center(panel.width).rstrip())]
+
+
+def _has_whiskers(panel: _Panel, height: int) -> bool:
+    """Return whether any interval reaches clearly beyond its marker, in a panel this high."""
+    rows = height - 6  # The heading, the frame, the ticks and the x label take the rest.
+    for series in with_intervals(panel.chart):
+        low, high = _interval_ends(series, panel.y)
+        shown = is_inside(panel.x.position(series.x))
+        if np.any((np.clip(high, 0, 1) - np.clip(low, 0, 1))[shown] * rows > 1.2):
+            return True
+    return False
+
+
+def _interval_ends(series: Series, scale: Scale) -> tuple[Floats, Floats]:
+    assert series.low is not None and series.high is not None
+    low = scale.position(series.low)
+    if scale.log:  # An interval that reaches zero runs off the foot of the axis.
+        low = np.where(np.asarray(series.low, np.float64) <= 0, np.fmin(low, 0), low)
+    return low, scale.position(series.high)
 
 
 def _heading(label: str, title: str, width: int) -> list[Text]:
@@ -97,52 +163,89 @@ def _heading(label: str, title: str, width: int) -> list[Text]:
     return [Text.assemble(printable(label), " " * min(indent, gap), printable(title, "bold"))]
 
 
-def _key(chart: Chart, index: int, glyphs: Glyphs) -> Text:
-    stroke = chart.series[index].stroke
-    if stroke == "band":
-        return Text(glyphs.shade * 2, chart.colour(index))
-    marker = glyphs.markers[index % len(glyphs.markers)]
-    side = {"points": "", "dashed": glyphs.dashed}.get(stroke, glyphs.solid)
-    return Text(f"{side}{marker}{side}", chart.colour(index))
+def _sample(key: Key, glyphs: Glyphs) -> Text:
+    """Draw what a legend's entry stands for."""
+    if key.series is not None:
+        return Text(_series_sample(key.series, glyphs), key.colour)
+    if key.mark is not None:
+        return Text(_mark_sample(key.mark, glyphs), key.colour)
+    samples = {"group": key.letter, "interval": glyphs.whisker, "open end": glyphs.open_end}
+    return Text(samples[key.kind], f"bold {key.colour}")
 
 
-def _plot(
-    chart: Chart,
-    drawn: list[int],
-    scales: tuple[Scale, Scale],
-    width: int,
-    height: int,
-    glyphs: Glyphs,
-) -> list[Text]:
-    x, y = scales
+def _series_sample(series: Series, glyphs: Glyphs) -> str:
+    marker = glyphs.marker(series.meaning)
+    if series.stroke == "band":
+        return marker * 2
+    side = {"points": "", "dashed": glyphs.dashed}.get(series.stroke, glyphs.solid)
+    return f"{side}{marker}{side}"
+
+
+def _mark_sample(mark: Mark, glyphs: Glyphs) -> str:
+    horizontal, vertical = glyphs.guides(mark.meaning)
+    if mark.y is None:
+        return vertical
+    if mark.x is None:
+        return horizontal * 2
+    return horizontal + vertical
+
+
+def _plot(panel: _Panel, height: int, has_intervals: bool, glyphs: Glyphs) -> list[Text]:
     rows = height - 3  # The frame takes two lines, and the ticks' labels one.
-    y_ticks = y.ticks(min((rows + 1) // 2, 13))
-    columns = width - 2 - max((len(label) for _, label in y_ticks), default=0)
-    if rows < 2 or columns < 10:
-        return [printable("Too small for a chart.", FAINT)]
-    widest = max((len(label) for _, label in x.ticks(columns // 6)), default=0)
-    x_ticks = x.ticks(columns // max(widest * 3 // 2 + 4, 7))
+    too_small = [printable("Too small for a chart.", FAINT)]
+    if rows < 2:
+        return too_small
+    y, y_ticks = panel.y.ruled(min((rows + 1) // 2, 11), closest=1 / (rows - 1))
+    columns = panel.width - 2 - max(len(label) for _, label in y_ticks)
+    if columns < 10:
+        return too_small
+    x, x_ticks = _ruled_across(panel.x, columns)
 
+    chart = panel.chart
     plot = PlotextFigure(columns, rows)
     right = columns - 1
     top = rows - 1
     curves = []
-    for index in drawn:
-        series = chart.series[index]
+    for index, series in enumerate(chart.series):
         xs = x.position(series.x) * right
         ys = y.position(series.y) * top
-        curve = _Curve(series, index, chart.colour(index), xs, ys)
+        curve = _Curve(series, index, chart.colour(series), xs, ys)
         if series.stroke == "band":
             _draw_band(plot, curve, y, glyphs)
         else:
             curves.append(curve)
     for mark in chart.marks:
-        plot.line(np.array([0, right]), y.position([mark.y] * 2) * top, glyphs.horizontal, FAINT)
-        plot.line(x.position([mark.x] * 2) * right, np.array([0, top]), glyphs.vertical, FAINT)
-    for layer in (_draw_intervals, _draw_line, _draw_markers):
-        for curve in curves:
-            layer(plot, curve, y, glyphs)
+        horizontal, vertical = glyphs.guides(mark.meaning)
+        colour = mark.meaning.look.colour
+        if mark.y is not None:
+            plot.line(np.array([0, right]), y.position([mark.y] * 2) * top, horizontal, colour)
+        if mark.x is not None:
+            plot.line(x.position([mark.x] * 2) * right, np.array([0, top]), vertical, colour)
+    for curve in curves:
+        _draw_line(plot, curve, glyphs)
+    for curve in curves:
+        if has_intervals and curve.series.low is not None and curve.series.high is not None:
+            _draw_intervals(plot, curve, y, glyphs)
+    # Lone points go on top, since a line is still seen where its marker is covered.
+    marked = set()
+    for curve in sorted(curves, key=lambda curve: curve.series.stroke == "points"):
+        marked |= _draw_markers(plot, curve, glyphs)
+    _draw_letters(plot, panel._replace(x=x, y=y), marked)
     return plot.build(_placed(x, x_ticks, right), _placed(y, y_ticks, top), glyphs.frame)
+
+
+def _ruled_across(scale: Scale, columns: int) -> tuple[Scale, Ticks]:
+    """Rule the x axis with as many ticks as their labels have room for."""
+    widest = 2
+    while True:
+        most = min(columns // max(widest + 4, 6) + 1, 13)
+        # plotext moves the last label inwards, and drops one that would touch its neighbour.
+        closest = (widest * 3 // 2 + 1) / (columns - 1)
+        ruled, ticks = scale.ruled(most, closest)
+        needed = max(len(label) for _, label in ticks)
+        if needed <= widest:
+            return ruled, ticks
+        widest = needed
 
 
 def _placed(scale: Scale, ticks: Ticks, last: int) -> Ticks:
@@ -181,23 +284,19 @@ def _draw_band(plot: PlotextFigure, curve: _Curve, scale: Scale, glyphs: Glyphs)
     high[is_open] = top
     rows = np.arange(plot.rows)[:, np.newaxis]
     y, x = np.nonzero((low.round() <= rows) & (rows <= high.round()))
-    plot.points(x.astype(np.float64), y.astype(np.float64), glyphs.shade, curve.colour)
+    shade = glyphs.marker(series.meaning)
+    plot.points(x.astype(np.float64), y.astype(np.float64), shade, curve.colour)
     plot.points(columns[is_open], high[is_open], glyphs.open_end, curve.colour)
 
 
 def _draw_intervals(plot: PlotextFigure, curve: _Curve, scale: Scale, glyphs: Glyphs) -> None:
-    series = curve.series
-    if series.low is None or series.high is None:
-        return
-    low, high = (scale.position(end) * (plot.rows - 1) for end in (series.low, series.high))
-    if scale.log:  # An interval that reaches zero runs off the foot of the axis.
-        low = np.where(np.asarray(series.low, np.float64) <= 0, np.fmin(low, 0), low)
+    low, high = (end * (plot.rows - 1) for end in _interval_ends(curve.series, scale))
     gaps = np.full(len(low), np.nan)
     x, y = np.array([[curve.x, curve.x, gaps], [low, high, gaps]])[:, :, high - low > 1]
     plot.line(x.T.ravel(), y.T.ravel(), glyphs.whisker, curve.colour)
 
 
-def _draw_line(plot: PlotextFigure, curve: _Curve, scale: Scale, glyphs: Glyphs) -> None:
+def _draw_line(plot: PlotextFigure, curve: _Curve, glyphs: Glyphs) -> None:
     if curve.series.stroke == "dashed":
         x = np.arange(0, plot.columns, 0.5) - 0.25
         y = np.where(np.round(x) % 3 < 2, curve.at(x), np.nan)
@@ -206,16 +305,37 @@ def _draw_line(plot: PlotextFigure, curve: _Curve, scale: Scale, glyphs: Glyphs)
         plot.line(curve.x, curve.y, glyphs.line, curve.colour)
 
 
-def _draw_markers(plot: PlotextFigure, curve: _Curve, scale: Scale, glyphs: Glyphs) -> None:
-    """Mark each of a few points. Along a line, space the markers out of step with other lines'."""
-    x = curve.x
-    y = curve.y
+def _draw_markers(plot: PlotextFigure, curve: _Curve, glyphs: Glyphs) -> set[tuple[int, int]]:
+    """Mark a curve's points, or some of them if they are many. Return the cells that are marked."""
+    shown = is_inside(curve.x / (plot.columns - 1)) & is_inside(curve.y / (plot.rows - 1))
+    x = curve.x[shown]
+    y = curve.y[shown]
     stroke = curve.series.stroke
-    if stroke != "points" and (stroke != "line+points" or len(x) > plot.columns / 3):
-        spacing = _MARKER_SPACING if glyphs is UNICODE else _MARKER_SPACING // 3
-        columns = np.arange(-5 * curve.number % spacing, plot.columns, spacing, dtype=np.float64)
-        rows = curve.at(columns)
-        if np.any((rows >= 0) & (rows <= plot.rows - 1)):
-            x = columns
-            y = rows
-    plot.points(x, y, glyphs.markers[curve.number % len(glyphs.markers)], curve.colour)
+    has_room = stroke == "line+points" and len(x) <= plot.columns / 3
+    if stroke != "points" and not has_room and len(x) > 2:
+        spacing = _MARKER_SPACING // 2 if glyphs.is_ascii else _MARKER_SPACING
+        # Each line starts elsewhere, so that its markers do not cover those of the others.
+        start = (3 + 5 * curve.number) % spacing
+        wanted = np.arange(start, plot.columns + spacing, spacing)
+        wanted = wanted[(wanted >= x.min()) & (wanted <= x.max())]
+        if not wanted.size:
+            wanted = np.array([np.median(x)])
+        nearest = np.unique(np.abs(x - wanted[:, np.newaxis]).argmin(axis=1))
+        x = x[nearest]
+        y = y[nearest]
+    plot.points(x, y, glyphs.marker(curve.series.meaning), curve.colour)
+    return {(round(column), round(row)) for column, row in zip(x.tolist(), y.tolist(), strict=True)}
+
+
+def _draw_letters(plot: PlotextFigure, panel: _Panel, marked: set[tuple[int, int]]) -> None:
+    """Write each group's letter in the free cell that is nearest to the end of its curve."""
+    taken = set(marked)
+    for series, x, y in curve_ends(panel.chart, panel.x, panel.y):
+        column = round(x * (plot.columns - 1))
+        row = round(y * (plot.rows - 1))
+        for shift in (1, 0, -1, 2, -2, -3, -4, -5, -6):
+            cell = (column + shift, row)
+            if cell not in taken and 0 <= column + shift < plot.columns:
+                taken.add(cell)
+                plot.label(*cell, letter(panel.chart, series.group), panel.chart.colour(series))
+                break

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from rich.text import Text
 
+from fjtui.render.chart import Meaning
+
 FAINT = "#808080"
 BRAILLE = "braille"
 FRAME = "┌┐└┘─│┤┬"
@@ -13,43 +15,63 @@ FRAME = "┌┐└┘─│┤┬"
 class Glyphs(NamedTuple):
     """The characters that a chart is drawn with."""
 
-    markers: str
-    fills: str
+    is_ascii: bool
+    fill: str
     line: str
     """A character, or `BRAILLE` for eight dots a cell."""
     solid: str
     dashed: str
     horizontal: str
     vertical: str
+    target_horizontal: str
+    target_vertical: str
     whisker: str
-    shade: str
+    bar_interval: str
+    """The low end, the middle and the high end of an interval on a bar."""
+    stem: str
     open_end: str
     frame: str
 
+    def marker(self, meaning: Meaning) -> str:
+        """Return the marker of a meaning."""
+        return meaning.look.ascii_marker if self.is_ascii else meaning.look.marker
+
+    def guides(self, meaning: Meaning) -> tuple[str, str]:
+        """Return the characters of a horizontal and of a vertical guide line."""
+        if meaning is Meaning.TARGET:
+            return self.target_horizontal, self.target_vertical
+        return self.horizontal, self.vertical
+
 
 UNICODE = Glyphs(
-    markers="●▲■◆○△□◇×▼+▽",
-    fills="█▒▓░",
+    is_ascii=False,
+    fill="▒",
     line=BRAILLE,
     solid="─",
     dashed="╌",
     horizontal="┈",
     vertical="┊",
+    target_horizontal="╍",
+    target_vertical="╏",
     whisker="│",
-    shade="░",
+    bar_interval="├─┤",
+    stem="━",
     open_end="↑",
     frame=FRAME,
 )
 ASCII = Glyphs(
-    markers="*o#x+@%&vs$^",
-    fills="#=*+",
+    is_ascii=True,
+    fill="#",
     line=".",
     solid=".",
     dashed="'",
     horizontal="-",
     vertical=":",
+    target_horizontal="=",
+    target_vertical="!",
     whisker="|",
-    shade="/",
+    bar_interval="[-]",
+    stem="=",
     open_end="^",
     frame="++++-|++",
 )

@@ -7,25 +7,33 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fjtui.engine.errors import InputError
-from fjtui.render.chart import Axis, Chart, Mark, Series
+from fjtui.render.chart import Axis, Chart, Mark, Meaning, Series, target_mark
 from fjtui.render.picture import picture, picture_format
 from fjtui.render.scales import fit_scales
 from fjtui.render.terminal_chart import draw
+
+
+def curve(*fields, meaning=Meaning.SIMULATED, **named):
+    return Series(*fields, meaning=meaning, **named)
+
 
 T = np.linspace(0, 40, 100)
 TAILS = Chart(
     "[bold]$title$\x1b",
     Axis("t", seconds=True),
     Axis("P", log=True, low=1e-6, high=1),
-    [Series("upper", T, 8 * np.exp(-T / 2)), Series("lower", T, np.exp(-T), stroke="dashed")],
+    [
+        curve("upper", T, 8 * np.exp(-T / 2), meaning=Meaning.BOUND),
+        curve("lower", T, np.exp(-T), stroke="dashed", meaning=Meaning.LOWER_BOUND),
+    ],
     [Mark("p99", 20, 1e-2)],
 )
 BARS = Chart(
     "ranking",
     Axis(),
     Axis("p99"),
-    [Series("bound", [0, 1, 2], [2, None, 8], [1, None, 7], [3, None, 9])],
-    [Mark("target", y=5)],
+    [curve("bound", [0, 1, 2], [2, None, 8], [1, None, 7], [3, None, 9], meaning=Meaning.BOUND)],
+    [target_mark("5", y=5)],
     ["first", "unstable", "last"],
 )
 
@@ -35,13 +43,13 @@ def lines(chart, width=80, height=24, ascii_only=False):
 
 
 def ticks(axis, values, most=8):
-    scale = fit_scales(Chart("", axis, axis, [Series("", values, values)]))[0]
+    scale = fit_scales(Chart("", axis, axis, [curve("", values, values)]))[0]
     return [label for _, label in scale.ticks(most)]
 
 
 def test_a_point_lies_at_its_ticks():
     axes = Axis("x", low=0, high=10), Axis("y", log=True, low=1e-6, high=1)
-    shown = lines(Chart("", *axes, [Series("", [4], [1e-4], stroke="points")]))
+    shown = lines(Chart("", *axes, [curve("", [4], [1e-4], stroke="points")]))
     row = next(line for line in shown if "●" in line)
     assert row.startswith("1e-4┤")
     assert shown[-2][row.index("●")] == "4"
@@ -49,7 +57,7 @@ def test_a_point_lies_at_its_ticks():
 
 def test_a_line_is_clipped_at_the_frame_and_breaks_at_a_missing_value():
     axes = Axis("x", low=0, high=10), Axis("y", low=0, high=10)
-    far = Series("", [-1e200, 2, 4, 6, 8, 8.001], [5, 5, None, 5, 5, 1e200])
+    far = curve("", [-1e200, 2, 4, 6, 8, 8.001], [5, 5, None, 5, 5, 1e200])
     rows = [line[3:-1] for line in lines(Chart("", *axes, [far]), 25, 16, ascii_only=True)[2:13]]
     assert [cell != " " for cell in rows[5]] == [c <= 4 or 12 <= c <= 16 for c in range(21)]
     assert all(row.split() and row[16] != " " for row in rows[:5])
@@ -63,8 +71,8 @@ def test_threads_do_not_draw_on_each_others_figure():
 
 def test_series_differ_by_marker_and_the_legend_is_below_the_plot():
     *plot, legend = lines(TAILS)
-    assert legend.split() == ["─●─", "upper", "╌▲╌", "lower", "┈┈", "p99"]
-    assert {"●", "▲", "┈", "┊"} <= set("".join(plot))
+    assert legend.split() == ["─▼─", "upper", "╌△╌", "lower", "┈┊", "p99"]
+    assert {"▼", "△", "┈", "┊"} <= set("".join(plot))
     assert "[bold]$title$" in plot[0]
     assert "\x1b" not in plot[0]
     assert plot[-1].strip() == "t (s)"
@@ -76,15 +84,15 @@ def test_plain_ascii(chart):
 
 
 def test_bars_are_in_proportion():
-    _, first, unstable, last, _ = lines(BARS)
-    assert first.count("█") == pytest.approx(last.count("█") / 4, abs=1)
+    _, first, unstable, last, _, _ = lines(BARS)
+    assert first.count("▒") == pytest.approx(last.count("▒") / 4, abs=1)
     assert (first[-1], unstable[-1], last[-1]) == ("2", "-", "8")
 
 
 def test_tidy_ticks():
     assert ticks(Axis(), [0.3, 37]) == ["0", "5", "10", "15", "20", "25", "30", "35"]
     assert ticks(Axis(), [1, 2, 3]) == ["1", "2", "3"]
-    assert ticks(Axis(log=True), [1, 2, 4, 8]) == ["1", "2", "4", "8"]
+    assert ticks(Axis(log=True, chosen=[1, 2, 4, 8]), [1, 2, 4, 8]) == ["1", "2", "4", "8"]
     assert ticks(Axis(log=True), [1e-300, 1], 4) == ["1e-300", "1e-200", "1e-100", "1"]
     assert ticks(Axis(seconds=True), [0.001, 0.2], 3) == ["0", "100", "200"]
 
@@ -102,14 +110,14 @@ ANY_VALUE = st.sampled_from([None, math.nan, math.inf, -1.0, 0.0, 1e-300, 1e-9, 
 def test_any_data_fits_any_size(points, axes, stroke, size, categories):
     x, y, high = ([point[place] for point in points] for place in range(3))
     x_axis, y_axis = Axis("x", axes[0]), Axis("y", *axes[1:])
-    series, marks = [Series("s", x, y, y, high, stroke)], [Mark("m", 1, axes[2])]
+    series, marks = [curve("s", x, y, y, high, stroke)], [Mark("m", 1, axes[2])]
     shown = lines(Chart("title", x_axis, y_axis, series, marks, categories), *size)
     assert max(map(len, shown)) <= size[0]
     assert len(shown) <= size[1]
 
 
 def test_a_long_legend_says_what_it_leaves_out():
-    many = [Series(f"curve number {n}", [0, 1], [0, n]) for n in range(40)]
+    many = [curve(f"curve number {n}", [0, 1], [0, n]) for n in range(40)]
     assert lines(Chart("", Axis(), Axis(), many), 60, 15)[-1].endswith("more")
 
 
@@ -132,9 +140,9 @@ def test_a_picture_needs_a_known_ending_and_the_extra(monkeypatch):
 
 def test_a_mark_does_not_change_the_ticks_of_doubling_sizes():
     sizes = [2, 4, 8, 16, 32, 64]
-    chart = Chart("", Axis(log=True), Axis(), [Series("", sizes, sizes)], [Mark("", x=23)])
-    x, _ = fit_scales(chart)
-    assert [label for _, label in x.ticks(3)] == ["4", "16", "64"]
+    axis = Axis(log=True, chosen=sizes)
+    x, _ = fit_scales(Chart("", axis, Axis(), [curve("", sizes, sizes)], [Mark("", x=23)]))
+    assert [float(label) for _, label in x.ticks(6)] == sizes
 
 
 @pytest.mark.parametrize("values", [[2, 3, 64], [8.1, 30], [1, 3, 8], [3, 6, 48], [0.11, 0.9]])
@@ -146,7 +154,9 @@ def test_ticks_reach_both_halves_of_a_short_log_axis(values, most):
 
 
 def band(high):
-    series = Series("range", [0, 5, 10], [4, 4, 4], [2, 2, 2], high, stroke="band")
+    series = curve(
+        "range", [0, 5, 10], [4, 4, 4], [2, 2, 2], high, stroke="band", meaning=Meaning.RANGE
+    )
     return Chart("", Axis("x"), Axis("y", low=0, high=10), [series])
 
 

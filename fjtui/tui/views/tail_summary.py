@@ -14,7 +14,8 @@ from fjtui.render.terminal_text import printable
 from fjtui.tui.work.tail_results import Bounds, Simulated
 
 _NO_UPPER = ("exact", "lower bound")
-_FIRST_PIN_COLOUR = 4
+_FIRST_PIN_COLOUR = 5
+"""The colours before it are those of the bounds and of the simulation."""
 _LONGEST_NAME = 26
 
 
@@ -93,9 +94,9 @@ def _pinned(pin: TailResult, index: int, beside: TailResult) -> Iterator[Series]
     colour = _FIRST_PIN_COLOUR + index
     proven = [series for series in pin.bounds.chart.series if series.label not in _NO_UPPER]
     for series in proven[-1:]:
-        yield replace(series, label=f"{name} bound", stroke="dashed", colour=colour)
+        yield replace(series, label="bound", stroke="dashed", group=name, colour=colour)
     for series in pin.simulated_series:
-        yield replace(_thinned(series), label=f"{name} sim", colour=colour)
+        yield replace(_thinned(series), label="sim", group=name, colour=colour)
 
 
 def pin_name(pin: TailResult, beside: TailResult) -> str:
@@ -107,7 +108,7 @@ def curve_rows(chart: Chart) -> list[dict[str, Any]]:
     """Return one CSV row for each point of each curve."""
     return [
         {
-            "curve": series.label,
+            "curve": series.name,
             "tau": tau,
             "probability": series.y[index],
             "low": None if series.low is None else series.low[index],
