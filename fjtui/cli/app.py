@@ -1,14 +1,14 @@
 """The list of commands, and the Typer application that loads only the one that is called."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
 import fjtui
 from fjtui.cli import exits, terminal
-from fjtui.engine.errors import InputError, nearest, suggest
+from fjtui.engine.errors import InputError
 
 COMMANDS = {
     "bound": "A delay that is proven to be exceeded only rarely.",
@@ -24,6 +24,8 @@ COMMANDS = {
     "tui": "Explore interactively.",
 }
 """Each command's summary."""
+_MAY_PRECEDE = {"help": "--help", "--explain": "--explain"}
+"""Words that may stand before a command, with the flag that each means after it."""
 
 
 class _LazyGroup(TyperGroup):
@@ -42,22 +44,20 @@ class _LazyGroup(TyperGroup):
             return name, build_parser(name, COMMANDS[name], rest), rest
         if ctx.resilient_parsing:
             return None, None, rest
-        if name.startswith("-"):
-            mend = "options follow a command, as in 'fj bound --help'"
-            if close := nearest(name, ("--help", "--version")):
-                mend = f"did you mean '{close}'?"
-            raise InputError(f"there is no option {name} here; {mend}")
-        raise InputError(f"there is no command {name!r}; {_mend_for_command(name)}")
+        if name in _MAY_PRECEDE and rest:
+            return self.resolve_command(ctx, [*rest, _MAY_PRECEDE[name]])
+        if name == "help":
+            _show_help(is_full=False)
+        from fjtui.cli.hints import unknown_command
+
+        raise unknown_command(name, rest, COMMANDS)
 
 
-def _mend_for_command(name: str) -> str:
-    from fjtui.engine.systems import SYSTEMS
+def _show_help(*, is_full: bool) -> NoReturn:
+    from fjtui.cli.help import root_help
 
-    if name in SYSTEMS:
-        return f"put a command first, as in 'fj bound {name}'"
-    if name == "help":
-        return "try 'fj --help'"
-    return suggest(name, COMMANDS)
+    terminal.display(root_help(COMMANDS, is_full=is_full))
+    raise typer.Exit
 
 
 def _root(
@@ -70,10 +70,7 @@ def _root(
         terminal.write(f"fj {fjtui.__version__}\n")
         raise typer.Exit
     if help or help_all or context.invoked_subcommand is None:
-        from fjtui.cli.help import root_help
-
-        terminal.display(root_help(COMMANDS, is_full=help_all))
-        raise typer.Exit
+        _show_help(is_full=help_all)
 
 
 def run(arguments: Sequence[str] | None) -> int:

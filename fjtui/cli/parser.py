@@ -2,26 +2,26 @@
 
 import importlib
 import inspect
-import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import typer
 
 from fjtui import commands
-from fjtui.cli import terminal
+from fjtui.cli import hints, terminal
 from fjtui.cli.frontend import TerminalFrontend
 from fjtui.commands.request import Request
 from fjtui.commands.usage import CHART_PARAMETERS, EXPLAIN, OUTPUT_PARAMETERS, Usage
-from fjtui.engine.catalogue import all_parameters, parameters_for
 from fjtui.engine.distributions.catalogue import LAWS, LawKind
-from fjtui.engine.errors import InputError, nearest
+from fjtui.engine.errors import InputError
 from fjtui.engine.options.kinds import Choice, Flag, Kind
 from fjtui.engine.options.parameter import Parameter, flag_of
-from fjtui.engine.scenario import Scenario
 from fjtui.engine.systems import SYSTEMS, system_named
 
+_FRONT_ENDS = ("batch", "tui")
+"""The commands that run the others."""
 _ONLY_SWITCHED_ON = {
     parameter.name for parameter in (EXPLAIN, *OUTPUT_PARAMETERS, *CHART_PARAMETERS)
 }
@@ -29,7 +29,7 @@ _ONLY_SWITCHED_ON = {
 
 def load(name: str) -> tuple[Usage, Callable[[Request, TerminalFrontend], None]]:
     """Return what a command takes, and the function that runs it in a terminal."""
-    if name in ("batch", "tui"):  # These two are front ends to the others.
+    if name in _FRONT_ENDS:
         module = importlib.import_module(f"fjtui.cli.{name}")
         return module.USAGE, module.run
     command = commands.load(name)
@@ -46,10 +46,8 @@ def build_parser(name: str, summary: str, arguments: Sequence[str]) -> Any:
     if arguments:
         first = arguments[0].lower()
     takes_system = usage.system != "none"
-    named = None
     systems: Collection[str] = ()
     if takes_system and first is not None and first in SYSTEMS:
-        named = first
         systems = [first]
     elif takes_system:
         systems = SYSTEMS
@@ -57,15 +55,17 @@ def build_parser(name: str, summary: str, arguments: Sequence[str]) -> Any:
 
     def callback(words: list[str] | None, help: bool, help_all: bool, **values: Any) -> int:
         words = words or []
-        if usage.trace_first:
-            words = _without_trace(words, values)
+        if takes_system and words == ["help"]:
+            words = []
+            help = True
+        line = _command_line(usage, words, values)
+        if "--" not in arguments:
+            _refuse_unknown_flags(words, line)
+        if "trace" in declared and takes_system and name != "batch":
+            words = _without_file(words, values)
         positional = None
         if words:
             positional = words[0]
-        for word in words:
-            if word.startswith("-") and word != "-" and "--" not in arguments:
-                flag, _, _ = word.partition("=")
-                raise _unknown_flag(flag, name, named, declared)
         wants_help = help or help_all
         if wants_help or (first is None and usage.system == "required"):
             from fjtui.cli.help import command_help
@@ -83,10 +83,15 @@ def build_parser(name: str, summary: str, arguments: Sequence[str]) -> Any:
         stray = words
         if takes_system or usage.argument is not None:
             stray = words[1:]
+        if name == "batch" and positional is not None and hints.is_file_name(positional):
+            stray = words
         if stray:
-            raise _stray_word(str(stray[0]), usage)
+            raise hints.stray_word(stray[0], line)
         frontend = TerminalFrontend(name, flags)
-        run(Request(usage, positional, flags, frontend), frontend)
+        try:
+            run(Request(usage, positional, flags, frontend), frontend)
+        except InputError as error:
+            raise hints.with_advice(error, flags, line) from None
         return frontend.exit_code
 
     _declare(callback, usage, declared.values())
@@ -96,22 +101,52 @@ def build_parser(name: str, summary: str, arguments: Sequence[str]) -> Any:
     return typer.main.get_command(app)
 
 
-def _without_trace(words: list[str], values: dict[str, Any]) -> list[str]:
-    """Move a word that names a file to the option `trace`, and return the other words."""
-    files = [word for word in words if _is_file_name(word)]
-    if not files:
-        return words
-    if len(files) > 1 or values["trace"] is not None:
-        raise InputError("two files are named; give one, as FILE or as --trace FILE", "trace")
-    values["trace"] = files[0]
+def _command_line(
+    usage: Usage, words: Sequence[str], values: Mapping[str, Any]
+) -> hints.CommandLine:
+    """Find the system and the file among the words that no known flag has taken."""
+    free = [word for before, word in pairwise(["", *words]) if not _awaits_value(before)]
+    system = None
+    if usage.system != "none":
+        system = next((word.lower() for word in free if word.lower() in SYSTEMS), None)
+    file = values.get("trace") or next(filter(hints.is_file_name, free), None)
+    return hints.CommandLine(usage, system, file, _all_usages)
+
+
+def _all_usages() -> dict[str, Usage]:
+    from fjtui.cli.app import COMMANDS
+
+    return {name: load(name)[0] for name in COMMANDS if name not in _FRONT_ENDS}
+
+
+def _is_flag(word: str) -> bool:
+    return word.startswith("-") and word != "-"
+
+
+def _awaits_value(word: str) -> bool:
+    return _is_flag(word) and "=" not in word
+
+
+def _refuse_unknown_flags(words: Sequence[str], line: hints.CommandLine) -> None:
+    for word, following in pairwise([*words, ""]):
+        if not _is_flag(word):
+            continue
+        flag, equals, value = word.partition("=")
+        if not equals and not _is_flag(following):
+            value = following
+        raise hints.unknown_flag(flag, value or None, line)
+
+
+def _without_file(words: list[str], values: dict[str, Any]) -> list[str]:
+    """Move each word that names a file to --trace or --config, and return the other words."""
+    files = [word for word in words if hints.is_file_name(word)]
+    for file in files:
+        option = "config" if hints.is_scenario_name(file) else "trace"
+        if values[option] is not None:
+            mend = f"give one, as FILE or as --{option} FILE"
+            raise InputError(f"two files are named; {mend}", option)
+        values[option] = file
     return [word for word in words if word not in files]
-
-
-def _is_file_name(word: str) -> bool:
-    """Tell a file, even a missing one, from a system, a mistyped system and an unknown flag."""
-    if word.lower() in SYSTEMS or word.startswith("-"):
-        return word == "-"
-    return "." in word or "/" in word or os.path.exists(word)  # noqa: PTH110
 
 
 def _declare(callback: Any, usage: Usage, declared: Collection[Parameter]) -> None:
@@ -156,33 +191,7 @@ def _choices(kind: Kind) -> list[str]:
     return []
 
 
-def _unknown_flag(
-    flag: str, command: str, system: str | None, declared: Collection[str]
-) -> InputError:
-    key = flag.lstrip("-").lower().replace("-", "_")
-    if key in declared:
-        return InputError(f"there is no option {flag}; did you mean '{flag_of(key)}'?")
-    if system is not None and key in all_parameters().keys() - parameters_for(system):
-        Scenario.parse(system, {key: True})  # It raises, naming the systems that have the option.
-    if key in all_parameters() or key in _ONLY_SWITCHED_ON:
-        mend = "the number of servers is --k" if key == "workers" else "drop it"
-        return InputError(f"{flag} does not apply to fj {command}; {mend}", key)
-    if close := nearest(key, declared):
-        return InputError(f"there is no option {flag}; did you mean '{flag_of(close)}'?")
-    where = " ".join(filter(None, ("fj", command, system)))
-    return InputError(f"there is no option {flag}; see '{where} --help'")
-
-
 def _refuse_flags_as_values(flags: dict[str, Any]) -> None:
     for key, value in flags.items():
         if isinstance(value, str) and value.startswith("--"):
             raise InputError(f"{flag_of(key)} needs a value before {value}", key)
-
-
-def _stray_word(word: str, usage: Usage) -> InputError:
-    if word in SYSTEMS:
-        cause = "takes no system" if usage.system == "none" else "takes one system"
-        return InputError(f"fj {usage.name} {cause}; drop {word!r}")
-    return InputError(
-        f"{word!r} belongs to no option; write each as --name VALUE, and quote a value with spaces"
-    )

@@ -73,7 +73,7 @@ class Usage:
     argument: Parameter | None = None
     """The positional argument of a command that takes no system."""
     trace_first: bool = False
-    """Whether a file may stand in the system's place, or after it, for --trace."""
+    """Whether the command is about the file of --trace, which then also chooses the system."""
     takes: Collection[str] = SHARED
     """The shared options that apply. Others are refused if given, and passed over in files."""
     options: Sequence[Parameter] = ()

@@ -5,19 +5,38 @@ from collections.abc import Iterable
 _LONGEST_MESSAGE = 2_000
 _OTHER_WORDS = {
     "k": "servers cores cpus nodes machines hosts executors slots shards backends workers",
-    "lam": "qps rps tps rate arrival_rate request_rate throughput lambda",
+    "eps": "epsilon violation_probability",
+    "lam": "qps rps tps rate arrival_rate request_rate throughput lambda lambd",
     "tasks": "fanout fan_out partitions subrequests",
     "slo": "timeout deadline sla target latency",
     "tau": "timeout threshold",
     "utilization": "load rho util",
-    "task_time": "service_time duration",
+    "task_time": "service_time duration mean mean_time",
     "mu": "service_rate",
     "service": "distribution dist law",
     "percentile": "quantile p p50 p90 p95 p99 p999",
     "workers": "threads",
-    "jobs": "requests samples",
+    "jobs": "requests samples n iterations runs",
+    "trace": "file input log logs data event_log eventlog traces",
+    "config": "scenario conf",
+    "explain": "verbose v details why",
+    "plot": "chart draw",
+    "over": "sweep vary range",
+    "sim": "simulate simulation run",
+    "bound": "bounds calc calculate compute",
+    "plan": "size capacity solve optimize",
+    "fit": "analyze analyse describe inspect info",
+    "tui": "explore explorer ui gui interactive",
+    "single": "mm1 m/m/1 mg1 m/g/1 g/g/1",
+    "sq-multiserver": "mmk mmc m/m/k m/m/c",
+    "sq-forkjoin": "spark",
+    "fanout": "service scatter-gather",
+    "graph": "services microservices",
 }
-"""What users call each option elsewhere. Of two options for one word, the first is preferred."""
+"""What users call each option, command or system. Of two for one word, the first is preferred."""
+_NEAR_A_NAME = 0.55
+_NEAR_ANOTHER_WORD = 0.85
+"""The least likeness for a suggestion. The other words are many, so chance matches some loosely."""
 
 
 class FjError(Exception):
@@ -77,16 +96,27 @@ class NoBoundError(NoAnswerError):
         return f"{self.reason}; {self.mend.format(simulate=flag)}"
 
 
-def nearest(name: str, known: Iterable[str]) -> str | None:
-    """The known name that an unknown one means or most resembles, or None if none is close."""
-    import difflib
+def meanings_of(word: str) -> list[str]:
+    """Return the names that users mean by another field's word, the likeliest first."""
+    return [name for name, words in _OTHER_WORDS.items() if word.lower() in words.split()]
 
-    meanings = {each: each for each in known}
-    for option in filter(set(meanings).__contains__, _OTHER_WORDS):
-        for word in _OTHER_WORDS[option].split():
-            meanings.setdefault(word, option)
-    close = difflib.get_close_matches(name[:100].lower(), meanings, 1, 0.55)
-    return meanings[close[0]] if close else None
+
+def nearest(name: str, known: Iterable[str], likeness: float = _NEAR_A_NAME) -> str | None:
+    """The known name that an unknown one means or most resembles, or None if none is close."""
+    from difflib import get_close_matches
+
+    word = name[:100].lower()
+    names = list(known)
+    if word in names:
+        return word
+    other_words = [other for each in names for other in _OTHER_WORDS.get(each, "").split()]
+    close = get_close_matches(word, names, 1, max(likeness, _NEAR_ANOTHER_WORD))
+    if close and word not in other_words:
+        return close[0]
+    if others := get_close_matches(word, other_words, 1, _NEAR_ANOTHER_WORD):
+        return next(each for each in meanings_of(others[0]) if each in names)
+    close = get_close_matches(word, names, 1, likeness)
+    return close[0] if close else None
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
