@@ -71,7 +71,7 @@ _EXAMPLES: dict[str, dict[str | None, tuple[str, ...]]] = {
     "bound": {
         None: (
             "fj bound forkjoin --k 8 --lam 0.5",
-            "fj bound sq-forkjoin --k 16 --task-time 40ms --lam 200/s --percentile 50,99",
+            "fj bound sq-forkjoin --k 16 --task-time 40ms --lam 15/s --percentile 50,99",
             f"fj bound fanout {_SHARDS} --percentile 99 --slo 500ms",
         ),
         "fanout": (
@@ -167,6 +167,7 @@ _EXAMPLES: dict[str, dict[str | None, tuple[str, ...]]] = {
     "replay": {
         None: (*_REPLAYS_OF_SPARK, f"fj replay graph {_TRACES} --speedup 1.5  # Traced services"),
         "sq-forkjoin": _REPLAYS_OF_SPARK,
+        "multistage": ("fj replay multistage --k 8 --trace examples/spark-log.zstd --same-times",),
         "fanout": (
             "fj replay fanout examples/traces.jsonl.gz --span search --threads unlimited"
             " --percentile 99 --speeds 2,1,1,1  # What if the first shard were twice as fast?",

@@ -41,7 +41,10 @@ def root_help(commands: Mapping[str, str], *, is_full: bool = False) -> Text:
     if is_full:
         parts += [_systems("Systems"), _section("Laws, as name:key=value", _laws()), _values()]
     parts += [_examples(lines, heading) for heading, lines in PATHS.items()]
-    more = "'fj COMMAND --help' and 'fj COMMAND SYSTEM --help' show options and examples."
+    more = (
+        "The files in examples/ come with a checkout of fj. 'fj COMMAND --help' and"
+        " 'fj COMMAND SYSTEM --help' show options and more examples."
+    )
     if is_full:
         more += " With --help-all they show every option."
     else:
@@ -85,7 +88,7 @@ def _argument(command: Usage, system: str | None) -> str:
     if command.argument is not None:
         return f"{command.argument.name.upper()} "
     if command.trace_first:
-        return "[SYSTEM] FILE "
+        return "[SYSTEM] FILE " if command.system == "required" else "[SYSTEM] [FILE] "
     return {"required": "SYSTEM ", "optional": "[SYSTEM] ", "none": ""}[command.system]
 
 
