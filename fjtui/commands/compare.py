@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from fjtui.commands.idle import with_idle_note
 from fjtui.commands.request import Command, Presentation, Request
+from fjtui.commands.study_steps import after_comparison
 from fjtui.commands.usage import EFFORT
 from fjtui.engine.errors import InputError, NoAnswerError
 from fjtui.engine.options.parameter import parameters_of
@@ -57,7 +58,9 @@ def present(request: Request, result: CompareResult) -> Presentation:
             raise NoAnswerError("no system has an answer for this workload; each row says why")
 
     return Presentation(
-        lambda: compare_table(result, request.scenario.in_seconds),
+        lambda: compare_table(
+            result, request.scenario.in_seconds, after_comparison(request, result)
+        ),
         lambda: compare_chart(result, request.scenario.in_seconds),
         lambda: compare_rows(result),
         require_answer=require_answer,

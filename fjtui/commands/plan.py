@@ -3,6 +3,7 @@
 from fjtui.commands.idle import with_idle_note
 from fjtui.commands.replay import sizing_of
 from fjtui.commands.request import Command, Presentation, Request
+from fjtui.commands.study_steps import after_plan
 from fjtui.commands.usage import EFFORT, SHARED
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.parameter import Prominence, flag_of, parameters_of
@@ -101,7 +102,9 @@ def present(request: Request, result: PlanResult) -> Presentation:
         )
     seconds = freed(request.scenario, result.solve).in_seconds
     return Presentation(
-        lambda: plan_table(result, seconds), lambda: plan_chart(result, seconds), missed=missed
+        lambda: plan_table(result, seconds, after_plan(request, result)),
+        lambda: plan_chart(result, seconds),
+        missed=missed,
     )
 
 

@@ -5,6 +5,7 @@ from functools import partial
 
 from fjtui.commands.idle import with_idle_note
 from fjtui.commands.request import Command, Frontend, Presentation, Request
+from fjtui.commands.study_steps import after_sweep
 from fjtui.commands.usage import EFFORT
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.doubts import doubts
@@ -64,7 +65,7 @@ def _with_most_idle_servers(grid: Grid) -> System:
 def present(request: Request, result: SweepResult) -> Presentation:
     """The points as a table, as curves, and as a row each."""
     return Presentation(
-        lambda: sweep_table(result),
+        lambda: sweep_table(result, after_sweep(request, result)),
         lambda: sweep_chart(result),
         lambda: (sweep_row(result, point) for point in result.points),
         require_answer=result.require_an_answer,

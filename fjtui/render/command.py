@@ -24,16 +24,27 @@ def command_line(
     `without` names the options that the command does not take, such as `EFFORT_PARAMETERS`.
     """
     words = ["fj", command, *filter(None, [scenario.system])]
-    for name, raw in scenario.written.items():
-        if name not in without:
-            value = scenario.values[name]
-            if isinstance(value, bool):
-                raw = value
-            if name == "set":
-                words += option_words({name: Changes.overlaid(raw, {})})
-            else:
-                words += _words(name, raw)
+    for part in scenario_parts(scenario, without):
+        words += part
     return shlex.join(words + option_words(own or {}))
+
+
+def scenario_parts(scenario: Scenario, without: Collection[str] = ()) -> list[list[str]]:
+    """Return each flag with its value, for a scenario's options as they were written."""
+    parts = []
+    for name, raw in scenario.written.items():
+        value = scenario.values[name]
+        if name in without:
+            continue
+        if name == "set":
+            parts += [_words(name, change) for change in Changes.overlaid(raw, {})]
+        elif name == "where" and isinstance(raw, (list, tuple)):
+            parts += [_words(name, condition) for condition in raw]
+        elif isinstance(value, bool):
+            parts.append(_words(name, value))
+        else:
+            parts.append(_words(name, raw))
+    return [part for part in parts if part]
 
 
 def option_words(options: Mapping[str, Any]) -> list[str]:

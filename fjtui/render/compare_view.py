@@ -1,41 +1,75 @@
-"""A comparison as a table, a bar chart and CSV rows."""
+"""A comparison as a report and as CSV rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from rich.console import Group
 from rich.text import Text
 
 from fjtui.engine.options.services import split_setting
-from fjtui.engine.studies.compare import CompareResult, Contender, metrics_for
+from fjtui.engine.studies.compare import FIGURES_TO_RANK_BY, CompareResult, Contender, metrics_for
 from fjtui.engine.studies.point import Reading
 from fjtui.engine.systems.fanout import Fanout
 from fjtui.engine.systems.graph import Graph
 from fjtui.render.grid import Column, Grid
-from fjtui.render.quantities import MISSING, count, duration, load, percent, quantile_name, rate
+from fjtui.render.layout import Report
+from fjtui.render.next_step import NextStep
+from fjtui.render.quantities import (
+    MISSING,
+    count,
+    duration,
+    number,
+    percent,
+    rate,
+    target_text,
+    upper_bound,
+)
 from fjtui.render.readings import (
+    PROVEN,
+    STOPPED,
+    Figure,
     cost_columns,
     cost_row,
-    footer,
-    number_column,
+    estimate_column,
+    estimated_figure,
+    is_missed,
+    load_cells,
+    percentile_name,
     point_row,
+    proven_columns,
+    proven_figure,
+    seed_sentence,
+    server_column,
     service_columns,
     service_row,
     sojourn_name,
+    study_methods,
+    varies,
     verdicts,
 )
-from fjtui.render.report import page, setting_text, settings, system_remark
+from fjtui.render.report import Subject, setting_text, subject
 from fjtui.render.services_view import cut_to, findings, tree_of
 from fjtui.render.terminal_text import printable
 
-_LONGEST_CHANGE = 28
+_LONGEST_CHANGE = 32
+"""Leaves room in 80 columns for the figure, the cost and the verdict."""
 _RANKED_BY = {
     "sim": "the simulated {quantile}",
     "bound": "the best proven bound on the {quantile}",
     "mean": "the simulated mean, as no row has a {quantile}",
 }
 _BUDGET = ".hedge-budget"
+
+
+class _Ranked(NamedTuple):
+    """A row, and the figure by which it has its rank."""
+
+    row: Contender
+    figure: Figure
+
+    def is_close_to(self, other: "_Ranked") -> bool:
+        """Return whether the two tie, or differ by no more than noise."""
+        return self.row.rank == other.row.rank or self.figure.overlaps(other.figure)
 
 
 def compare_rows(result: CompareResult) -> list[dict[str, Any]]:
@@ -62,131 +96,256 @@ def compare_rows(result: CompareResult) -> list[dict[str, Any]]:
     return csv_rows
 
 
-def compare_table(result: CompareResult, in_seconds: bool = False) -> Group:
+def compare_table(
+    result: CompareResult, in_seconds: bool = False, next_step: NextStep | None = None
+) -> Report:
     """Lay out what `fj compare` prints."""
-    if isinstance(result.model, Graph):
-        return _changes_table(result, in_seconds)
     rows = result.rows
-    system = result.model
-    quantiles = [row.reading("quantile") for row in rows]
-    label = "remedy" if result.of_remedies else "system"
+    targets = [result.slo] * len(rows)
+    judged = verdicts(rows, targets, result.eps, in_seconds)
     columns = [
-        Column("#", [str(row.rank or MISSING) for row in rows]),
-        Column(label, [short_label(row) for row in rows], left=True),
-        *number_column("theorem", [q.bound for q in quantiles], in_seconds, drop_order=4),
-        *number_column("bound", [q.guaranteed for q in quantiles], in_seconds),
-        *number_column("simulated", [q.sim for q in quantiles], in_seconds),
+        *_figure_columns(result, in_seconds),
+        *_price_columns(result, in_seconds),
+        *judged.columns,
     ]
-    if any(q.ci for q in quantiles):
-        columns.append(Column("95%", [_relative_error(q) for q in quantiles], drop_order=2))
-    means = [row.reading("mean").sim for row in rows]
-    drop_means = 0 if result.ranked_by == "mean" else 3
-    columns += number_column("mean", means, in_seconds, drop_order=drop_means)
+    facts = [*judged.footnotes, *_hedge_budgets(rows)]
+    if result.partial:
+        facts.append(STOPPED)
+    trees = {}
+    if tree := tree_of(result, in_seconds):
+        trees["the call tree"] = tree
+    ranking = _RANKED_BY[result.ranked_by].format(quantile=sojourn_name(result.eps, result.model))
+    return Report(
+        answer=list(_answer(result, in_seconds)),
+        subject=_subject(result, in_seconds),
+        evidence=[_grid(result, columns, in_seconds), *findings(result, in_seconds)],
+        findings=facts,
+        notes=result.notes,
+        footer=seed_sentence(result.seed),
+        methods=[("Ranking", f"By {ranking}."), *study_methods(rows, result.seed)],
+        minor_evidence=trees,
+        next_step=next_step,
+    )
+
+
+def _subject(result: CompareResult, in_seconds: bool) -> Subject:
+    """Describe the service as it is, or the workload that all disciplines get."""
+    described = subject(result.model, in_seconds)
+    if result.of_remedies:
+        return described
+    _, *work = described.phrases
+    servers = f"k={result.model.k}, offered load {percent(result.model.utilization)}"
+    return Subject([servers, *work])
+
+
+def _answer(result: CompareResult, in_seconds: bool) -> Iterator[Text]:
+    """Say which row is best and by how much, how sure that is, and whether it meets the target."""
+    figures = [(row, _ranked_figure(row, result, in_seconds)) for row in result.rows if row.rank]
+    ranked = [_Ranked(row, figure) for row, figure in figures if figure is not None]
+    if not ranked:
+        yield Text(_why_no_ranking(result))
+        return
+    best, *others = ranked
+    unchanged = next((each for each in ranked if not each.row.options), None)
+    if not result.of_remedies:
+        yield _best_system(best, others, result, in_seconds)
+        yield from _doubt(best, others, in_seconds)
+    elif unchanged is not None and (unchanged.row.rank == 1 or best.is_close_to(unchanged)):
+        now = unchanged.figure
+        yield Text(f"No one change clearly lowers {_name(result)} from {now.text} ({now.basis}).")
+    else:
+        yield _best_change(best, unchanged, result, in_seconds)
+        yield from _doubt(best, others, in_seconds)
+    if result.slo is not None:
+        yield _on_target(result, result.slo, in_seconds)
+
+
+def _ranked_figure(row: Contender, result: CompareResult, in_seconds: bool) -> Figure | None:
+    if result.ranked_by == "mean":
+        return estimated_figure(row.reading("mean"), in_seconds, None)
+    if result.ranked_by == "bound":
+        return proven_figure(row.reading("quantile"), in_seconds, result.slo)
+    return estimated_figure(row.judged_quantile, in_seconds, result.slo)
+
+
+def _name(result: CompareResult) -> str:
+    if result.ranked_by == "mean":
+        return "the mean"
+    return percentile_name(result.eps)
+
+
+def _why_no_ranking(result: CompareResult) -> str:
+    if result.partial:
+        return f"No row has a figure for {_name(result)} so far."
+    noun = "one change" if result.of_remedies else "system"
+    if any(row.may_be_stable and not row.answered for row in result.rows):
+        return f"No row has a figure for {_name(result)} to rank by."
+    return f"No {noun} is stable and safe at this load."
+
+
+def _best_system(
+    best: _Ranked, others: Sequence[_Ranked], result: CompareResult, in_seconds: bool
+) -> Text:
+    label = printable(short_label(best.row, in_seconds), "bold")
+    found = f"{_name(result)} is {best.figure.phrase} ({best.figure.basis})"
+    lead = ""
+    if others and not best.is_close_to(others[0]):
+        lead = f", {_share(1 - best.figure.value / others[0].figure.value)} below the next"
+    return Text.assemble("Best: ", label, f", whose {found.removeprefix('the ')}{lead}.")
+
+
+def _best_change(
+    best: _Ranked, unchanged: _Ranked | None, result: CompareResult, in_seconds: bool
+) -> Text:
+    name = _name(result)
+    basis = best.figure.basis
+    start = ""
+    if unchanged is not None:
+        start = f"from {unchanged.figure.text} "
+        if unchanged.figure.basis != basis:
+            basis = PROVEN
+    if basis == PROVEN:
+        name = f"the bound on {name}"
+    label = printable(short_label(best.row, in_seconds), "bold")
+    effect = f" takes {name} {start}to {best.figure.text} ({basis})."
+    return Text.assemble("Best change: ", label, effect)
+
+
+def _doubt(best: _Ranked, others: Sequence[_Ranked], in_seconds: bool) -> Iterator[Text]:
+    """Name the rows that may be as good as the best."""
+    close = [other for other in others if best.is_close_to(other)]
+    if not close:
+        return
+    rivals = short_label(close[0].row, in_seconds)
+    if len(close) > 1:
+        rivals += f" and {len(close) - 1} more"
+    if all(other.row.rank == best.row.rank for other in close):
+        yield printable(f"It ties with {rivals}.")
+    else:
+        yield printable(f"It is within the noise of {rivals}; more --jobs may tell.")
+
+
+def _on_target(result: CompareResult, target: float, in_seconds: bool) -> Text:
+    """Say which rows meet the target."""
+    name = f"the target of {target_text(target, in_seconds)}"
+    meeting = [row for row in result.rows if row.slo_met]
+    if not meeting:
+        verb = "is shown to meet"
+        if all(is_missed(row, target) for row in result.rows):
+            verb = "meets"
+        return Text(f"No row {verb} {name}.", "bold red")
+    if result.of_remedies and any(not row.options for row in meeting):
+        sentence = f"As it is, it already meets {name}."
+    elif len(meeting) == 1:
+        sentence = f"Only {short_label(meeting[0], in_seconds)} is shown to meet {name}."
+    else:
+        sentence = f"{len(meeting)} of the {len(result.rows)} rows are shown to meet {name}."
+    return printable(sentence, "bold green")
+
+
+def _grid(result: CompareResult, columns: Sequence[Column], in_seconds: bool) -> Grid:
+    """Put the ranks and the labels before the columns. A change takes a line for each setting."""
+    labels = [_label_lines(row, in_seconds) for row in result.rows]
+    ranks = Column("#", [str(row.rank or MISSING) for row in result.rows])
+
+    def on_first_lines(column: Column) -> Column:
+        cells = []
+        for cell, lines in zip(column.cells, labels, strict=True):
+            cells += [cell] + [""] * (len(lines) - 1)
+        return replace(column, cells=cells)
+
+    header = "change" if result.of_remedies else "system"
+    names = Column(header, [line for lines in labels for line in lines], left=True)
+    return Grid([on_first_lines(ranks), names, *map(on_first_lines, columns)])
+
+
+def _label_lines(row: Contender, in_seconds: bool) -> list[str]:
+    if row.system != Graph.name or not row.options:
+        return [short_label(row, in_seconds)]
+    first, *others = _changes(row, in_seconds)
+    lines = [first, *(f"+ {change}" for change in others)]
+    return [cut_to(line, _LONGEST_CHANGE).plain.rstrip() for line in lines]
+
+
+def _figure_columns(result: CompareResult, in_seconds: bool) -> list[Column]:
+    """Return the columns of the delays."""
+    rows = result.rows
+    targets = [result.slo] * len(rows)
+    no_targets = [None] * len(rows)
+    quantiles = [row.reading("quantile") for row in rows]
+    columns = []
+    if _needs_bounds(result):
+        for column in proven_columns(quantiles, targets, in_seconds, result.model):
+            # A narrow screen may leave the theorem out, and `refined` says little without it.
+            columns.append(replace(column, header=column.header.replace("refined", "bound")))
+    columns += estimate_column("simulated", quantiles, targets, in_seconds)
+    if any(reading.ci for reading in quantiles):
+        columns.append(Column("95%", list(map(_relative_error, quantiles)), drop_order=1))
+    if result.of_remedies and any(gains := _gains(result)):
+        columns.append(Column("gain", gains, drop_order=2))
+
+    means = [row.reading("mean") for row in rows]
+    for column in estimate_column("mean", means, no_targets, in_seconds):
+        columns.append(replace(column, drop_order=0 if result.ranked_by == "mean" else 6))
     if result.tau is not None:
         tails = [row.reading("tail") for row in rows]
+        header = f"P[> {duration(result.tau, in_seconds)}]"
         if result.seed is None:
-            source = "bound"
-            values = [tail.guaranteed for tail in tails]
+            bounds = [upper_bound(tail.guaranteed, in_seconds=False) for tail in tails]
+            columns.append(Column(f"bound {header}", bounds))
         else:
-            source = "sim"
-            values = [tail.sim for tail in tails]
-        columns += number_column(f"{source} P[> {duration(result.tau, in_seconds)}]", values, False)
-    if result.of_remedies:  # Most remedies have no bound, which needs no footnote beside a figure.
-        rows = tuple(replace(r, reason=None) if r.reading("quantile").ci else r for r in rows)
-    last, footnotes = verdicts(rows, result.slo, result.eps, in_seconds)
-    columns.append(Column("busy", [load(row.utilization, row.utilization_limits) for row in rows]))
-    workload = " ".join(settings(system, in_seconds))
+            columns += estimate_column(f"sim {header}", tails, no_targets, in_seconds=False)
+    return columns
+
+
+def _needs_bounds(result: CompareResult) -> bool:
+    """Return whether to show the bounds. Of a service, an estimate says more where there is one."""
+    if not result.of_remedies or result.ranked_by == "bound":
+        return True
+    for row in result.rows:
+        reading = row.reading("quantile")
+        if reading.guaranteed is None:
+            continue
+        if reading.ci is None:
+            return True
+        if row.slo_met and result.slo is not None and max(reading.ci) > result.slo:
+            return True  # It is the bound that meets the target.
+    return False
+
+
+def _gains(result: CompareResult) -> list[str]:
+    """Return the share by which each change lowers the figure that ranks the rows."""
+    figure_of = FIGURES_TO_RANK_BY[result.ranked_by]
+    before = next((figure_of(row) for row in result.rows if row.rank and not row.options), None)
+    cells = []
+    for row in result.rows:
+        after = figure_of(row)
+        if before and after is not None and row.rank and row.options:
+            cells.append(f"{round(100 * (1 - after / before))}%")
+        else:
+            cells.append("")
+    return cells
+
+
+def _price_columns(result: CompareResult, in_seconds: bool) -> list[Column]:
+    """Return the columns of each row's load and cost, where the rows differ in them."""
+    rows = result.rows
+    columns = []
+    if isinstance(result.model, Graph):
+        if any(row.extra_threads for row in rows):
+            added = [f"+{count(row.extra_threads)}" if row.extra_threads else "" for row in rows]
+            columns.append(Column("threads", added))
+        return columns + cost_columns(rows) + service_columns(rows, drop_order=7)
+
+    loads = load_cells(rows)
+    if varies(loads):
+        columns.append(Column("busy", loads, drop_order=3))
     if result.of_remedies:
-        columns += cost_columns(rows) + service_columns(rows)
-        workload = f"{system.name}  {workload}"
-    else:
-        columns.append(Column("max lam", [_max_lam(row, in_seconds) for row in rows], drop_order=1))
-        workload += f"  offered load {percent(system.utilization)}"
-    ranking = _RANKED_BY[result.ranked_by].format(quantile=sojourn_name(result.eps, result.model))
-    return page(
-        Group(printable(workload), printable(f"Ranked by {ranking}", "bold")),
-        Grid(columns + last),
-        footer(footnotes, result.notes, result.seed, result.partial),
-    )
-
-
-def _changes_table(result: CompareResult, in_seconds: bool) -> Group:
-    """Lay out the changes to a graph of services, with what each gains and costs."""
-    rows = tuple(replace(r, reason=None) if r.reading("quantile").ci else r for r in result.rows)
-    quantiles = [row.reading("quantile") for row in rows]
-    labels = [cut_to(short_label(row, in_seconds), _LONGEST_CHANGE).plain.rstrip() for row in rows]
-    name = quantile_name(result.eps)
-    columns = [
-        Column("#", [str(row.rank or MISSING) for row in rows]),
-        Column("change", labels, left=True),
-        *number_column(name, [_ranked_figure(q) for q in quantiles], in_seconds),
-    ]
-    if any(q.ci for q in quantiles):
-        columns.append(Column("95%", [_relative_error(q) for q in quantiles], drop_order=3))
-    if any(row.gain for row in rows):
-        columns.append(Column("gain", [_gain_text(row) for row in rows]))
-    means = [_ranked_figure(row.reading("mean")) for row in rows]
-    columns += number_column("mean", means, in_seconds, 0 if result.ranked_by == "mean" else 2)
-    if result.tau is not None:
-        tails = [_ranked_figure(row.reading("tail")) for row in rows]
-        columns += number_column(f"P[> {duration(result.tau, in_seconds)}]", tails, False)
-    if any(row.extra_threads for row in rows):
-        added = [f"+{count(row.extra_threads)}" if row.extra_threads else "" for row in rows]
-        columns.append(Column("threads", added))
-    columns += [column for column in cost_columns(rows) if column.header != "k"]
-    columns += service_columns(rows, drop_order=4)
-    last, footnotes = verdicts(rows, result.slo, result.eps, in_seconds)
-    footnotes += _hedge_budgets(rows)
-    footnotes.append(system_remark(result.model, in_seconds))
-    return page(
-        Group(_best_change(result, in_seconds), *findings(result, in_seconds)),
-        Grid(columns + last),
-        tree_of(result, in_seconds),
-        footer(footnotes, result.notes, result.seed, result.partial),
-    )
-
-
-def _ranked_figure(reading: Reading) -> float | None:
-    if reading.sim is None:
-        return reading.guaranteed
-    return reading.sim
-
-
-def _gain_text(row: Contender) -> str:
-    if row.gain is None or not row.options:
-        return ""
-    return f"{round(100 * row.gain)}%"
-
-
-def _best_change(result: CompareResult, in_seconds: bool) -> Text:
-    """Name the change that ranks first, unless it is within the noise of changing nothing."""
-    metric = "quantile"
-    name = sojourn_name(result.eps, result.model)
-    if result.ranked_by == "mean":
-        metric = "mean"
-        name = "mean latency"
-    best = next((row for row in result.rows if row.rank == 1), None)
-    if best is None:
-        return Text("No one change makes this graph stable and safe.")
-    after = best.reading(metric)
-    unchanged = next((row for row in result.rows if not row.options), None)
-    before = Reading()
-    if unchanged is not None and unchanged.rank is not None:
-        before = unchanged.reading(metric)
-    if best is unchanged or _overlap(after.ci, before.ci):
-        return Text(f"No one change clearly lowers the {name}.")
-    start = ""
-    if (figure := _ranked_figure(before)) is not None:
-        start = f"from {duration(figure, in_seconds, 3)} "
-    end = duration(_ranked_figure(after), in_seconds, 3)
-    label = printable(short_label(best, in_seconds), "bold")
-    return Text.assemble("Best change: ", label, f", which takes the {name} {start}to {end}.")
-
-
-def _overlap(first: tuple[float, float] | None, second: tuple[float, float] | None) -> bool:
-    if first is None or second is None:
-        return False
-    return max(first) >= min(second) and max(second) >= min(first)
+        return columns + server_column(rows) + cost_columns(rows) + service_columns(rows)
+    rates = [_max_lam(row, in_seconds) for row in rows]
+    if varies(rates):
+        columns.append(Column("max lam", rates, drop_order=2))
+    return columns
 
 
 def short_label(row: Contender, in_seconds: bool = False) -> str:
@@ -194,12 +353,7 @@ def short_label(row: Contender, in_seconds: bool = False) -> str:
     if row.system == Fanout.name:
         return _remedy_label(row)
     if row.system == Graph.name:
-        changes = (
-            _change_label(name, value, in_seconds)
-            for name, value in row.options.items()
-            if not name.endswith(_BUDGET)
-        )
-        return printable(", ".join(changes) or "as it is").plain
+        return ", ".join(_changes(row, in_seconds)) or "as it is"
     words = [row.system]
     for name, value in row.options.items():
         if value is True:
@@ -219,10 +373,16 @@ def _hedge_budgets(rows: Sequence[Contender]) -> list[tuple[str, str]]:
     return [("Hedges", f"Each also sets NAME{_BUDGET}={budget}.") for budget in sorted(budgets)]
 
 
-def _change_label(name: str, value: object, in_seconds: bool) -> str:
-    """Name a change as `--set` takes it, such as `db.threads=12`."""
-    _, setting = split_setting(name)
-    return f"{name}={setting_text(setting.kind, value, in_seconds)}"
+def _changes(row: Contender, in_seconds: bool) -> list[str]:
+    """Name each of a row's changes to a graph as `--set` takes it, such as `db.threads=12`."""
+    labels = []
+    for name, raw in row.options.items():
+        if name.endswith(_BUDGET):
+            continue
+        _, setting = split_setting(name)
+        value = setting.kind.plain(setting.parse(raw))
+        labels.append(printable(f"{name}={setting_text(setting.kind, value, in_seconds)}").plain)
+    return labels
 
 
 def _remedy_label(row: Contender) -> str:
@@ -256,4 +416,11 @@ def _relative_error(reading: Reading) -> str:
     """Format the interval's longer side as a share, which is narrower to print than its ends."""
     if reading.ci is None or not reading.sim:
         return MISSING
-    return f"±{max(abs(end / reading.sim - 1) for end in reading.ci):.1%}"
+    return f"±{_share(max(abs(end / reading.sim - 1) for end in reading.ci))}"
+
+
+def _share(share: float) -> str:
+    """Format a share in whole percent, or with one digit where it is less than that."""
+    if share < 0.01:
+        return f"{number(100 * share, 1)}%"
+    return f"{share:.0%}"

@@ -1,25 +1,29 @@
-"""A plan as an answer in words, and as a chart of the values that were tried."""
+"""A plan as an answer in words, with its evidence."""
 
 import math
 from collections.abc import Iterator
 
-from rich.console import Group
 from rich.text import Text
 
 from fjtui.engine.studies.plan import SHOWN_DIGITS, PlanResult
 from fjtui.engine.studies.search import rounded
+from fjtui.render.layout import Remark, Report
+from fjtui.render.next_step import NextStep
 from fjtui.render.quantities import (
     count,
     duration,
-    interval,
+    estimate,
+    estimate_interval,
     load,
+    lower_bound,
     number,
     percent,
     rate,
-    shown_unit,
+    target_text,
+    upper_bound,
 )
-from fjtui.render.readings import sojourn_name
-from fjtui.render.report import job_noun, page, remarks, settings
+from fjtui.render.readings import ESTIMATED, PROVEN, percentile_name, seed_sentence
+from fjtui.render.report import job_noun, remarks, subject
 from fjtui.render.services_view import findings, tree_of
 from fjtui.render.terminal_text import printable
 from fjtui.render.verdicts import verdict_text
@@ -33,9 +37,15 @@ _ANSWERS = {
     "shards": "Widest fan-out",
     "hedge": "Best hedge delay",
 }
-_FOLLOWING = {"replicas": ["replicas", "k"], "shards": ["k", "tasks"]}
+_FOLLOWING = {"shards": ["k", "tasks"]}
 """The options that the answer sets, where those are not just the unknown itself."""
 _SECONDS_IN = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+_NO_MARGIN = 0.99
+"""A bound above this share of the target only repeats the answer. It is a judgement."""
+_SEARCH_BY_BOUND = (
+    "Each value is judged by its best proven bound. Where that is loose, --by sim finds a better"
+    " value."
+)
 
 
 def is_supported(result: PlanResult) -> bool:
@@ -67,12 +77,7 @@ def plan_answer(result: PlanResult, in_seconds: bool = False) -> str:
         return f"hedge = {duration(result.value, in_seconds)}"
     _, slash, unit = rate(result.value, in_seconds).partition("/")
     value = _safely(result.value * _SECONDS_IN.get(unit, 1), up=result.solve == "mu")
-    answer = f"{result.solve} = {value}{slash}{unit}"
-    if result.solve == "lam":
-        return answer
-    name, length = shown_unit(1 / result.value, in_seconds)
-    longest = _safely(1 / result.value / length, up=False)
-    return f"{answer} (mean task time {f'{longest} {name}'.strip()})"
+    return f"{result.solve} = {value}{slash}{unit}"
 
 
 def _safely(value: float, *, up: bool) -> str:
@@ -80,64 +85,88 @@ def _safely(value: float, *, up: bool) -> str:
     return number(rounded(float(f"{value:.14g}"), SHOWN_DIGITS, up=up)).replace(",", "")
 
 
-def plan_table(result: PlanResult, in_seconds: bool = False) -> Group:
+def plan_table(
+    result: PlanResult, in_seconds: bool = False, next_step: NextStep | None = None
+) -> Report:
     """Lay out what `fj plan` prints."""
-    if result.by == "bound":
-        limit = min(rounded(result.quantile, SHOWN_DIGITS, up=True), result.slo)
-        label = "Guaranteed" if is_supported(result) else "For the data"
-        evidence = [
-            (label, f"at most {duration(limit, in_seconds, 6)}"),
-            ("Bound", result.source),
-        ]
-    else:
-        ends = interval(result.ci, in_seconds)
-        evidence = [
-            ("Simulated", f"{duration(result.estimate, in_seconds)} (95% interval {ends})"),
-            ("Judged by", f"the interval's upper end; method {result.source}"),
-        ]
-    system = result.model
-    held = settings(system, in_seconds, without=_FOLLOWING.get(result.solve, [result.solve]))
-    facts = [
-        ("System", " ".join((system.name, *held))),
-        ("Target", _target(result, in_seconds)),
-        *evidence,
-        *_consequences(result, in_seconds),
-    ]
-    if result.utilization > 0 and not result.services:
-        facts.append(("Utilization", load(result.utilization, result.utilization_limits)))
-    facts += [("Note", note) for note in result.notes]
-    if result.partial:
-        facts.append(("Partial", "This value meets the target, but a better one may too."))
-    if result.seed is not None:
-        facts.append(("Seed", str(result.seed)))
-    value = printable(plan_answer(result, in_seconds), "bold")
-    answer = Text.assemble(f"{_ANSWERS[_unknown(result)]}: ", value)
-    return page(
-        Group(answer, *findings(result, in_seconds)),
-        remarks(facts),
-        tree_of(result, in_seconds),
-        plan_verdict(result, in_seconds),
+    busy = None
+    if result.utilization > 0:
+        busy = load(result.utilization, result.utilization_limits)
+    solved = _FOLLOWING.get(result.solve, [result.solve])
+    return Report(
+        answer=list(_answer(result, in_seconds)),
+        subject=subject(result.model, in_seconds, without=solved, busy=busy),
+        evidence=[remarks(_evidence(result, in_seconds)), tree_of(result, in_seconds)],
+        findings=list(_findings(result)),
+        notes=result.notes,
+        footer=seed_sentence(result.seed),
+        methods=list(_methods(result)),
+        next_step=next_step,
     )
 
 
-def _target(result: PlanResult, in_seconds: bool) -> str:
-    if math.isinf(result.slo):
-        return f"the least {sojourn_name(result.eps, result.model)}"
-    return f"{sojourn_name(result.eps, result.model)} within {duration(result.slo, in_seconds, 6)}"
+def _answer(result: PlanResult, in_seconds: bool) -> Iterator[Text]:
+    yield Text.assemble(
+        f"{_ANSWERS[_unknown(result)]}: ",
+        printable(plan_answer(result, in_seconds), "bold"),
+        f" {_achievement(result, in_seconds)}.",
+    )
+    if verdict := plan_verdict(result, in_seconds):
+        yield verdict
+    if result.solve == "mu":
+        mean = lower_bound(1 / result.value, in_seconds, SHOWN_DIGITS).replace(",", "")
+        yield Text(f"A task may take {mean} on average.")
+    yield from findings(result, in_seconds)
 
 
-def _consequences(result: PlanResult, in_seconds: bool) -> Iterator[tuple[str, str]]:
-    """Yield what the answer asks of the servers, what it gains, and what it costs."""
+def _achievement(result: PlanResult, in_seconds: bool) -> str:
+    """Say what the value achieves, at which percentile, and how that is known."""
+    name = percentile_name(result.eps)
+    basis = PROVEN if result.by == "bound" else ESTIMATED
+    if math.isfinite(result.slo):
+        if not is_supported(result):
+            basis = "in the model only"
+        return f"keeps {name} within {target_text(result.slo, in_seconds)} ({basis})"
+    if result.by == "bound":
+        return f"keeps {name} within {upper_bound(result.quantile, in_seconds)} ({basis})"
+    return f"takes {name} to {estimate(result.estimate, result.ci, in_seconds)} ({basis})"
+
+
+def _evidence(result: PlanResult, in_seconds: bool) -> Iterator[Remark]:
+    """Yield the figure at the answer, what the answer gains, and what it asks of the servers."""
+    name = percentile_name(result.eps)
+    target = result.slo if math.isfinite(result.slo) else None
+    if result.by != "bound":
+        found = estimate(result.estimate, result.ci, in_seconds, target=target)
+        ends = estimate_interval(result.ci, in_seconds, target=target)
+        yield "Simulated", f"{name} is {found} (95% interval {ends})"
+    elif target is not None and result.quantile < _NO_MARGIN * target:
+        yield "Bound", f"{name} is at most {upper_bound(result.quantile, in_seconds)}"
+    unhedged = result.unhedged_quantile
+    if unhedged is not None and math.isfinite(unhedged):
+        yield "Unhedged", f"{name} is up to {upper_bound(unhedged, in_seconds)}"
     if result.task_percentiles is not None:
         times = (
-            f"{name} {duration(rounded(time, SHOWN_DIGITS, up=False), in_seconds)}"
-            for name, time in result.task_percentiles.items()
+            f"{percentile} {lower_bound(time, in_seconds)}"
+            for percentile, time in result.task_percentiles.items()
         )
         yield "Task times", f"at most {', '.join(times)}"
-    if (unhedged := result.unhedged_quantile) is not None and math.isfinite(unhedged):
-        yield "Unhedged", f"up to {duration(unhedged, in_seconds)}"
+
+
+def _findings(result: PlanResult) -> Iterator[Remark]:
+    if result.partial:
+        yield "Partial", "This value meets the target, but a better one may too."
     if result.failed:
         yield "Failed", f"{percent(result.failed)} of {job_noun(result.model)}s, counted as late"
     costs = {"extra copies": result.extra_copies, "of all work wasted": result.wasted_work}
     if any(costs.values()):
         yield "Cost", ", ".join(f"{percent(cost)} {what}" for what, cost in costs.items() if cost)
+
+
+def _methods(result: PlanResult) -> Iterator[Remark]:
+    if result.by == "bound":
+        yield "Proof", result.source
+        yield "Search", _SEARCH_BY_BOUND
+    else:
+        yield "Simulation", f"Method {result.source}, with the seed {result.seed} at every value."
+        yield "Search", "Each value is judged by the upper end of its 95% interval."

@@ -36,7 +36,6 @@ def config(tmp_path):
     [
         ("sim", "About 10% of requests take longer than "),
         ("bound", "Even without queues, 10% of requests take 2.30"),  # ln 10
-        ("compare", "Best change: [b]db.speed=2, "),
         ("plan --solve '[b]db.threads' --slo 3.5", "Fewest threads: [b]db.threads = 2"),
     ],
 )
@@ -46,10 +45,18 @@ def test_the_answer_comes_first_and_the_bottleneck_next(config, command, start):
     assert any(line.startswith("  [b]db ") for line in rest)
 
 
+def test_a_comparison_keeps_the_call_tree_for_explain(config):
+    out = fj(f"compare {config}").out
+    assert out.startswith("Best change: [b]db.speed=2 takes p90 from ")
+    assert "\nThe bottleneck is [b]db, " in out
+    assert "\n  [b]db " not in out
+    assert "\n  [b]db " in fj(f"compare {config} --explain").out
+
+
 def test_a_sweep_does_not_list_what_it_varies_as_held(config):
     out = fj(f"sweep {config} --sim --over '[b]db.queue_limit=0,9'").out
-    assert out.startswith("The latency p90 is ") and "failed" in out
-    assert "queue" not in out.partition("System")[2].splitlines()[0]
+    assert out.startswith("p90 rises from ") and "failed" in out
+    assert "queue" not in out.partition("graph: 2 services")[2].splitlines()[0]
 
 
 def test_csv_and_get_name_each_service(config):

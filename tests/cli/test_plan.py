@@ -31,7 +31,7 @@ def test_the_fewest_servers():
         ("--task-time 3min --slo 2h", "lam", r"lam = (\S+)", "--lam"),
         ("--task-time 30us --slo 1ms", "lam", r"lam = (\S+)", "--lam"),
         ("--lam 120/min --slo 2s", "mu", r"mu = (\S+)", "--mu"),
-        ("--lam 120/min --slo 2s", "mu", r"task time (.+)\)", "--task-time"),
+        ("--lam 120/min --slo 2s", "mu", r"may take (.+) on average", "--task-time"),
     ],
 )
 def test_the_printed_answer_can_be_typed_back_and_meets_the_target(given, solve, pattern, flag):

@@ -40,9 +40,9 @@ def test_rows_have_the_same_columns_with_or_without_an_answer():
 
 def test_the_table_names_the_best_task_size_in_units():
     out = fj("sweep sq-forkjoin --k 8 --lam 4 --work 1s --overhead 6ms --over tasks=8:256:x2").out
-    assert "Lowest at tasks=" in out
+    assert "It is lowest at tasks=16, with " in out
     assert "unstable" in out
-    assert "overhead=6ms" in out
+    assert "6 ms of overhead" in out
 
 
 def test_a_second_parameter_makes_one_curve_for_each_value():

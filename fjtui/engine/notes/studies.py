@@ -40,17 +40,17 @@ BETTER_VALUE_COLLAPSES = NoteTemplate(Weight.DECISIVE, "With {name}={value:.6g} 
 # Comparisons.
 OPTIONS_LEFT_OUT = NoteTemplate(Weight.DECISIVE, "Left out, as not all systems have it: {flags}.")
 RANKS_OVERLAP = NoteTemplate(
-    Weight.DECISIVE, "The intervals of ranks {pairs} overlap; more --jobs may reorder them."
+    Weight.MINOR, "The intervals of ranks {pairs} overlap; more --jobs may reorder them."
 )
 BOUNDS_DIFFER_IN_TIGHTNESS = NoteTemplate(
     Weight.DECISIVE,
-    "These bounds differ in tightness, so a system with a loose one may be better than its rank."
+    "A row with a loose bound may be better than its rank."
     " {mend} would rank the systems themselves.",
 )
 ONLY_SOME_BOUNDS_ARE_EXACT = NoteTemplate(
     Weight.DECISIVE,
-    "These bounds differ in tightness, so a system with a loose one may be better than its rank."
-    " The bound is exact only for {exact}. {mend} would rank the systems themselves.",
+    "A row with a loose bound may be better than its rank. The bound is exact only for {exact}."
+    " {mend} would rank the systems themselves.",
 )
 
 # The paper's figures.

@@ -90,12 +90,24 @@ class Point(Result):
     saturates_at: float | None = None
     answered_within: float | None = field(default=None, metadata=NOT_IN_JSON)
     """Where some jobs fail, the simulated quantile with those counted as taking for ever."""
+    answered_ci: tuple[float, float] | None = field(default=None, metadata=NOT_IN_JSON)
+    """The interval of `answered_within`."""
     bound_sends_every_copy: bool = field(default=False, metadata=NOT_IN_JSON)
     """Whether the bound is that for hedging where tasks queue, which cannot compare hedges."""
+    why_no_bound: str | None = field(default=None, metadata=NOT_IN_JSON)
+    """For a simulated point that has no bound, the words on that with which `reason` starts."""
 
     def reading(self, metric: str) -> Reading:
         """Return the reading of a metric, which is empty if the point has none."""
         return getattr(self, metric) or _NO_READING
+
+    @property
+    def judged_quantile(self) -> Reading:
+        """The quantile's reading, in whose estimate a failed job counts as late."""
+        reading = self.reading("quantile")
+        if self.answered_within is None:
+            return reading
+        return replace(reading, sim=self.answered_within, ci=self.answered_ci)
 
     @property
     def may_be_stable(self) -> bool:
@@ -131,7 +143,9 @@ class PointFields(TypedDict, total=False):
     bottleneck: str | None
     saturates_at: float | None
     answered_within: float | None
+    answered_ci: tuple[float, float] | None
     bound_sends_every_copy: bool
+    why_no_bound: str | None
 
 
 class _Asked(NamedTuple):
@@ -218,7 +232,11 @@ class Measurer:
         except NoBoundError as error:
             readings = dict.fromkeys(self.metrics, _NO_READING)
             point["stable"] = system.model.proven_stable or None
-            reasons.append(error.mended_by(self._sim_flag) if effort is None else error.reason)
+            if effort is None:
+                reasons.append(error.mended_by(self._sim_flag))
+            else:
+                reasons.append(error.reason)
+                point["why_no_bound"] = error.reason
 
         answered = _Answered(readings.get("quantile", _NO_READING).guaranteed)
         if system.model.can_fail and answered.bound is not None:
@@ -322,6 +340,7 @@ def _fields_of(run: SimResult) -> PointFields:
         may_collapse=run.may_collapse,
         failed=run.failed,
         answered_within=run.answered.quantile if run.failed else None,
+        answered_ci=run.answered.ci if run.failed else None,
         services=run.services,
         bottleneck=run.bottleneck,
         saturates_at=run.saturates_at,
