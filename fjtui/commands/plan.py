@@ -1,7 +1,9 @@
 """`fj plan`: the best value of one option that meets a target."""
 
+from functools import partial
+
 from fjtui.commands.idle import with_idle_note
-from fjtui.commands.replay import sizing_of
+from fjtui.commands.replay import sizing_of, with_next_step
 from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.study_steps import after_plan
 from fjtui.commands.usage import EFFORT, SHARED
@@ -20,6 +22,7 @@ from fjtui.engine.studies.replayer import MEASURED, PACING, PARTITIONS
 from fjtui.engine.systems.graph import Graph
 from fjtui.render.plan_chart import plan_chart
 from fjtui.render.plan_view import is_supported, plan_table
+from fjtui.render.replay_advice import after_plan
 from fjtui.render.replay_findings import csv_row
 from fjtui.render.replay_plan_chart import replay_plan_chart
 from fjtui.render.replay_plan_view import replay_plan_table
@@ -95,7 +98,7 @@ def present(request: Request, result: PlanResult) -> Presentation:
     missed = not is_supported(result)
     if isinstance(result, ReplayPlan):
         return Presentation(
-            lambda: replay_plan_table(result),
+            lambda: with_next_step(request, replay_plan_table(result), partial(after_plan, result)),
             lambda: replay_plan_chart(result),
             lambda: [csv_row(result)],
             missed=missed,

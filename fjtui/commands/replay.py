@@ -1,5 +1,10 @@
 """`fj replay`: the jobs of a trace, run once through a system."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
 from fjtui.commands.idle import with_idle_note
 from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import MODEL, QUESTION, TABLE
@@ -22,6 +27,9 @@ from fjtui.engine.studies.replayer import (
     Sizing,
 )
 from fjtui.engine.systems.graph import Graph
+from fjtui.render.layout import Report
+from fjtui.render.next_step import NextStep, can_be_read_again
+from fjtui.render.replay_advice import after_replay, after_sweep
 from fjtui.render.replay_chart import replay_chart
 from fjtui.render.replay_findings import csv_row
 from fjtui.render.replay_sweep_chart import replay_sweep_chart
@@ -34,6 +42,8 @@ PATH = Parameter(
     Count(1, 10**6),
     "List every task of a Spark log's first N jobs, in place of the estimates.",
 )
+_REPEATED = ("config", MEASURED.name, PARTITIONS.name, PACING.name, SPEEDUP.name)
+"""Beside the shared options, a suggested command repeats these."""
 
 
 def sizing_of(request: Request) -> Sizing:
@@ -87,20 +97,38 @@ def _of_graph(
         return replay_graph_sweep(scenario, request.options["over"], speedup, watch)
 
 
+def with_next_step(
+    request: Request, report: Report, suggest: Callable[[Mapping[str, Any]], NextStep]
+) -> Report:
+    """End a report with the command that `suggest` makes of the options that were given.
+
+    There is none if the files cannot be read again, or no flag named them, as in the explorer.
+    """
+    repeated = {*request.shared, *_REPEATED}
+    written = {name: raw for name, raw in request.given.items() if name in repeated}
+    files = [request.scenario.values["trace"].path, *(request.options["measured"] or ())]
+    if not written.keys() & {"trace", "config"} or not all(map(can_be_read_again, files)):
+        return report
+    return replace(report, next_step=suggest(written))
+
+
 def present(request: Request, result: ReplayResult | ReplaySweep | PathResult) -> Presentation:
     """The replayed times beside the measured ones."""
     if isinstance(result, PathResult):
         return Presentation(
-            lambda: path_table(result, True), rows=lambda: (t.to_dict() for t in result.path)
+            lambda: path_table(result, True),
+            rows=lambda: (task.to_dict() for task in result.path),
         )
     if isinstance(result, ReplaySweep):
         return Presentation(
-            lambda: replay_sweep_table(result),
+            lambda: with_next_step(
+                request, replay_sweep_table(result), partial(after_sweep, result)
+            ),
             lambda: replay_sweep_chart(result),
             lambda: replay_rows(result),
         )
     return Presentation(
-        lambda: replay_table(result),
+        lambda: with_next_step(request, replay_table(result), partial(after_replay, result)),
         lambda: replay_chart(result),
         lambda: map(_row, result.percentiles or [result]),
     )

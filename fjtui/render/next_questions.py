@@ -13,6 +13,8 @@ from fjtui.render.next_step import Part
 
 _FACTORS_FOR_A_RUN = (0.25, 0.5, 1, 2, 4)
 _FACTORS_FOR_A_STREAM = (1, 1.25, 1.5, 2, 4)
+_NEAR = 0.2
+"""Sizes near a plan's answer differ by about this share of it."""
 _BUSIEST = 0.8
 """The sizes for a stream start from the one that it keeps this busy."""
 
@@ -40,6 +42,14 @@ def sizes_for_a_stream(jobs: Jobs, busy_slots: float, slots: int | None) -> Part
     least = max(1, math.ceil(busy_slots / _BUSIEST))
     sizes = [least * factor for factor in _FACTORS_FOR_A_STREAM]
     return _over_sizes(jobs, [*sizes, slots or least])
+
+
+def sizes_near(slots: int, executor_slots: int | None) -> Part:
+    """Return `--over` with this size and a few on both sides of it, in whole executors."""
+    executor = executor_slots or 1
+    step = executor * math.ceil(_NEAR * slots / executor)
+    sizes = (slots + steps * step for steps in (-1, 0, 1, 2))
+    return ["--over", "k=" + ",".join(str(size) for size in sizes if 0 < size <= MAX_SIZE)]
 
 
 def _over_sizes(jobs: Jobs, sizes: list[float]) -> Part:

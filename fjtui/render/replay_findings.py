@@ -8,26 +8,60 @@ from typing import Any
 from rich.table import Table
 from rich.text import Text
 
-from fjtui.engine.notes.note import Note, Weight
+from fjtui.engine.notes.note import Note, NoteTemplate
 from fjtui.engine.notes.replay import CACHE_DOES_NOT_FIT
-from fjtui.engine.studies.replay_findings import SizeFindings
+from fjtui.engine.studies.replay_findings import Obstacle, SizeFindings
 from fjtui.engine.systems.system import System
-from fjtui.render.quantities import count, duration
+from fjtui.render.layout import Remark
+from fjtui.render.next_questions import executor_slots
+from fjtui.render.quantities import duration, number
 from fjtui.render.replay_estimate import rough_percent, rounded
-from fjtui.render.report import remarks, settings
-from fjtui.render.terminal_text import printable
+from fjtui.render.report import number_table, settings, vocabulary
 from fjtui.traces.wording import counted
 
 _FROM_THE_TRACE = ("lam", "arrival", "service", "tasks")
 """The options that a replay takes from its trace, and so leaves out of its report."""
+_CHANGES_SHOWN = 2
 
 
-def system_line(system: System, without: Collection[str]) -> Text:
+def system_method(system: System, without: Collection[str]) -> Remark:
     """Name the system, and those of its settings that do not come from the trace."""
     hidden = {*_FROM_THE_TRACE, *without}
     if math.isclose(system.job.recorded_scale, 1):
         hidden.add("mu")
-    return printable(" ".join([system.name, *settings(system, True, without=hidden)]))
+    return "System", " ".join([system.name, *settings(system, True, without=hidden)])
+
+
+def source_words(system: System, jobs: int | None = None, speedup: float = 1) -> str:
+    """Say what an estimate rests on, as `From a replay of 4 jobs, 2 times as fast.`"""
+    what = "the recorded jobs"
+    if jobs is not None:
+        what = counted(jobs, vocabulary(system).job)
+    pace = ""
+    if speedup != 1:
+        pace = f", {number(speedup, 3)} times as fast"
+    return f"From a replay of {what}{pace}."
+
+
+def comparison_table(
+    first: str, rows: Sequence[tuple[str | Text, str, str]], measured_title: str
+) -> Table:
+    """Lay out rows of a label, an estimate and what was measured, which may be empty.
+
+    The two columns are one where they are equal.
+    """
+    has_measured = any(measured for _, _, measured in rows)
+    differs = any(measured and measured != estimate for _, estimate, measured in rows)
+    if differs:
+        table = number_table(first, "Estimate", measured_title)
+    elif has_measured:
+        table = number_table(first, "Estimate = measured")
+    else:
+        table = number_table(first, "Estimate")
+    for label, estimate, measured in rows:
+        cells = [estimate, measured] if differs else [estimate]
+        table.add_row(label, *cells)
+    return table
 
 
 def size_words(slots: int, executor_slots: int | None = None) -> str:
@@ -38,46 +72,81 @@ def size_words(slots: int, executor_slots: int | None = None) -> str:
     return words
 
 
+def server_noun(system: System) -> str:
+    """Return `slot` for the jobs of a Spark log, and `server` for any others."""
+    jobs = system.recorded_jobs
+    if jobs is not None and jobs.application is not None:
+        return "slot"
+    return "server"
+
+
+def system_size(system: System, k: int) -> str:
+    """Name a size of this system, in the words of the file that it replays."""
+    if server_noun(system) == "slot":
+        return size_words(k, executor_slots(system.recorded_jobs))
+    return counted(k, "server")
+
+
 def rough_time(seconds: float) -> str:
     """Format a saving, which is a difference of two estimates, in two digits."""
     return duration(rounded(seconds, 2), True, 2)
 
 
-def measured_words(findings: SizeFindings) -> str:
+def measured_words(findings: SizeFindings, executor_slots: int | None) -> str:
     """List the real runs, as `46.2 s on 2 slots, 9.2 s on 16 slots`."""
     runs = sorted(findings.measured_runs, key=lambda run: run.slots)
-    return ", ".join(f"{duration(r.makespan, True, 3)} on {size_words(r.slots)}" for r in runs)
+    return ", ".join(
+        f"{duration(run.makespan, True, 3)} on {size_words(run.slots, executor_slots)}"
+        for run in runs
+    )
 
 
-def finding_remarks(
-    findings: SizeFindings, notes: Sequence[str], *, at_several_sizes: bool
-) -> Iterator[tuple[str, str]]:
-    """Say what the logs show of other sizes: what limits them, and what to do next."""
+def size_remarks(
+    findings: SizeFindings, notes: Sequence[str], executor_slots: int | None
+) -> Iterator[Remark]:
+    """Say what limits a Spark application at other sizes, and which change would help most."""
     fits_from = findings.cache_fits_from
-    is_warned_of = any(getattr(note, "template", None) is CACHE_DOES_NOT_FIT for note in notes)
-    if fits_from is not None and fits_from > 1 and not is_warned_of:
+    is_warned_of = has_note(notes, CACHE_DOES_NOT_FIT)
+    if fits_from is not None and fits_from > (executor_slots or 1) and not is_warned_of:
         yield (
             "Memory",
-            f"The cached data fits from {size_words(fits_from)} up. On fewer, the run time has no"
-            " upper limit.",
+            f"The cached data fits from {size_words(fits_from, executor_slots)} up. On fewer, the"
+            " run time has no upper limit.",
         )
+    yield from map(_change, findings.obstacles[:_CHANGES_SHOWN])
+
+
+def size_methods(findings: SizeFindings, *, at_several_sizes: bool) -> Iterator[Remark]:
+    """Say how the tasks were carried to other sizes, and list the changes that would help less."""
     if findings.recut_share:
         share = rough_percent(findings.recut_share)
         if at_several_sizes:
             share = f"Up to {share}"
         yield "Tasks", f"{share} of the work was cut anew, into tasks that follow the size."
-    for each in findings.obstacles:
-        yield (
-            "Change",
-            f"Stage {each.stage} of job {each.job}: {each.cause}. To save up to"
-            f" {rough_time(each.saving)}, {each.setting}.",
-        )
+    yield from map(_change, findings.obstacles[_CHANGES_SHOWN:])
+
+
+def _change(obstacle: Obstacle) -> Remark:
+    return (
+        "Change",
+        f"Stage {obstacle.stage} of job {obstacle.job}: {obstacle.cause}. To save up to"
+        f" {rough_time(obstacle.saving)}, {obstacle.setting}.",
+    )
+
+
+def next_run_remarks(findings: SizeFindings, executor_slots: int | None) -> Iterator[Remark]:
+    """Name the real run that would narrow the ranges most, if there is one."""
     if findings.next_size is not None:
         yield (
             "Next run",
-            f"A run on {count(findings.next_size)} slots would narrow the range most; add its log"
-            " with --measured.",
+            f"A run on {size_words(findings.next_size, executor_slots)} would narrow the range"
+            " most; add its log with --measured.",
         )
+
+
+def has_note(notes: Sequence[str], template: NoteTemplate) -> bool:
+    """Return whether a note is of this kind, also after it has come from another process."""
+    return any(isinstance(note, Note) and note.template == template for note in notes)
 
 
 def csv_row(result: SizeFindings) -> dict[str, Any]:
@@ -85,17 +154,3 @@ def csv_row(result: SizeFindings) -> dict[str, Any]:
     row = result.to_dict()
     findings = {field.name: row.pop(field.name) for field in fields(SizeFindings)}
     return row | findings
-
-
-def warnings(notes: Sequence[str]) -> Table | None:
-    """Lay out the notes that say that the answer may be far off. They follow it at once."""
-    return remarks(("Warning", note) for note in notes if _is_grave(note))
-
-
-def other_notes(notes: Sequence[str]) -> Iterator[tuple[str, str]]:
-    """Label the notes that are no warnings."""
-    return (("Note", note) for note in notes if not _is_grave(note))
-
-
-def _is_grave(note: str) -> bool:
-    return isinstance(note, Note) and note.template.weight is Weight.GRAVE

@@ -3,37 +3,46 @@
 import math
 from collections.abc import Iterator
 
-from rich.console import Group
 from rich.text import Text
 
 from fjtui.engine.studies.replay_plan import ReplayPlan
+from fjtui.render.layout import Remark, Report
+from fjtui.render.next_questions import executor_slots
 from fjtui.render.plan_view import plan_verdict
-from fjtui.render.quantities import count, duration, quantile_name
+from fjtui.render.quantities import count, duration, figure, quantile_name
 from fjtui.render.replay_estimate import Estimate, rough_percent
 from fjtui.render.replay_findings import (
-    finding_remarks,
     measured_words,
-    other_notes,
+    next_run_remarks,
+    server_noun,
+    size_methods,
+    size_remarks,
     size_words,
-    system_line,
-    warnings,
+    source_words,
+    system_method,
+    system_size,
 )
-from fjtui.render.report import page, remarks
 from fjtui.traces.wording import counted
 
 
-def replay_plan_table(result: ReplayPlan) -> Group:
+def replay_plan_table(result: ReplayPlan) -> Report:
     """Lay out what `fj plan` prints for a plan by replay."""
     estimate = Estimate(result.makespan, result.range)
-    answer = Group(_answer(result), _evidence(result, estimate))
-    pacing = Text(f"Pacing is {result.pacing}: {result.pacing_reason}.")
-    context = Group(system_line(result.model, ["k"]), pacing)
-    return page(
-        answer,
-        plan_verdict(result, True),
-        warnings(result.notes),
-        remarks(_remarks(result, estimate)),
-        context,
+    answer = [_answer(result), _evidence(result, estimate)]
+    if verdict := plan_verdict(result, True):
+        answer.append(verdict)
+    executor = executor_slots(result.model.recorded_jobs)
+    return Report(
+        answer=answer,
+        findings=list(_findings(result, estimate)),
+        notes=result.notes,
+        footer=source_words(result.model),
+        methods=[
+            system_method(result.model, ["k"]),
+            ("Replay", f"Pacing is {result.pacing}: {result.pacing_reason}."),
+            *size_methods(result, at_several_sizes=False),
+            *next_run_remarks(result, executor),
+        ],
     )
 
 
@@ -48,7 +57,7 @@ def _answer(result: ReplayPlan) -> Text:
         targets.append(f"a run within {duration(result.deadline, True, 6)}")
     if math.isfinite(result.slo):
         targets.append(f"a {job_time_name(result)} within {duration(result.slo, True, 6)}")
-    likely = size_words(int(result.value))
+    likely = system_size(result.model, int(result.value))
     if result.executors is not None:
         likely = counted(result.executors, "executor")
     opening = f"Estimated size for {' and '.join(targets)}: "
@@ -77,25 +86,31 @@ def _safe_words(result: ReplayPlan) -> Text:
 
 def _evidence(result: ReplayPlan, estimate: Estimate) -> Text:
     """Say what the likely size gives."""
-    size = size_words(result.slots)
+    size = system_size(result.model, result.slots)
     if result.executors is not None and result.executor_slots is not None:
         each = counted(result.executor_slots, "slot")
         size = f"{counted(result.executors, 'executor')} of {each}"
-    words = f"On {size} the run time is {estimate.time(result.deadline)}{estimate.aside()}"
+    facts = []
+    if result.deadline is not None:
+        facts.append(f"the run time is {estimate.time(result.deadline)}{estimate.aside()}")
     if math.isfinite(result.slo):
-        words += f", and the {job_time_name(result)} {Estimate(result.quantile).time(result.slo)}"
-    return Text(f"{words}.")
+        quantile = figure(result.quantile, True, target=result.slo)
+        facts.append(f"the {job_time_name(result)} is {quantile}")
+    return Text(f"On {size} {', and '.join(facts)}.")
 
 
-def _remarks(result: ReplayPlan, estimate: Estimate) -> Iterator[tuple[str, str]]:
+def _findings(result: ReplayPlan, estimate: Estimate) -> Iterator[Remark]:
+    executor = executor_slots(result.model.recorded_jobs)
     if result.executors is not None and result.executor_slots != 1:
         fewest = f"The fewest are {count(result.value)}"
         if result.safe_value not in (None, result.value):
             fewest += f", or {count(result.safe_value)} to be safe"
         yield "Slots", f"{fewest}."
     hours = estimate.other_number(result.slot_hours)
-    yield "Cost", f"{hours} slot-hours, {rough_percent(result.utilization)} busy."
-    if result.measured_runs:
-        yield "Measured", f"{measured_words(result)}."
-    yield from finding_remarks(result, result.notes, at_several_sizes=False)
-    yield from other_notes(result.notes)
+    yield (
+        "Cost",
+        f"{hours} {server_noun(result.model)}-hours, {rough_percent(result.utilization)} busy.",
+    )
+    if result.measured_runs and result.deadline is not None:
+        yield "Measured", f"{measured_words(result, executor)}."
+    yield from size_remarks(result, result.notes, executor)

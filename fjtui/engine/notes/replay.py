@@ -46,8 +46,8 @@ MEASURED_AT_OTHER_SIZE = NoteTemplate(
 )
 TOO_FEW_JOBS = NoteTemplate(
     Weight.DECISIVE,
-    "Too few jobs ({jobs:,}) support the quantile at eps {eps:g}: {effect}. A steady figure takes"
-    " {needed:,.10g} jobs{mend}.",
+    "Too few {noun}s ({jobs:,}) support {quantile}: {effect}. A steady figure takes"
+    " {needed:,.10g}{mend}.",
 )
 OVERLOADED = NoteTemplate(
     Weight.GRAVE,

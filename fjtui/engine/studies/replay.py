@@ -17,13 +17,14 @@ from fjtui.engine.arrays import Floats
 from fjtui.engine.data_limits import about_data
 from fjtui.engine.notes import replay as notes
 from fjtui.engine.notes.note import Note
-from fjtui.engine.options.groups import SIMULATION_EPS, Question
+from fjtui.engine.options.groups import SIMULATION_EPS, Question, percentile_of
 from fjtui.engine.results import NOT_IN_JSON, Curve, QuantileResult, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.service_results import ServiceFigures, WaterfallCall
 from fjtui.engine.studies.replay_findings import SizeFindings, notes_on_sizes, size_findings
 from fjtui.engine.studies.replayer import Replayed, Replayer, Sizing
 from fjtui.engine.studies.run_time import RunTime, Straggler, split_run_time, stragglers
+from fjtui.engine.systems.fanout import Fanout
 from fjtui.engine.systems.system import System
 
 # The first three are judgements of what deserves a note.
@@ -272,20 +273,30 @@ def utilization_of(run: Replayed) -> float | None:
     return run.system.utilization * run.work_ratio
 
 
-def too_few_jobs(jobs: int, eps: float) -> list[str]:
+def too_few_jobs(jobs: int, eps: float, noun: str = "job") -> list[str]:
     """Return a note if so few jobs lie above the quantile that it says little, and else none."""
     in_tail = jobs * eps * _ROUNDING
     if in_tail >= _JOBS_IN_TAIL:
         return []
     effect = "it rests on the slowest few"
     if in_tail < 1:
-        effect = "it is just the longest job's time"
+        effect = f"it is just the longest {noun}'s time"
     supported_eps = 10 ** math.ceil(math.log10(_JOBS_IN_TAIL / jobs))
     mend = ""
     if supported_eps < 1:
-        mend = f"; --eps {supported_eps:g} has enough"
-    needed = _JOBS_IN_TAIL / eps
-    return [notes.TOO_FEW_JOBS(jobs=jobs, eps=eps, effect=effect, needed=needed, mend=mend)]
+        mend = f"; --percentile {percentile_of(supported_eps)} has enough"
+    quantile = f"the quantile at eps {eps:g}"
+    if percentile := percentile_of(eps):
+        quantile = f"p{percentile}"
+    note = notes.TOO_FEW_JOBS(
+        noun=noun,
+        jobs=jobs,
+        quantile=quantile,
+        effect=effect,
+        needed=_JOBS_IN_TAIL / eps,
+        mend=mend,
+    )
+    return [note]
 
 
 def notes_on_load(run: Replayed, eps: float | None) -> Iterator[str]:
@@ -294,7 +305,8 @@ def notes_on_load(run: Replayed, eps: float | None) -> Iterator[str]:
         yield from _notes_on_triggers(run)
         return
     if eps is not None:
-        yield from too_few_jobs(len(run.replayer.jobs), eps)
+        noun = "request" if isinstance(run.system, Fanout) else "job"
+        yield from too_few_jobs(len(run.replayer.jobs), eps, noun)
     utilization = utilization_of(run)
     if utilization is not None and utilization >= 1:
         yield notes.OVERLOADED(utilization=utilization)

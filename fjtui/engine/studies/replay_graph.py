@@ -12,7 +12,9 @@ import numpy as np
 from fjtui.engine.arrays import Floats
 from fjtui.engine.errors import InputError, NoAnswerError
 from fjtui.engine.notes import graph_studies as notes
+from fjtui.engine.notes.note import Note
 from fjtui.engine.notes.replay import MEASURED_AT_OTHER_LOAD
+from fjtui.engine.notes.services import NEVER_FILLED, NEVER_FILLED_SO_FAR
 from fjtui.engine.options.groups import SIMULATION_EPS, Question
 from fjtui.engine.options.parameter import flag_of
 from fjtui.engine.scenario import Scenario
@@ -92,11 +94,20 @@ class GraphReplay:
             waterfall=slow_waterfall(run, names, question.eps),
             notes=(
                 *self._notes_on_load(),
-                *self.system.notes,
-                *too_few_jobs(len(run.sojourns), question.eps),
+                *self._notes_on_system(),
+                *too_few_jobs(len(run.sojourns), question.eps, "request"),
                 *self._notes_on_traces(),
             ),
         )
+
+    def _notes_on_system(self) -> Iterator[str]:
+        """Yield the graph's notes. Requests that run as they were traced need no more threads."""
+        is_as_traced = self.speedup == 1 and self._sampled == 1 and not self.system.set
+        for note in self.system.notes:
+            if is_as_traced and isinstance(note, Note) and note.template == NEVER_FILLED:
+                yield NEVER_FILLED_SO_FAR(**note.facts)
+            else:
+                yield note
 
     def _notes_on_load(self) -> Iterator[str]:
         model = self.system.model
