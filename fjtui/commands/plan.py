@@ -10,7 +10,15 @@ from fjtui.commands.usage import EFFORT, SHARED
 from fjtui.engine.errors import InputError
 from fjtui.engine.options.parameter import Prominence, flag_of, parameters_of
 from fjtui.engine.scenario import Scenario
-from fjtui.engine.studies.plan import UNKNOWNS, PlanOptions, PlanResult, freed, plan, require_free
+from fjtui.engine.studies.plan import (
+    UNKNOWNS,
+    PlanOptions,
+    PlanResult,
+    Search,
+    freed,
+    plan,
+    require_free,
+)
 from fjtui.engine.studies.replay_plan import (
     DEADLINE,
     EXECUTOR_SLOTS,
@@ -48,8 +56,12 @@ def run(request: Request) -> PlanResult:
 
     request.refuse({"executor_slots", "measured", "partitions"}, "applies only to a plan by replay")
     request.warn_of_waiting_jobs()
+
+    def offer(search: Search) -> None:
+        request.frontend.offer_partial(lambda: search)
+
     with request.frontend.watch() as watch:
-        result = plan(scenario, options, watch, survey=_is_charted(request))
+        result = plan(scenario, options, watch, survey=_is_charted(request), on_search=offer)
     return with_idle_note(result, result.model)
 
 

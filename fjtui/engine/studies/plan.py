@@ -6,7 +6,7 @@ simulation or by replay, and gives the evidence for the one that is found.
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -21,7 +21,7 @@ from fjtui.engine.options.parameter import Prominence, flag_of, option
 from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.service_results import ServiceFigures
-from fjtui.engine.simulation.watch import Watch
+from fjtui.engine.simulation.watch import Progress, Watch
 from fjtui.engine.studies.fragility import fragility_of_run
 from fjtui.engine.studies.search import COARSE
 from fjtui.engine.studies.service_unknowns import (
@@ -135,12 +135,31 @@ class PlanResult(Result):
     """Each value that was tried, in rising order, with its quantile or infinity."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Search(Result):
+    """How far a plan by simulation has come. Most of its figures are from short runs."""
+
+    solve: str
+    slo: float
+    eps: float
+    tried: tuple[tuple[float, float], ...]
+    """Each value that has a quantile so far, in rising order, with that quantile."""
+    best: float | None
+    """The best of these values that seems to meet the target."""
+
+
 def plan(
-    scenario: Scenario, options: PlanOptions, watch: Watch | None = None, *, survey: bool = True
+    scenario: Scenario,
+    options: PlanOptions,
+    watch: Watch | None = None,
+    *,
+    survey: bool = True,
+    on_search: Callable[[Search], None] | None = None,
 ) -> PlanResult:
     """Find the best value at which the sojourn time's quantile is within the scenario's `slo`.
 
-    `survey` also bounds some values around the answer, which only a chart needs.
+    `survey` also bounds some values around the answer, which only a chart needs. `on_search` is
+    called now and then while a plan simulates.
     Raises `InputError` if the scenario fixes what is to be found (see `freed`), and
     `NoAnswerError`, with the best that is possible, if nothing meets the target.
     """
@@ -160,7 +179,16 @@ def plan(
     slo = scenario.values.get("slo", math.inf)
 
     def trials_by(evaluator: type[Trials]) -> Trials:
-        return evaluator(scenario, unknown.name, slo, watch or Watch(), unknown.options_at)
+        outer = watch or Watch()
+
+        def report(progress: Progress) -> None:
+            outer.on_progress(progress)
+            if on_search is not None:
+                on_search(_search_of(unknown, trials))
+
+        inner = Watch(report, outer.stop)
+        trials = evaluator(scenario, unknown.name, slo, inner, unknown.options_at)
+        return trials
 
     if options.by == "sim" or (options.by == "auto" and scenario.system == Graph.name):
         return solve(unknown, trials_by(SimTrials))
@@ -184,6 +212,22 @@ def plan(
             mend = error.mend.format(simulate="--by sim")
             raise NoBoundError(error.reason, error.option, mend=mend) from None
     return _with_note(solve(unknown, trials_by(SimTrials)), notes.PLANNED_BY_SIMULATION())
+
+
+def _search_of(unknown: Unknown, trials: Trials) -> Search:
+    judged = {
+        value: trial.quantile
+        for value, trial in trials.tried.items()
+        if value < NEVER and math.isfinite(trial.quantile)
+    }
+    met = [value for value, quantile in judged.items() if quantile <= trials.slo]
+    best = None
+    if met and unknown.needs_target:
+        best = unknown.best_of(met)
+    tried = tuple(sorted(judged.items()))
+    return Search(
+        solve=unknown.name, slo=trials.slo, eps=trials.question.eps, tried=tried, best=best
+    )
 
 
 def _with_note(result: PlanResult, note: str) -> PlanResult:

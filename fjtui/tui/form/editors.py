@@ -211,9 +211,19 @@ class Toggle(_Button):
     def __init__(self, raw: object) -> None:
         super().__init__()
         self.raw = True if str(raw).strip().lower() == "true" else None
+        self._why_on = ""
+
+    def hint(self, text: str) -> None:
+        """Tick the box, with this word, though the user has not. No word takes that back."""
+        self._why_on = text
+        self.refresh()
 
     def render(self) -> Content:
-        return Content("[x] yes" if self.raw else "[ ] no")
+        if self.raw:
+            return Content("[x] yes")
+        if self._why_on:
+            return Content(f"[x] {self._why_on}")
+        return Content("[ ] no")
 
     def action_open(self) -> None:
         self.change(None if self.raw else True)

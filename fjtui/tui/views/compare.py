@@ -11,7 +11,8 @@ from fjtui.tui.views.study import StudyView
 from fjtui.tui.work.page import Page
 from fjtui.tui.work.studies import compare_job
 
-_TITLE_AND_LEGEND = 2
+_LINES_AROUND_BARS = 3
+"""The heading, the ticks and the legend."""
 
 
 class CompareView(StudyView):
@@ -36,8 +37,6 @@ class CompareView(StudyView):
         self.on_resize()
 
     def on_resize(self) -> None:
-        """Give the bars the lines that they need, and the table the rest."""
+        """Give each bar, which holds both its bound and its simulation, a line."""
         if (chart := self.chart.chart) is not None:
-            apart = len(chart.categories) * len(chart.series) + _TITLE_AND_LEGEND
-            overlaid = len(chart.categories) + _TITLE_AND_LEGEND
-            self.chart.styles.height = apart if apart <= self.size.height // 2 else overlaid
+            self.chart.styles.height = len(chart.categories) + _LINES_AROUND_BARS

@@ -183,7 +183,8 @@ class Gantt(Drawing, ScrollView, can_focus=True):
         columns = sorted(column for column in at if 0 <= column < plot.columns)
         for column, following in zip(columns, [*columns[1:], plot.columns], strict=False):
             number = self._number(at[column])
-            text = sign + number if following - column > len(number) else sign
+            has_room = following - column > len(sign + number)
+            text = sign + number if has_room else sign
             plot.label(column, y, text, self._colour(at[column]))
 
     def _look(self, stretch: Stretch, named: bool = True) -> tuple[str, str, str]:
@@ -197,10 +198,9 @@ class Gantt(Drawing, ScrollView, can_focus=True):
             return fill * length, FAINT, ""
         if not named or state == "blocked":
             room = 0
-        elif state == "used":
-            room = length
         else:
-            room = length - 1  # Wasted work keeps some of its fill, however short it is.
+            # The last column keeps its fill, which parts this number from the next.
+            room = length - 1
         sign = "+" if is_copy else ""
         name = next((n for n in (self._number(job) + sign, sign) if len(n) <= room), "")
         if fill == " ":

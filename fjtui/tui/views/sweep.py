@@ -14,6 +14,7 @@ from fjtui.tui.form.editors import TextEditor
 from fjtui.tui.form.fields import Field, field_for
 from fjtui.tui.views.sizing import SizingView
 from fjtui.tui.work.application import curve_job
+from fjtui.tui.work.page import Page
 from fjtui.tui.work.studies import sweep_job
 
 _USUAL = "utilization=0.1:0.9:0.1"
@@ -77,6 +78,10 @@ class SweepView(SizingView):
         for name in ("metric", "delay"):  # A replay has no use for them.
             self.controls[name].display = not self.replays(draft)
         super().follow(draft)
+
+    def show(self, page: Page) -> None:
+        super().show(page)
+        self.controls["sim"].editor.hint("auto" if page.is_simulated else "")
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
         self._usual = _USUAL if draft.has_queues else _WITHOUT_QUEUES

@@ -38,6 +38,8 @@ class Page(NamedTuple):
     partial: bool = False
     remark: str = ""
     verdict: Verdict | None = None
+    is_simulated: bool = False
+    """Whether a sweep was simulated, which it may be unasked."""
 
 
 def exports_of(data: Mapping[str, Any], rows: Iterable[Row]) -> dict[str, str]:

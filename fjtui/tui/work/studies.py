@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from fjtui.commands import compare, figure, plan, sim, sweep
 from fjtui.commands.request import Presentation, Request
 from fjtui.commands.usage import EFFORT
-from fjtui.engine.answers import tails
-from fjtui.engine.errors import InputError, NoAnswerError
+from fjtui.engine.answers import simulate, tails
+from fjtui.engine.errors import InputError, NoAnswerError, NoBoundError
 from fjtui.engine.options.groups import SIMULATION_EPS
 from fjtui.engine.options.kinds import Count
 from fjtui.engine.options.parameter import Parameter
@@ -28,10 +29,15 @@ from fjtui.tui.draft import Draft
 from fjtui.tui.work.channel import Channel
 from fjtui.tui.work.messages import Status
 from fjtui.tui.work.page import Page, Timeline, exports_of
+from fjtui.tui.work.search import search_page
 from fjtui.tui.work.tail import open_stream_remark
 
 MOST_ROWS = 300
 MOST_TASKS = 50_000
+_JOBS_IN_TAIL = 100
+_MOST_JOBS_FOR_TARGET = 100_000
+_HEADROOM = 1.1
+"""These three are judgements. They only choose an example's target, from a short run."""
 JOBS_DRAWN = Parameter("path", Count(1, 10**4), "How many of the first jobs to draw.", 30)
 
 
@@ -71,10 +77,10 @@ def sweep_job(channel: Channel, draft: Draft, options: Mapping[str, Any], remark
         stopped = result.partial and channel.stop.is_set()
         listed = replace(result, points=result.points[:MOST_ROWS], partial=stopped)
         shown = sweep.present(request, result)._replace(table=sweep.present(request, listed).table)
-        abridged = f"The table has the first {MOST_ROWS} of {count(done)} rows."
+        said = caution
         if done > MOST_ROWS:
-            return page_of(result, shown, line, remark=abridged)
-        return page_of(result, shown, line, remark=caution)
+            said = f"The table has the first {MOST_ROWS} of {count(done)} rows."
+        return page_of(result, shown, line, remark=said, is_simulated=result.simulated)
 
     channel.preview = page
     result = sweep.run(request)
@@ -116,24 +122,46 @@ def plan_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> None
     given = {**options, "plot": True}
     remark = ""
     if not draft.gives("slo") and options.get("solve") != BestHedge.name:
-        given["slo"] = _example_target(channel.request(sim.COMMAND, draft, {}).scenario)
+        given["slo"] = _example_target(channel, draft)
         remark = f"The target {given['slo']} is an example; type your own in slo."
     request = channel.request(plan.COMMAND, draft, given)
+    solved = freed(request.scenario, request.options["solve"])
+    line = command_line("plan", solved, options)
+    channel.preview = lambda search: search_page(search, solved.in_seconds, line)
     result = plan.run(request)
     remark = open_stream_remark(request.scenario) or remark
-    line = command_line("plan", freed(request.scenario, result.solve), options)
     channel.send(page_of(result, plan.present(request, result), line, remark=remark))
 
 
-def _example_target(scenario: Scenario) -> str:
-    """Return a round time that the system meets as it stands, or else one of many task times."""
+def _example_target(channel: Channel, draft: Draft) -> str:
+    """Return a round time that the system meets as it stands, or else one of many task times.
+
+    A far looser one would be met until the system saturates, where simulation is slowest.
+    """
+    scenario = channel.request(sim.COMMAND, draft, {}).scenario
     system = scenario.build()
     question = scenario.question(SIMULATION_EPS)
-    try:
-        time = tails(system, question.general).best.quantile(question.eps)
-    except NoAnswerError:
+    time = None
+    with suppress(NoAnswerError):
+        try:
+            time = tails(system, question.general).best.quantile(question.eps)
+        except NoBoundError:
+            time = _rough_quantile(channel, scenario)
+    if time is None or not 0 < time < math.inf:
         time = 50 * max(system.model.load.time_per_job, 1 / system.mu)
     return round_target(time, scenario.in_seconds)
+
+
+def _rough_quantile(channel: Channel, scenario: Scenario) -> float | None:
+    """Return a time a little above the quantile of a short simulation, if that shows it."""
+    question = scenario.question(SIMULATION_EPS)
+    jobs = min(round(_JOBS_IN_TAIL / question.eps), _MOST_JOBS_FOR_TARGET)
+    effort = replace(scenario.effort(), jobs=jobs, precision=None)
+    channel.send(Status("starting the simulator", patient=True))
+    with channel.watch() as watch:
+        found = simulate(scenario.build(), question, effort, watch, with_bound=False).answered
+    quantile = found.quantile or found.rough_quantile
+    return quantile and quantile * _HEADROOM
 
 
 def round_target(time: float, in_seconds: bool) -> str:
