@@ -196,11 +196,9 @@ class Gantt(Drawing, ScrollView, can_focus=True):
             if not named:
                 fill = " "
             return fill * length, FAINT, ""
+        room = length - 1  # The last column keeps its fill, which parts a number from the next.
         if not named or state == "blocked":
             room = 0
-        else:
-            # The last column keeps its fill, which parts this number from the next.
-            room = length - 1
         sign = "+" if is_copy else ""
         name = next((n for n in (self._number(job) + sign, sign) if len(n) <= room), "")
         if fill == " ":
