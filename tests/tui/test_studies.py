@@ -45,7 +45,7 @@ def test_a_graphs_plan_shows_its_search_for_a_target_near_the_present_latency():
     services = {"only": {"threads": 1, "task_time": 1}}
     draft = Draft("graph", {"services": services, "lam": 0.5, "eps": 0.1, "jobs": 20_000})
     *searching, answer = pages_of(plan_job, draft, {"solve": "lam"})
-    assert all(page.partial and page.picture.series for page in searching)
+    assert all(page.partial for page in searching) and searching[-1].picture.series
     assert "seems to meet" in text_of(searching[-1].report) and not answer.partial
     # The p90 of this M/M/1 queue is ln(10) / (1 - 0.5) = 4.6.
     target = float(re.search(r"--slo (\S+)", answer.command)[1])

@@ -9,19 +9,16 @@ from fjtui.render.chart import Axis, Chart, Meaning, Series, target_mark
 from fjtui.render.layout import Report
 from fjtui.render.plan_chart import CHARTED_TARGETS
 from fjtui.render.quantities import duration, number, quantile_name, rate
-from fjtui.tui.work.messages import Status
 from fjtui.tui.work.page import Page, exports_of
 
 _RATES = ("lam", "mu")
 
 
-def search_page(search: Search, in_seconds: bool, command: str) -> Page | Status:
+def search_page(search: Search, in_seconds: bool, command: str, remark: str) -> Page:
     """Return the values that were tried so far as a chart, and the best of them as a sentence."""
-    if not search.tried:
-        return Status("searching")
     rows = [{search.solve: value, "quantile": quantile} for value, quantile in search.tried]
     report = Report(
-        answer=[Text(_so_far(search, in_seconds))],
+        answer=[Text(line) for line in (_so_far(search, in_seconds), remark) if line],
         footer="Short runs find the place, and full runs then confirm it. Esc ends the search.",
     )
     exports = exports_of({"tried": rows, "partial": True}, rows)
@@ -32,6 +29,8 @@ def _so_far(search: Search, in_seconds: bool) -> str:
     if not math.isfinite(search.slo):
         return "Still searching."
     target = f"the target of {duration(search.slo, in_seconds)}"
+    if not search.tried:
+        return f"Searching for the best {search.solve} that meets {target}."
     if search.best is None:
         return f"Still searching. No value so far meets {target}."
     value = number(search.best)
@@ -44,10 +43,14 @@ def _so_far(search: Search, in_seconds: bool) -> str:
 
 def _chart(search: Search, in_seconds: bool) -> Chart:
     near = [(x, y) for x, y in search.tried if y <= CHARTED_TARGETS * search.slo]
-    values, quantiles = zip(*(near or search.tried), strict=True)
-    series = Series(
-        "simulated so far", values, quantiles, stroke="line+points", meaning=Meaning.SIMULATED
-    )
+    series = []
+    if search.tried:
+        values, times = zip(*(near or search.tried), strict=True)
+        series.append(
+            Series(
+                "simulated so far", values, times, stroke="line+points", meaning=Meaning.SIMULATED
+            )
+        )
     marks = []
     if math.isfinite(search.slo):
         marks.append(target_mark(duration(search.slo, in_seconds), y=search.slo))
@@ -58,6 +61,6 @@ def _chart(search: Search, in_seconds: bool) -> Chart:
         "",
         Axis(label, seconds=in_seconds and search.solve == "hedge"),
         Axis(quantile_name(search.eps), seconds=in_seconds),
-        [series],
+        series,
         marks,
     )

@@ -127,7 +127,7 @@ def plan_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> None
     request = channel.request(plan.COMMAND, draft, given)
     solved = freed(request.scenario, request.options["solve"])
     line = command_line("plan", solved, options)
-    channel.preview = lambda search: search_page(search, solved.in_seconds, line)
+    channel.preview = lambda search: search_page(search, solved.in_seconds, line, remark)
     result = plan.run(request)
     remark = open_stream_remark(request.scenario) or remark
     channel.send(page_of(result, plan.present(request, result), line, remark=remark))
