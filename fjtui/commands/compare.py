@@ -26,7 +26,9 @@ def run(request: Request) -> CompareResult:
     bounded: list[Contender] = []
 
     def so_far() -> CompareResult:
-        stand_ins = bounded[len(rows) :]
+        stand_ins = [replace(row, unfinished="running") for row in bounded[len(rows) :]]
+        if watch.stop.is_set():
+            stand_ins = [replace(row, unfinished="stopped") for row in stand_ins]
         result = comparison.result([*rows, *stand_ins])
         if stand_ins:
             return replace(result, partial=True)

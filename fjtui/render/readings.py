@@ -357,6 +357,8 @@ def _verdict_word(point: Point, target: float | None) -> str:
         return "unstable"
     if not point.may_be_stable:
         return ""
+    if point.unfinished:
+        return point.unfinished
     if point.may_collapse:
         return "can collapse"
     if target is None:
@@ -386,7 +388,7 @@ def is_missed(point: Point, target: float) -> bool:
 
 def _reason_of(point: Point) -> str:
     """Return why a point lacks a figure. That a simulated one has no bound is left to `methods`."""
-    if point.reason is None or point.stable is False:
+    if point.reason is None or point.stable is False or point.unfinished:
         return ""
     return point.reason.removeprefix(point.why_no_bound or "").removeprefix("; ")
 

@@ -7,7 +7,7 @@ study. Only a fault that every point would share is raised.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypedDict
+from typing import Literal, NamedTuple, TypedDict
 
 from fjtui.engine.answers import Delay, bound, simulate, tails
 from fjtui.engine.bounds.tail import Tail
@@ -96,6 +96,8 @@ class Point(Result):
     """Whether the bound is that for hedging where tasks queue, which cannot compare hedges."""
     why_no_bound: str | None = field(default=None, metadata=NOT_IN_JSON)
     """For a simulated point that has no bound, the words on that with which `reason` starts."""
+    unfinished: Literal["running", "stopped"] | None = field(default=None, metadata=NOT_IN_JSON)
+    """For a point whose bounds stand in for its simulation, why that has not come."""
 
     def reading(self, metric: str) -> Reading:
         """Return the reading of a metric, which is empty if the point has none."""

@@ -103,6 +103,7 @@ class StudyView(View):
             self.show(item)
         elif isinstance(item, Status):
             self.status.say(item.text, item.fraction, hint="Esc stops")
+            self.chart.placeholder = item.text
         elif isinstance(item, Failure):
             self._failed = True
             self.stale = self.page is not None

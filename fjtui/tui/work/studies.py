@@ -6,6 +6,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from rich.text import Text
+
 from fjtui.commands import compare, figure, plan, sim, sweep
 from fjtui.commands.request import Presentation, Request
 from fjtui.commands.usage import EFFORT
@@ -110,7 +112,14 @@ def compare_job(channel: Channel, draft: Draft, options: Mapping[str, Any]) -> N
     def page(result: CompareResult) -> Page:
         table = compare.present(request, replace(result, partial=channel.stop.is_set())).table
         shown = compare.present(request, result)._replace(table=table)
-        return page_of(result, shown, line, remark=open_stream_remark(request.scenario))
+        made = page_of(result, shown, line, remark=open_stream_remark(request.scenario))
+        running = [row for row in result.rows if row.unfinished == "running"]
+        if not running:
+            return made
+        caveat = Text(
+            f"Still running {len(running)} of {len(result.rows)} rows, so this may change."
+        )
+        return made._replace(report=replace(made.report, answer=[*made.report.answer, caveat]))
 
     channel.preview = page
     if (result := compare.run(request)).rows:
