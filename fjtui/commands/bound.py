@@ -1,5 +1,8 @@
 """`fj bound`: proven limits on the delays of one system."""
 
+from dataclasses import replace
+
+from fjtui.commands.follow_up import after_bound
 from fjtui.commands.idle import with_idle_note
 from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import EFFORT, SHARED
@@ -8,7 +11,6 @@ from fjtui.engine.options.groups import BOUND_EPS
 from fjtui.engine.reports import BoundResult
 from fjtui.render.bound_table import bound_table
 from fjtui.render.idle_chart import idle_chart
-from fjtui.render.idle_view import idle_table
 from fjtui.render.tail_chart import result_chart
 
 
@@ -22,11 +24,11 @@ def run(request: Request, default_eps: float = BOUND_EPS) -> BoundResult:
 
 def present(request: Request, result: BoundResult) -> Presentation:
     """The table of the bounds, and the chart of their tails."""
-    table = bound_table if result.services is None else idle_table
+    seconds = request.scenario.in_seconds
     chart = result_chart if result.services is None else idle_chart
     return Presentation(
-        lambda: table(result, request.scenario.in_seconds),
-        lambda: chart(result, request.scenario.in_seconds),
+        lambda: replace(bound_table(result, seconds), next_step=after_bound(request, result)),
+        lambda: chart(result, seconds),
         missed=result.slo is not None and not result.slo_met,
     )
 

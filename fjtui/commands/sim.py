@@ -2,6 +2,7 @@
 
 from dataclasses import fields, replace
 
+from fjtui.commands.follow_up import after_simulation
 from fjtui.commands.idle import with_idle_note
 from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import EFFORT, QUESTION
@@ -79,7 +80,7 @@ def present(request: Request, result: SimResult | PathResult) -> Presentation:
             lambda: path_table(result, seconds), rows=lambda: (t.to_dict() for t in result.path)
         )
     return Presentation(
-        lambda: sim_table(result, seconds),
+        lambda: replace(sim_table(result, seconds), next_step=after_simulation(request, result)),
         lambda: result_chart(result, seconds),
         missed=result.slo is not None and not result.slo_met,
     )

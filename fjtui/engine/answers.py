@@ -27,7 +27,7 @@ from fjtui.engine.graph_answers import graph_bound, simulated_report
 from fjtui.engine.load.stability import require_stable
 from fjtui.engine.model import Model
 from fjtui.engine.notes import bounds as notes
-from fjtui.engine.notes.simulation import LOWER_PERCENTILE_UNRESOLVED
+from fjtui.engine.notes.simulation import LOWER_PERCENTILE_UNRESOLVED, jobs_text
 from fjtui.engine.options.groups import Effort, Question, fresh_seed
 from fjtui.engine.reports import BoundResult, PathResult, SimResult
 from fjtui.engine.results import DelayBound, DelayEstimate, Figures
@@ -147,7 +147,7 @@ def bound(system: System, question: Question) -> BoundResult:
         answered_within = of_sojourn.best.quantile(question.eps)
         failed = of_sojourn.best.probability(math.inf)
     verdict = judge(model, question, bound=answered_within, failed=failed)
-    least = None if sojourn.lower is None else sojourn.lower.quantile
+    least = 0.0 if sojourn.lower is None else sojourn.lower.quantile
     if sojourn.is_exact:
         least = answered_within
     verdict = with_evidence(verdict, least)
@@ -241,8 +241,6 @@ class _Reporter:
 
     def result(self, outcome: RunOutcome) -> SimResult:
         """Return the result at the highest percentile, which holds those at any others."""
-        from fjtui.engine.simulation.notes import count
-
         results = [self._result_at(outcome, estimates) for estimates in outcome.estimates]
         if isinstance(self._system, Graph):
             report = simulated_report(self._system, outcome)
@@ -250,7 +248,7 @@ class _Reporter:
         result = SimResult.gathered(results, self._percentiles)
         unresolved = (
             LOWER_PERCENTILE_UNRESOLVED(
-                percentile=each.percentile, needed=count(each.sojourn.jobs_needed)
+                percentile=each.percentile, needed=jobs_text(each.sojourn.jobs_needed)
             )
             for each in result.percentiles[:-1]
             if each.sojourn.jobs_needed is not None and not outcome.partial

@@ -112,13 +112,18 @@ def idle_report(graph: Graph) -> ServiceReport:
     if has_policies(model):
         return report
     trees = graph.call_trees
-    shares = model.source.rate * idle_holding(trees) / all_threads(model)
+    held_threads = model.source.rate * idle_holding(trees)
+    held = dict(zip(trees.names, held_threads.tolist(), strict=True))
+    shares = held_threads / all_threads(model)
     limited = {
         pool.name: float(share)
         for pool, share in zip(model.pools, shares, strict=True)
         if pool.threads < math.inf
     }
-    services = (replace(each, utilization=limited.get(each.name)) for each in report.services)
+    services = (
+        replace(each, utilization=limited.get(each.name), held_threads=held[each.name])
+        for each in report.services
+    )
     return replace(report, services=tuple(services))
 
 
@@ -147,11 +152,13 @@ def simulated_report(graph: Graph, outcome: RunOutcome) -> ServiceReport:
     held = np.add.reduceat(usage.busy, first_stations) * time_unit(model)
     waited = np.add.reduceat(usage.waited, first_stations) * time_unit(model)
     served = np.add.reduceat(usage.served, first_stations)
-    utilizations = np.minimum(model.source.rate * held / usage.jobs / all_threads(model), 1)
+    held_threads = model.source.rate * held / usage.jobs
+    utilizations = np.minimum(held_threads / all_threads(model), 1)
     places = {name: place for place, name in enumerate(trees.names)}
     services = []
     for service in report.services:
         place = places[service.name]
+        service = replace(service, held_threads=float(held_threads[place]))
         if served[place]:
             service = replace(service, wait=float(waited[place] / served[place]))
         if model.pools[place].threads < math.inf:

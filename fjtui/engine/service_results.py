@@ -1,8 +1,8 @@
 """What an answer about a graph of services says of each service. Attributes are JSON keys."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from fjtui.engine.results import Result
+from fjtui.engine.results import NOT_IN_JSON, Result
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +25,8 @@ class ServiceFigures(Result):
     """The mean time that a call waits for a thread."""
     utilization: float | None = None
     """The share of its threads that are held on average, also while they wait for callees."""
+    held_threads: float | None = field(default=None, repr=False, metadata=NOT_IN_JSON)
+    """The threads that are held on average, over all instances, where a model gives them."""
     share_of_slowest: float | None = None
     """Its own time and wait on the critical paths of the slowest requests, over their time."""
 

@@ -1,62 +1,58 @@
 """A bound for people: the answer in a sentence, the figures, and what each rests on."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol, Self, TypeVar
+import math
+from collections.abc import Iterator
 
-from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
 from fjtui.engine.reports import BoundResult
 from fjtui.engine.results import DelayBound, Figures
-from fjtui.render.quantities import duration, number, odds_take, quantile_name
-from fjtui.render.report import DELAYS, WAITING, heading, number_table, page, remarks
-from fjtui.render.verdicts import share_text, verdict_text
+from fjtui.engine.verdict import Ground
+from fjtui.render.delay_table import DelayRow, Metric, delay_table, metrics_of
+from fjtui.render.layout import Remark, Report
+from fjtui.render.quantities import (
+    MISSING,
+    duration,
+    figure,
+    lower_bound,
+    number,
+    odds,
+    odds_take,
+    quantile_noun,
+    upper_bound,
+)
+from fjtui.render.report import (
+    delays_of,
+    is_service,
+    job_noun,
+    number_table,
+    subject,
+    waiting_remark,
+)
+from fjtui.render.services_view import bottleneck_text, report_of, tree_of
+from fjtui.render.verdicts import share_text, tells_failures, with_verdict
 
-_DIGITS = 6
+_DIGITS = 3
+_DIGITS_BESIDE_THEOREM = 4
+_FAR_APART = 1.5
+"""A judgement: an upper bound this many times the lower one says little of the likely value."""
+_COLUMNS = 80
+_COLUMN_GAP = 3
+_ROUNDING = {"Theorem": upper_bound, "Refined": upper_bound, "Lower": lower_bound, "Exact": figure}
 
 
-class _AtPercentiles(Protocol):
-    """A result that holds one like itself for each percentile that was asked for."""
-
-    @property
-    def eps(self) -> float: ...
-    @property
-    def tau(self) -> float | None: ...
-    @property
-    def percentiles(self) -> Sequence[Self]: ...
-
-
-_Result = TypeVar("_Result", bound=_AtPercentiles)
-
-
-class MetricRow(NamedTuple):
-    """The label of a table's row, and the name of the field that the row shows."""
-
-    label: Text
-    field: str
-
-
-def bound_table(result: BoundResult, in_seconds: bool) -> Group:
-    """Lay out what `fj bound` prints."""
-    proven = duration(result.sojourn.guaranteed, in_seconds, _DIGITS)
-    answer = Text.assemble(
-        f"At most {odds_take(result.eps)} longer than ",
-        (proven, "bold"),
-        " from arrival to departure.",
-    )
-    if result.failed is not None:
-        limit = "" if result.sojourn.exact is not None else "At most "
-        answer.append(f"\n{limit}").append(share_text(result.failed), "bold")
-        answer.append(" of jobs fail.")
-    explained = list(_sources(result))
-    if result.waiting is not None:
-        explained.insert(0, WAITING)
-    return page(
-        Group(heading(result.model, in_seconds), answer),
-        _figures(result, in_seconds),
-        remarks([*explained, *(("Note", note) for note in result.notes)]),
-        verdict_text(result.verdict, in_seconds),
+def bound_table(result: BoundResult, in_seconds: bool) -> Report:
+    """Return what `fj bound` prints."""
+    decisive = _decisive_figures(result.sojourn)
+    return Report(
+        answer=list(_answer(result, in_seconds)),
+        subject=subject(result.model, in_seconds),
+        evidence=[_figures(result, in_seconds), tree_of(result, in_seconds)],
+        findings=list(_cautions(result)),
+        notes=result.notes,
+        footer=f"Assumes {decisive.assumes.rstrip('.')}.",
+        methods=list(_methods(result, in_seconds)),
     )
 
 
@@ -70,42 +66,6 @@ def columns_of(delay: DelayBound | None) -> dict[str, Figures | None]:
     return {"Theorem": delay, "Refined": delay.refined, "Lower": lower, "Exact": delay.exact}
 
 
-def _figures(result: BoundResult, in_seconds: bool) -> Table:
-    delays = {name: title for name, title in DELAYS.items() if getattr(result, name) is not None}
-    columns = [columns_of(getattr(result, name)) for name in delays]
-    shown = [column for column in columns_of(None) if any(each[column] for each in columns)]
-    table = number_table("", *(name if name == "Exact" else f"{name} bound" for name in shown))
-    for name, title in delays.items():
-        for label, field, source in result_rows(title, result, in_seconds):
-            figures = columns_of(getattr(source, name))
-            values = (getattr(figures[column], field, None) for column in shown)
-            table.add_row(label, *(metric_text(field, v, in_seconds, _DIGITS) for v in values))
-    return table
-
-
-def result_rows(
-    title: str, result: _Result, in_seconds: bool
-) -> Iterator[tuple[Text, str, _Result]]:
-    """Yield the label, the field and the result to read it from, for each row of one delay.
-
-    Each lower percentile gets a row for its quantile. The highest gets all of `metric_rows`.
-    """
-    for lower in result.percentiles[:-1]:
-        yield Text(f"{title}  {quantile_name(lower.eps)}"), "quantile", lower
-        title = " " * len(title)
-    for label, field in metric_rows(title, result.eps, result.tau, in_seconds):
-        yield label, field, result
-
-
-def metric_rows(title: str, eps: float, tau: float | None, in_seconds: bool) -> Iterator[MetricRow]:
-    """Yield the label of each row for one delay, with the field that the row shows."""
-    indent = " " * len(title)
-    yield MetricRow(Text(f"{title}  {quantile_name(eps)}"), "quantile")
-    yield MetricRow(Text(f"{indent}  mean"), "mean")
-    if tau is not None:
-        yield MetricRow(Text(f"{indent}  P[> {duration(tau, in_seconds)}]"), "tail")
-
-
 def metric_text(field: str, value: float | None, in_seconds: bool, digits: int) -> str:
     """Format a tail probability as a number, and any other metric as a time."""
     if field == "tail":
@@ -113,22 +73,200 @@ def metric_text(field: str, value: float | None, in_seconds: bool, digits: int) 
     return duration(value, in_seconds, digits)
 
 
-def _sources(result: BoundResult) -> Iterator[tuple[str, str]]:
+def _has_upper_bound(delay: DelayBound) -> bool:
+    """A graph in which calls wait for threads has only the lower bound of an idle system."""
+    return delay.guaranteed < math.inf
+
+
+def _decisive_figures(delay: DelayBound) -> Figures:
+    """Return the figures that the answer gives."""
+    if delay.exact is not None and delay.is_exact:
+        return delay.exact
+    if delay.lower is not None and not _has_upper_bound(delay):
+        return delay.lower
+    return delay.refined or delay
+
+
+def _digits(result: BoundResult) -> int:
+    return _DIGITS if is_service(result.model) else _DIGITS_BESIDE_THEOREM
+
+
+def _answer(result: BoundResult, in_seconds: bool) -> Iterator[Text]:
+    yield _first_sentence(result, in_seconds)
+    if result.failed and not tells_failures(result.verdict):
+        limit = "" if result.sojourn.is_exact else "At most "
+        share = (share_text(result.failed), "bold")
+        yield Text.assemble(limit, share, f" of {job_noun(result.model)}s fail.")
+    if bottleneck := bottleneck_text(report_of(result), in_seconds):
+        yield bottleneck
+
+
+def _first_sentence(result: BoundResult, in_seconds: bool) -> Text:
+    """Give the quantile and its kind, and then the verdict or else what the percentile means."""
+    sojourn = result.sojourn
+    noun = job_noun(result.model)
+    shown = Ground.BOUND
+    if sojourn.is_exact:
+        rounded = figure
+        wording = "{} is {} (exact)"
+        meaning = f"at most {odds_take(result.eps, noun)} longer"
+    elif _has_upper_bound(sojourn):
+        rounded = upper_bound
+        wording = "{} is at most {} (proven)"
+        meaning = f"only {odds(result.eps, noun)} may take longer"
+    else:
+        shown = Ground.IDLE
+        rounded = lower_bound
+        wording = "{} is at least {} (proven)"
+        meaning = "it takes that long even without queues"
+    quantile = _decisive_figures(sojourn).quantile
+    time = rounded(quantile, in_seconds, _digits(result), target=result.slo)
+    opening = Text(wording.format(quantile_noun(result.eps, starts_sentence=True), time))
+    opening.stylize("bold")
+    if result.verdict is None and not result.failed:
+        opening = Text.assemble(opening, f": {meaning}")
+    return with_verdict(opening, result.verdict, in_seconds, shown)
+
+
+def _figures(result: BoundResult, in_seconds: bool) -> Table | None:
+    delays = {
+        name: title
+        for name, title in delays_of(result.model).items()
+        if name == "sojourn" or _can_wait(result)
+    }
+    rows = [
+        DelayRow(title, metric.label, _cells(result, name, metric, in_seconds))
+        for name, title in delays.items()
+        for metric in metrics_of(result, in_seconds)
+    ]
+    is_exact = all(getattr(result, name).is_exact for name in delays)
+    titles = _column_titles(rows, is_exact, with_theorem=not is_service(result.model))
+    if is_exact and (table := _row_for_each_delay(rows, "Theorem" in titles)):
+        return table
+    return delay_table(
+        row._replace(cells={title: row.cells[name] for name, title in titles.items()})
+        for row in rows
+        if row.delay == delays["sojourn"] or not row.is_empty
+    )
+
+
+def _can_wait(result: BoundResult) -> bool:
+    return result.waiting is not None and _decisive_figures(result.waiting).mean != 0
+
+
+def _cells(
+    result: BoundResult, delay: str, metric: Metric[BoundResult], in_seconds: bool
+) -> dict[str, str]:
+    """Return one row's figure by each method, rounded to the side on which it stays true."""
+    is_judged = delay == "sojourn" and metric.field == "quantile" and metric.result is result
+    target = result.slo if is_judged else None
+    is_time = metric.field != "tail"
+    bounds = getattr(metric.result, delay)
+    exact = getattr(bounds.exact, metric.field, None)
+    cells = {}
+    for name, figures in columns_of(bounds).items():
+        value = getattr(figures, metric.field, None)
+        rounded = _ROUNDING[name]
+        if value is not None and exact is not None and math.isclose(value, exact):
+            rounded = figure
+        cells[name] = rounded(value, in_seconds and is_time, _digits(result), target=target)
+    if not _has_upper_bound(bounds):
+        cells["Theorem"] = MISSING
+    return cells
+
+
+def _column_titles(rows: list[DelayRow], is_exact: bool, with_theorem: bool) -> dict[str, str]:
+    """Return the title of each method that gets a column. Of equal columns, only one does."""
+    titles = {
+        "Theorem": "Theorem bound",
+        "Refined": "Refined bound" if with_theorem else "Upper bound",
+        "Lower": "Lower bound",
+        "Exact": "Exact",
+    }
+    if is_exact:
+        del titles["Refined"]
+    best = "Exact" if is_exact else "Refined"
+    theorem_is_best = all(row.cells["Theorem"] == row.cells[best] for row in rows)
+    if with_theorem and theorem_is_best and not is_exact:
+        del titles["Refined"]
+    elif theorem_is_best or not with_theorem:
+        del titles["Theorem"]
+    return titles
+
+
+def _row_for_each_delay(rows: list[DelayRow], with_theorem: bool) -> Table | None:
+    """Lay out exact figures with a column for each metric. Return None if that is too wide."""
+    delays = list(dict.fromkeys(row.delay for row in rows))
+    metrics = list(dict.fromkeys(row.metric for row in rows))
+    head = ["", *metrics]
+    methods = ["Exact"]
+    if with_theorem:
+        first, *others = metrics
+        head += [f"Theorem: {first}", *others]
+        methods.append("Theorem")
+    body = [
+        [delay, *(row.cells[method] for method in methods for row in rows if row.delay == delay)]
+        for delay in delays
+    ]
+    widths = [max(map(len, column)) for column in zip(head, *body, strict=True)]
+    if sum(widths) + _COLUMN_GAP * (len(widths) - 1) > _COLUMNS:
+        return None
+    table = number_table(*head)
+    for line in body:
+        table.add_row(*line)
+    return table
+
+
+def _cautions(result: BoundResult) -> Iterator[Remark]:
+    """Yield the reasons not to take a bound in the table at its face value."""
+    sojourn = result.sojourn
+    if sojourn.is_exact or not _has_upper_bound(sojourn):
+        return
+    if sojourn.quantile < sojourn.guaranteed and not is_service(result.model):
+        yield "Note", "The theorem's lower value is not proven here; the refined bound is."
+    system = result.model
+    least = None if sojourn.lower is None else sojourn.lower.quantile
+    if system.routing.hedging is not None and system.pool.threads < math.inf:
+        yield "Loose", "The bound counts every copy as sent; fj sim gives the likely value."
+    elif least is not None and sojourn.guaranteed > _FAR_APART * least:
+        yield "Loose", "The bounds are far apart; fj sim gives the likely value."
+
+
+def _methods(result: BoundResult, in_seconds: bool) -> Iterator[Remark]:
     """Yield the source and the assumptions of each column, without saying anything twice."""
-    assumed: set[str] = set()
-    for name, of_sojourn in columns_of(result.sojourn).items():
-        of_waiting = columns_of(result.waiting)[name]
-        figures = of_sojourn or of_waiting
-        if figures is None:
-            continue
-        text = figures.source
-        if isinstance(figures, DelayBound) and figures.theta is not None:
-            text += f", at theta = {number(figures.theta)}"
-        if of_waiting is not None and of_waiting.source != figures.source:
-            text += f"; for waiting, {of_waiting.source}"
-        conditions = {each.assumes.rstrip("."): None for each in (figures, of_waiting) if each}
-        if set(conditions) == assumed:
-            yield name, f"{text}. Assumes the same."
-        else:
-            yield name, f"{text}. Assumes {'; for waiting, '.join(conditions)}."
-        assumed = set(conditions)
+    waiting = result.waiting if _can_wait(result) else None
+    if waiting is not None:
+        yield waiting_remark(result.model)
+    columns = columns_of(result.sojourn)
+    if not _has_upper_bound(result.sojourn):
+        del columns["Theorem"]
+    names_by_method: dict[tuple[str, str], list[str]] = {}
+    for name, of_sojourn in columns.items():
+        if method := _method(of_sojourn, columns_of(waiting)[name]):
+            names_by_method.setdefault(method, []).append(name)
+    assumed = None
+    for (source, assumes), names in names_by_method.items():
+        if "Theorem" in names:
+            source += _theorem_details(result, names, in_seconds)
+        yield names[-1], f"{source}. Assumes {'the same' if assumes == assumed else assumes}."
+        assumed = assumes
+
+
+def _method(of_sojourn: Figures | None, of_waiting: Figures | None) -> tuple[str, str] | None:
+    """Return the source and the assumptions of one column, or None if it has no figures."""
+    present = [figures for figures in (of_sojourn, of_waiting) if figures is not None]
+    if not present:
+        return None
+    sources = dict.fromkeys(figures.source for figures in present)
+    conditions = dict.fromkeys(figures.assumes.rstrip(".") for figures in present)
+    return ". For waiting: ".join(sources), "; for waiting, ".join(conditions)
+
+
+def _theorem_details(result: BoundResult, names: list[str], in_seconds: bool) -> str:
+    """Add θ, and the theorem's value where a service's table has no column for it."""
+    details = ""
+    if result.sojourn.theta is not None:
+        details = f", at theta = {number(result.sojourn.theta)}"
+    if is_service(result.model) and names == ["Theorem"]:
+        details += f", gives {upper_bound(result.sojourn.quantile, in_seconds)}"
+    return details

@@ -12,6 +12,8 @@ from fjtui.render.report import page, remarks
 from fjtui.render.terminal_text import printable
 from fjtui.traces.wording import counted
 
+_COLUMNS = 80
+
 Remark = tuple[str, str]
 """A short label and a paragraph."""
 
@@ -88,7 +90,10 @@ class Report:
             hint = "--explain shows the method."
         elif minor_notes:
             hint = "--explain shows more."
-        return _dimmed(f"{self.footer} {hint}".strip())
+        line = f"{self.footer} {hint}".strip()
+        if hint and len(self.footer) <= _COLUMNS < len(line):
+            return Group(printable(self.footer, "dim"), Text(hint, "dim"))
+        return _dimmed(line)
 
     def _unshown_notes(self) -> list[str]:
         """Count what a report with `most_notes` holds back, as `2 more warnings`."""

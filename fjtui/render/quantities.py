@@ -267,6 +267,14 @@ def quantile_name(eps: float) -> str:
     return f"eps {number(eps)}"
 
 
+def quantile_noun(eps: float, *, starts_sentence: bool = False) -> str:
+    """Name a quantile within a sentence: `p99.9`, or `the quantile at eps 1e-12`."""
+    if percentile_of(eps):
+        return quantile_name(eps)
+    article = "The" if starts_sentence else "the"
+    return f"{article} quantile at {quantile_name(eps)}"
+
+
 def odds(eps: float, noun: str = "job") -> str:
     """Put a probability in words, as `1 job in 1,000`."""
     if eps <= _LARGEST_ODDS:

@@ -1,6 +1,7 @@
 """The pieces from which the commands' tables are put together."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -23,7 +24,6 @@ from fjtui.render.quantities import count, duration, load, number, rate
 from fjtui.render.terminal_text import printable
 
 DELAYS = {"sojourn": "Sojourn time", "waiting": "Waiting time"}
-WAITING = ("Waiting", "ends when the last of a job's servers, or tasks, starts on it.")
 _LONGEST_LIST = 12
 _IN_THE_TREE = ("services", "pools", "set")
 """The options of a graph that are no single word. Its call tree shows what they come to."""
@@ -37,6 +37,7 @@ _OPTION_PHRASES = {
 }
 """The options that read as words in a subject. Any other reads as it is typed, like `route=two`."""
 _TIME_OPTIONS = ("overhead", "hedge", "timeout", "backoff")
+_LONG_DECIMAL = re.compile(r"(?<==)\d{1,3}\.\d{4,}(?=,|$)")
 # Rich turns its own boxes into full ASCII frames where Unicode is missing.
 _RULE_BELOW_HEAD = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
@@ -64,6 +65,17 @@ def vocabulary(system: System) -> Vocabulary:
     if isinstance(system, Fanout):
         return _FANOUT_WORDS
     return _PAPER_WORDS
+
+
+def is_service(system: System) -> bool:
+    """Return whether a system is a service that answers requests, and not one of the paper's."""
+    return vocabulary(system) is not _PAPER_WORDS
+
+
+def waiting_remark(system: System) -> tuple[str, str]:
+    """Return the remark that defines the waiting time."""
+    job = job_noun(system)
+    return "Waiting", f"ends when the last of a {job}'s servers, or tasks, starts on it."
 
 
 def settings(system: System, in_seconds: bool, without: Collection[str] = ()) -> list[str]:
@@ -244,7 +256,7 @@ def _law_in_brackets(setting: str | None) -> str:
     if setting is None:
         return ""
     _, _, law = setting.partition("=")
-    return f" ({law})"
+    return f" ({_LONG_DECIMAL.sub(lambda match: number(float(match[0])), law)})"
 
 
 def _value_words(system: System, name: str, setting: str, in_seconds: bool) -> str:
@@ -257,36 +269,6 @@ def _value_words(system: System, name: str, setting: str, in_seconds: bool) -> s
 
 def _counted(amount: int, noun: str) -> str:
     return f"1 {noun}" if amount == 1 else f"{amount:,} {noun}s"
-
-
-@dataclass(frozen=True)
-class SystemHeading:
-    """A system's name, parameters and utilization. The utilization is never split."""
-
-    system: str
-    words: list[str]
-    utilization: float | None
-    limits: tuple[float, float] | None = None
-
-    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
-        text = Text.assemble((self.system, "bold"), "  ", printable(" ".join(self.words)))
-        if self.utilization is not None:
-            busy = f"utilization {load(self.utilization, self.limits)}"
-            room = options.max_width - text.wrap(console, options.max_width)[-1].cell_len
-            if len(busy) + 2 <= room:
-                text.append(f"  {busy}")
-            else:
-                text.append(f"\n{busy}")
-        yield text
-
-
-def heading(system: System, in_seconds: bool) -> SystemHeading:
-    """Return the first line of a system's table."""
-    words = settings(system, in_seconds)
-    utilization = None
-    if system.pool.threads != math.inf:
-        utilization = system.utilization
-    return SystemHeading(system.name, words, utilization, system.model.uncertain_utilization)
 
 
 def number_table(first: str, *others: str) -> Table:

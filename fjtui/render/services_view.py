@@ -199,8 +199,8 @@ def _columns(tree: list[Branch], in_seconds: bool) -> Iterator[_Column]:
         yield column("Wait", lambda each: _wait_text(each, in_seconds))
     if any(math.isfinite(service.threads) for service in services):
         yield column("Threads", _pool_text)
-    if any(service.utilization for service in services):
-        yield column("Busy", _busy_text)
+    if any(map(_busy_share, services)):
+        yield column("Busy", lambda each: share_text(_busy_share(each)))
     if any(service.share_of_slowest is not None for service in services):
         yield column("In slowest", lambda each: share_text(each.share_of_slowest))
 
@@ -211,10 +211,13 @@ def _wait_text(service: ServiceFigures, in_seconds: bool) -> str:
     return duration(service.wait, in_seconds, 3)
 
 
-def _busy_text(service: ServiceFigures) -> str:
+def _busy_share(service: ServiceFigures) -> float | None:
+    """A pool that never filled has no utilization, so it gets that of its least possible size."""
     if math.isinf(service.threads):
-        return MISSING
-    return share_text(service.utilization)
+        return None
+    if service.utilization is None and service.held_threads is not None:
+        return service.held_threads / (service.instances * service.threads)
+    return service.utilization
 
 
 def _pool_text(service: ServiceFigures) -> str:

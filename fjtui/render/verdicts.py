@@ -12,6 +12,7 @@ from fjtui.render.quantities import (
     figure,
     lower_bound,
     quantile_name,
+    quantile_noun,
     target_text,
     upper_bound,
 )
@@ -21,7 +22,7 @@ _MISSED = "NOT met"
 _UNPROVEN = "NOT proven"
 _UNSHOWN = "NOT shown to be met"
 _PLAIN_REASONS = {
-    Ground.UNRESOLVED: "there is no bound, and the run was too short to place the percentile",
+    Ground.UNRESOLVED: "there is no bound, and the run gives no estimate",
     Ground.COLLAPSE: "the service can collapse under its own copies",
     Ground.FEW_SAMPLES: "that takes at least {samples} measured times, and the data has fewer",
     Ground.UNKNOWN_LOAD: "a model without queues shows nothing of a load that was not recorded",
@@ -75,6 +76,11 @@ def is_settled(verdict: Verdict) -> bool:
     return _judgement(verdict, in_seconds=False).outcome in (_MET, _MISSED)
 
 
+def tells_failures(verdict: Verdict | None) -> bool:
+    """Return whether the verdict's sentence gives the share of jobs that fail."""
+    return verdict is not None and verdict.ground is Ground.FAILURES
+
+
 def _style(verdict: Verdict) -> str:
     return "bold green" if verdict.met else "bold red"
 
@@ -104,28 +110,31 @@ def _judgement(verdict: Verdict, in_seconds: bool) -> _Judgement:
 def _by_failures(verdict: Verdict) -> _Judgement:
     failed = verdict.failed or 0.0
     reason = f"{share_text(failed)} fail, and {share_text(verdict.eps)} may be late or fail"
-    if verdict.least == math.inf:
+    known_least = [verdict.least or 0.0]
+    if verdict.interval is not None:
+        known_least.append(min(verdict.interval))
+    if max(known_least) == math.inf:
         return _Judgement(_MISSED, reason)
-    if failed <= verdict.eps:
+    if failed <= verdict.eps or verdict.interval is not None:
         return _Judgement(_UNSHOWN, f"{reason}, which is too close to tell")
+    if verdict.least is not None:  # The share is itself only a bound.
+        return _Judgement(_UNPROVEN, f"up to {reason}")
     return _Judgement(_MISSED, reason)
 
 
 def _by_bound(verdict: Verdict, in_seconds: bool) -> _Judgement:
-    name = quantile_name(verdict.eps)
+    name = quantile_noun(verdict.eps)
     if verdict.least == verdict.limit:
         exact = figure(verdict.limit, in_seconds, target=verdict.slo)
         outcome = _MET if verdict.met else _MISSED
-        return _Judgement(outcome, f"the exact {name} is {exact}", (Ground.BOUND,))
+        return _Judgement(outcome, f"{name} is {exact} (exact)", (Ground.BOUND,))
     limit = upper_bound(verdict.limit, in_seconds, target=verdict.slo)
     if verdict.met:
         return _Judgement(_MET, f"the best proven bound is {limit}", (Ground.BOUND,))
     if verdict.least is not None and verdict.least > verdict.slo:
         least = lower_bound(verdict.least, in_seconds, target=verdict.slo)
         return _Judgement(_MISSED, f"{name} is proven to be at least {least}")
-    return _Judgement(
-        _UNPROVEN, f"the bound of {limit} is above it, but the true {name} may not be"
-    )
+    return _Judgement(_UNPROVEN, f"the bound of {limit} misses it, but may be loose")
 
 
 def _by_interval(verdict: Verdict, in_seconds: bool) -> _Judgement:
@@ -143,7 +152,7 @@ def _by_interval(verdict: Verdict, in_seconds: bool) -> _Judgement:
         return _Judgement(_MISSED, reason, (Ground.INTERVAL,))
     if verdict.least is not None and verdict.least > verdict.slo:
         least = lower_bound(verdict.least, in_seconds, target=verdict.slo)
-        return _Judgement(_MISSED, f"{quantile_name(verdict.eps)} is proven to be at least {least}")
+        return _Judgement(_MISSED, f"{quantile_noun(verdict.eps)} is proven to be at least {least}")
     return _Judgement(_UNSHOWN, reason)
 
 

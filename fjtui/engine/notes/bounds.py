@@ -3,7 +3,8 @@
 from fjtui.engine.notes.note import NoteTemplate, Weight
 
 NO_MEAN = NoteTemplate(
-    Weight.MINOR, "The task times have no finite variance, or only just, so the mean has no bound."
+    Weight.DECISIVE,
+    "The task times have no finite variance, or only just, so the mean has no bound.",
 )
 JOBS_REDRAWN = NoteTemplate(
     Weight.DECISIVE,
@@ -15,13 +16,13 @@ GAPS_REDRAWN = NoteTemplate(
 )
 FEW_SAMPLES = NoteTemplate(
     Weight.GRAVE,
-    "ε is below one in the {samples:,} {noun} measured: the bound knows nothing of {noun} slower"
-    " than the slowest one seen.",
+    "The {samples:,} {noun} measured are too few for this percentile: the bound knows nothing of"
+    " {noun} slower than the slowest one seen.",
 )
 WAITING_ABOVE_SOJOURN = NoteTemplate(
     Weight.MINOR,
-    "Waiting can exceed the sojourn time here: it lasts until the last task starts, but with --l a"
-    " job is done once {needed:,} of its tasks are.",
+    "Waiting can exceed the sojourn time here: it lasts until the last task starts, but with --l"
+    " the answer comes once {needed:,} of the tasks are done.",
 )
 NO_BOUND = NoteTemplate(Weight.MINOR, "There is no bound beside it: {reason}.")
 ESTIMATE_ABOVE_BOUND = NoteTemplate(

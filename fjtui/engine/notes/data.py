@@ -15,7 +15,7 @@ UNKNOWN_LOAD = NoteTemplate(
 )
 SLOWEST_SAMPLES = NoteTemplate(
     Weight.DECISIVE,
-    "A job waits for all its {tasks:,} tasks, so this quantile rests on the slowest of the"
+    "An answer waits for all {tasks:,} tasks, so this quantile rests on the slowest of the"
     " {samples:,} times measured, and may be too low. Measure {enough:,} or more.",
 )
 BEYOND_BUCKETS = NoteTemplate(

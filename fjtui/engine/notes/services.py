@@ -49,6 +49,6 @@ REQUESTS_REDRAWN = NoteTemplate(
 )
 IDLE_ONLY = NoteTemplate(
     Weight.DECISIVE,
-    "These are the times of an idle system. Waits for threads only add to them, so they guarantee"
-    " nothing; fj sim gives the times under load.",
+    "Waits for threads add to these times of an idle system, so they guarantee nothing; fj sim"
+    " gives the times under load.",
 )

@@ -10,7 +10,7 @@ INFINITE_MEAN = NoteTemplate(
 MEAN_WITHOUT_INTERVAL = NoteTemplate(
     Weight.DECISIVE, _HEAVY_TAIL + "it may be far too low, and has no interval."
 )
-MEAN_MAY_BE_LOW = NoteTemplate(Weight.MINOR, _HEAVY_TAIL + "it and its interval may be too low.")
+MEAN_MAY_BE_LOW = NoteTemplate(Weight.DECISIVE, _HEAVY_TAIL + "it and its interval may be too low.")
 JOBS_REDRAWN = NoteTemplate(
     Weight.MINOR,
     "Jobs are drawn whole from the {jobs:,} of the trace, with independent gaps: none is slower"
@@ -22,7 +22,7 @@ EQUAL_REPLICAS = NoteTemplate(
 FEW_SAMPLES = NoteTemplate(
     Weight.GRAVE,
     "The data has {samples:,} task times, and says nothing of slower tasks, which may well matter"
-    " at this eps.",
+    " at this percentile.",
 )
 ONLY_WARM_UP = NoteTemplate(
     Weight.GRAVE,
@@ -48,3 +48,10 @@ PRECISION_MISSED = NoteTemplate(
     "The run reached its cap of {cap:,} jobs' work with the interval at {width:.2%}, short of"
     " {goal:.2%}; raise --jobs.",
 )
+
+
+def jobs_text(number: int) -> str:
+    """Write a round count as `--jobs` takes it, such as 2e7."""
+    if number < 10_000:
+        return str(number)
+    return f"{number:.0e}".replace("e+0", "e").replace("e+", "e")

@@ -14,13 +14,6 @@ _FOURTH_MOMENT = 4
 """Up to this tail index a task has no fourth moment, so a wait's variance is hard to estimate."""
 
 
-def count(number: int) -> str:
-    """Write a round count as `--jobs` takes it, such as 2e7."""
-    if number < 10_000:
-        return str(number)
-    return f"{number:.0e}".replace("e+0", "e").replace("e+", "e")
-
-
 def about_model(model: Model, eps: float) -> Iterator[Note]:
     """Yield the limits that the model's task times put on any run of it."""
     if mean_is_infinite(model):
@@ -54,8 +47,8 @@ def about_load(model: Model, measured: bool, piloted: bool) -> Iterator[str]:
 def about_unresolved(run: PlainRun, needed: int, obstacle: str | None) -> Iterator[Note]:
     """Yield why a run gives no quantile. `obstacle` kept rare-event simulation from helping."""
     if run.too_short:
-        yield notes.ONLY_WARM_UP(warmup=run.warmup, needed=count(needed))
+        yield notes.ONLY_WARM_UP(warmup=run.warmup, needed=notes.jobs_text(needed))
     else:
-        yield notes.UNRESOLVED(needed=count(needed))
+        yield notes.UNRESOLVED(needed=notes.jobs_text(needed))
     if obstacle is not None:
         yield notes.NO_RARE_EVENTS(obstacle=obstacle)

@@ -14,6 +14,7 @@ from fjtui.engine.bounds.tail import Tail
 from fjtui.engine.data_limits import counts_waits_twice, exceeds_recorded_load, require_known_tail
 from fjtui.engine.errors import FjError, InputError, NoBoundError, UnstableError
 from fjtui.engine.notes.data import WAITS_TWICE
+from fjtui.engine.notes.simulation import jobs_text
 from fjtui.engine.notes.studies import EVERY_COPY_SENT, UNKNOWN_LOAD
 from fjtui.engine.options.groups import Effort, Question, fresh_seed
 from fjtui.engine.reports import SimResult
@@ -361,11 +362,9 @@ def unresolved(estimate: DelayEstimate, metric: str = "quantile") -> str:
     """Return why a simulation gave no figure, and the mend."""
     if metric == "mean":
         return "the simulation gives no mean here; fj sim says why"
-    from fjtui.engine.simulation.notes import count
-
     mend = "raise --jobs"
     if metric == "quantile" and estimate.jobs_needed is not None:
-        mend = f"it needs about --jobs {count(estimate.jobs_needed)}"
+        mend = f"it needs about --jobs {jobs_text(estimate.jobs_needed)}"
     return f"the simulation is too short to resolve the {metric}; {mend}"
 
 

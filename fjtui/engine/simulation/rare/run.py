@@ -13,9 +13,9 @@ from functools import partial
 from fjtui.engine.model import Model
 from fjtui.engine.notes import rare as wording
 from fjtui.engine.notes.note import Note
+from fjtui.engine.notes.simulation import jobs_text
 from fjtui.engine.options.groups import Question
 from fjtui.engine.results import DelayEstimate
-from fjtui.engine.simulation.notes import count
 from fjtui.engine.simulation.plain import Runner
 from fjtui.engine.simulation.rare.batches import ScoreBatches
 from fjtui.engine.simulation.rare.choice import greatest_depth, method_for, require_method
@@ -105,7 +105,7 @@ class RareRun:
         if first.least_work > _PORTION * self._cap:
             needed = round_number(first.least_work / _PORTION / self._job_cost, up=True)
             raise NotApplicableError(
-                f"at this load and size, its runs need the work of --jobs {count(needed)} or more"
+                f"at this load and size, its runs need the work of --jobs {jobs_text(needed)} or more"
             )
 
     @property
@@ -176,7 +176,7 @@ class RareRun:
         if delay.coarse is not None and delay.coarse.is_smooth(self._question.eps):
             return wording.QUANTILE_NEAR_ZERO(delay=delay.name)
         twice_the_cap = round_number(2 * self._cap / self._job_cost, up=True)
-        return wording.UNEVEN_WEIGHTS(delay=delay.name, jobs=count(twice_the_cap))
+        return wording.UNEVEN_WEIGHTS(delay=delay.name, jobs=jobs_text(twice_the_cap))
 
     @property
     def _tau_level(self) -> int:
