@@ -9,6 +9,7 @@ from fjtui.commands.usage import EFFORT
 from fjtui.engine.catalogue import all_parameters, rivals_of
 from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.notes.simulation import jobs_text
+from fjtui.engine.options.groups import percentile_of
 from fjtui.engine.options.services import Changes
 from fjtui.engine.reports import BoundResult, SimResult
 from fjtui.engine.systems.graph import Graph
@@ -45,7 +46,7 @@ def _study(request: Request, result: BoundResult | SimResult) -> NextStep:
     if result.percentiles:
         same_question = {"percentile": result.percentiles[-1].percentile}
     elif request.shared.keys().isdisjoint({"percentile", "eps"}):
-        same_question = {"eps": result.eps}  # The commands differ in their default.
+        same_question = {"percentile": percentile_of(result.eps)}  # The commands' defaults differ.
     if result.slo_met and _has_queues(system):
         load = ("lam", "utilization")
         parts = _command("plan", request, same_question | {"solve": "lam"}, (*load, "tau", *EFFORT))
@@ -53,8 +54,8 @@ def _study(request: Request, result: BoundResult | SimResult) -> NextStep:
     purpose = "Compare other ways to use these servers"
     if is_service(system):
         purpose = "Compare changes that could make it faster"
-    if isinstance(result, BoundResult):
-        same_question.pop("eps", None)  # A comparison simulates, which a bound's ε is beyond.
+    if isinstance(result, BoundResult) and not result.percentiles:
+        same_question = {}  # A comparison simulates, and may not reach a bound's default ε.
     return NextStep(purpose, _command("compare", request, same_question, ("tau",)))
 
 
@@ -88,7 +89,8 @@ def _command(
     kept = ({"config"} | all_parameters().keys()) - dropped
     options = {key: raw for key, raw in request.given.items() if key in kept} | dict(changes)
     parts = [["fj", name, request.built_system.name]]
-    for key, raw in options.items():
+    for key in sorted(options, key=lambda key: key not in ("config", "trace")):
+        raw = options[key]
         values = Changes.overlaid(raw, {}) if key == "set" else [raw]
         parts += [option_words({key: [value]}) for value in values]
     return [part for part in parts if part]

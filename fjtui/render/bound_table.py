@@ -248,7 +248,10 @@ def _methods(result: BoundResult, in_seconds: bool) -> Iterator[Remark]:
     for (source, assumes), names in names_by_method.items():
         if "Theorem" in names:
             source += _theorem_details(result, names, in_seconds)
-        yield names[-1], f"{source}. Assumes {'the same' if assumes == assumed else assumes}."
+        label = names[-1]
+        if label == "Refined" and is_service(result.model):
+            label = "Upper"
+        yield label, f"{source}. Assumes {'the same' if assumes == assumed else assumes}."
         assumed = assumes
 
 

@@ -242,9 +242,9 @@ def _work_phrases(system: System, unsaid: dict[str, str], in_seconds: bool) -> I
             noun = job if amount == "1" else f"{job}s"
             arrivals = f"{amount} {noun}/{unit}"
         yield arrivals + _law_in_brackets(unsaid.pop("arrival", None))
-    usual_tasks = system.k
+    usual_tasks = system.default_tasks(vars(system)) or system.k
     if isinstance(system, Fanout):
-        usual_tasks //= system.replicas
+        usual_tasks = system.k // system.replicas
     if unsaid.pop("tasks", None) and system.tasks != usual_tasks:
         yield f"{_counted(system.tasks, 'task')} a {job}"
     if unsaid.pop("mu", None):

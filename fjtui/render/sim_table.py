@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from fjtui.engine.notes import simulation as notes
+from fjtui.engine.notes.bounds import ESTIMATE_ABOVE_BOUND
 from fjtui.engine.notes.note import Note
 from fjtui.engine.reports import PathResult, SimResult
 from fjtui.engine.results import DelayBound, TaskRecord
@@ -54,11 +55,13 @@ def sim_table(result: SimResult, in_seconds: bool) -> Report:
 
 
 def _is_worth_saying(note: str, result: SimResult) -> bool:
-    """Leave out what the answer says already, and rare events where nobody would expect them."""
+    """Leave out what the report shows already, and rare events where nobody expects them."""
     if not isinstance(note, Note):
         return True
     if note.template is notes.UNRESOLVED:
         return result.sojourn.jobs_needed is None
+    if note.template is ESTIMATE_ABOVE_BOUND:
+        return result.bound is None or not result.bound.sojourn.is_exact
     if note.template is notes.NO_RARE_EVENTS:
         return not isinstance(result.model, Graph) and result.model.routing.hedging is None
     return True

@@ -34,8 +34,10 @@ _WAITS_TWICE = " Waits count twice here, since the measured latencies include qu
 class _Judgement(NamedTuple):
     outcome: str
     reason: str
-    follows_from: tuple[Ground, ...] = ()
-    """The kinds of figure that show the outcome by themselves, so that it needs no reason."""
+    rests_on: Ground | None = None
+    """The kind of figure that the reason quotes."""
+    further_reason: str = ""
+    """What is left to say where that figure was just given."""
 
 
 def share_text(share: float) -> str:
@@ -64,10 +66,13 @@ def with_verdict(opening: Text, verdict: Verdict | None, in_seconds: bool, shown
         return Text.assemble(opening, ".")
     judgement = _judgement(verdict, in_seconds)
     target = f"target of {target_text(verdict.slo, in_seconds)} is {judgement.outcome}"
-    if shown in judgement.follows_from and not verdict.failed:
-        ending = Text.assemble(", so ", (f"the {target}", _style(verdict)))
+    reason = judgement.reason
+    if shown is judgement.rests_on and not verdict.failed:
+        reason = judgement.further_reason
+    if reason:
+        ending = Text.assemble(".\n", (f"The {target}", _style(verdict)), f": {reason}")
     else:
-        ending = Text.assemble(".\n", (f"The {target}", _style(verdict)), f": {judgement.reason}")
+        ending = Text.assemble(", so ", (f"the {target}", _style(verdict)))
     return Text.assemble(opening, ending, f".{_caveat(verdict)}")
 
 
@@ -127,14 +132,15 @@ def _by_bound(verdict: Verdict, in_seconds: bool) -> _Judgement:
     if verdict.least == verdict.limit:
         exact = figure(verdict.limit, in_seconds, target=verdict.slo)
         outcome = _MET if verdict.met else _MISSED
-        return _Judgement(outcome, f"{name} is {exact} (exact)", (Ground.BOUND,))
+        return _Judgement(outcome, f"{name} is {exact} (exact)", Ground.BOUND)
     limit = upper_bound(verdict.limit, in_seconds, target=verdict.slo)
     if verdict.met:
-        return _Judgement(_MET, f"the best proven bound is {limit}", (Ground.BOUND,))
+        return _Judgement(_MET, f"the best proven bound is {limit}", Ground.BOUND)
     if verdict.least is not None and verdict.least > verdict.slo:
         least = lower_bound(verdict.least, in_seconds, target=verdict.slo)
         return _Judgement(_MISSED, f"{name} is proven to be at least {least}")
-    return _Judgement(_UNPROVEN, f"the bound of {limit} misses it, but may be loose")
+    reason = f"the bound of {limit} misses it, but may be loose"
+    return _Judgement(_UNPROVEN, reason, Ground.BOUND, "only the upper bound misses it")
 
 
 def _by_interval(verdict: Verdict, in_seconds: bool) -> _Judgement:
@@ -146,10 +152,10 @@ def _by_interval(verdict: Verdict, in_seconds: bool) -> _Judgement:
         f"the 95% interval is {estimate_interval(verdict.interval, in_seconds, target=verdict.slo)}"
     )
     if verdict.met:
-        return _Judgement(_MET, reason, (Ground.INTERVAL,))
+        return _Judgement(_MET, reason, Ground.INTERVAL)
     low, _ = verdict.interval
     if low > verdict.slo:
-        return _Judgement(_MISSED, reason, (Ground.INTERVAL,))
+        return _Judgement(_MISSED, reason, Ground.INTERVAL)
     if verdict.least is not None and verdict.least > verdict.slo:
         least = lower_bound(verdict.least, in_seconds, target=verdict.slo)
         return _Judgement(_MISSED, f"{quantile_noun(verdict.eps)} is proven to be at least {least}")
@@ -159,12 +165,12 @@ def _by_interval(verdict: Verdict, in_seconds: bool) -> _Judgement:
 def _by_replay(verdict: Verdict, in_seconds: bool) -> _Judgement:
     replayed = figure(verdict.limit, in_seconds, target=verdict.slo)
     outcome = _MET if verdict.met else _MISSED
-    return _Judgement(outcome, f"the replay gives {replayed}", (Ground.REPLAY,))
+    return _Judgement(outcome, f"the replay gives {replayed}", Ground.REPLAY)
 
 
 def _by_idle_time(verdict: Verdict, in_seconds: bool) -> _Judgement:
     idle = lower_bound(verdict.limit, in_seconds, target=verdict.slo)
     reason = f"an idle system takes {idle}, and waits add to that"
     if verdict.met is None:
-        return _Judgement(_UNSHOWN, reason)
-    return _Judgement(_MISSED, reason, (Ground.IDLE,))
+        return _Judgement(_UNSHOWN, reason, Ground.IDLE, "waits for threads add to that")
+    return _Judgement(_MISSED, reason, Ground.IDLE)

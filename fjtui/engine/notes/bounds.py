@@ -26,5 +26,5 @@ WAITING_ABOVE_SOJOURN = NoteTemplate(
 )
 NO_BOUND = NoteTemplate(Weight.MINOR, "There is no bound beside it: {reason}.")
 ESTIMATE_ABOVE_BOUND = NoteTemplate(
-    Weight.MINOR, "The bound is so tight that noise puts the simulated quantile above it."
+    Weight.DECISIVE, "The bound is so tight that noise puts the simulated quantile above it."
 )

@@ -105,7 +105,8 @@ class RareRun:
         if first.least_work > _PORTION * self._cap:
             needed = round_number(first.least_work / _PORTION / self._job_cost, up=True)
             raise NotApplicableError(
-                f"at this load and size, its runs need the work of --jobs {jobs_text(needed)} or more"
+                f"at this load and size, its runs need the work of --jobs {jobs_text(needed)}"
+                " or more"
             )
 
     @property
