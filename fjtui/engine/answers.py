@@ -29,7 +29,7 @@ from fjtui.engine.model import Model
 from fjtui.engine.notes import bounds as notes
 from fjtui.engine.notes.simulation import LOWER_PERCENTILE_UNRESOLVED, jobs_text
 from fjtui.engine.options.groups import Effort, Question, fresh_seed
-from fjtui.engine.reports import BoundResult, PathResult, SimResult
+from fjtui.engine.reports import BoundResult, PathResult, SimResult, bound_result
 from fjtui.engine.results import DelayBound, DelayEstimate, Figures
 from fjtui.engine.simulation.events.holding import recorded_holding_times
 from fjtui.engine.simulation.outcome import Estimates, RunOutcome
@@ -151,18 +151,11 @@ def bound(system: System, question: Question) -> BoundResult:
     if sojourn.is_exact:
         least = answered_within
     verdict = with_evidence(verdict, least)
-    return BoundResult(
-        system=system.name,
-        model=system,
-        utilization=model.utilization,
-        utilization_limits=model.uncertain_utilization,
-        eps=question.eps,
-        tau=question.tau,
-        slo=question.slo,
-        slo_met=is_met(verdict),
-        verdict=verdict,
-        notes=tuple(_notes_on_bound(model, question.eps, sojourn, waiting)),
-        general=question.general,
+    return bound_result(
+        system,
+        question,
+        verdict,
+        notes=_notes_on_bound(model, question.eps, sojourn, waiting),
         sojourn=sojourn,
         waiting=waiting,
         failed=failed,

@@ -13,12 +13,12 @@ from fjtui.engine.load.services import all_threads, has_policies, idle_holding
 from fjtui.engine.notes import bounds as bound_notes
 from fjtui.engine.notes import services as notes
 from fjtui.engine.options.groups import Question
-from fjtui.engine.reports import BoundResult
+from fjtui.engine.reports import BoundResult, bound_result
 from fjtui.engine.results import DelayBound, Figures
 from fjtui.engine.service_results import ServiceReport
 from fjtui.engine.simulation.outcome import RunOutcome
 from fjtui.engine.systems.graph import Graph
-from fjtui.engine.verdict import is_met, judge, judge_by_lower_bound, with_evidence
+from fjtui.engine.verdict import judge, judge_by_lower_bound, with_evidence
 
 # These are judgements of how many requests show where the slowest 1% spend their time.
 _SAMPLED_CALLS = 200_000
@@ -65,27 +65,17 @@ def graph_bound(graph: Graph, question: Question) -> BoundResult:
                 answered_within = idle_tail(graph, failing_is_endless=True).quantile(question.eps)
         verdict = judge(model, question, bound=answered_within, failed=failed)
         verdict = with_evidence(verdict, least=answered_within)
-    report = idle_report(graph)
-    return BoundResult(
-        system=graph.name,
-        model=graph,
-        utilization=model.utilization,
-        utilization_limits=model.uncertain_utilization,
-        eps=question.eps,
-        tau=question.tau,
-        slo=question.slo,
-        slo_met=is_met(verdict),
-        verdict=verdict,
-        notes=tuple(found),
-        general=question.general,
+    result = bound_result(
+        graph,
+        question,
+        verdict,
+        notes=found,
         sojourn=sojourn,
         waiting=waiting,
         failed=failed,
         answered_within=answered_within,
-        services=report.services,
-        bottleneck=report.bottleneck,
-        saturates_at=report.saturates_at,
     )
+    return replace(result, **vars(idle_report(graph)))
 
 
 def _exactly(figures: Figures) -> DelayBound:

@@ -1,7 +1,10 @@
 """What `bound` and `simulate` answer about a system. Attribute names are the JSON keys."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
+from fjtui.engine.options.groups import Question
 from fjtui.engine.results import (
     NOT_IN_JSON,
     DelayBound,
@@ -12,7 +15,9 @@ from fjtui.engine.results import (
 )
 from fjtui.engine.service_results import ServiceFigures
 from fjtui.engine.systems.system import System
-from fjtui.engine.verdict import Verdict
+from fjtui.engine.verdict import Verdict, is_met
+
+_LAST_KEYS = ("services", "bottleneck", "saturates_at", "percentiles")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +35,18 @@ class _Answer(QuantileResult):
     verdict: Verdict | None = field(default=None, repr=False, metadata=NOT_IN_JSON)
     notes: tuple[str, ...] = ()
     """Whatever limits the answer, in whole sentences."""
+    services: tuple[ServiceFigures, ...] | None = None
+    """In a graph, each service's figures. A bound has those of an idle system."""
+    bottleneck: str | None = None
+    """In a graph, the service whose threads run out first as the load rises."""
+    saturates_at: float | None = None
+    """The arrival rate at which they do. A bound has the highest that idle times allow."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as strict JSON holds it, with a graph's keys after the delays."""
+        plain = super().to_dict()
+        last = {key: plain.pop(key) for key in _LAST_KEYS if key in plain}
+        return plain | last
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,11 +60,37 @@ class BoundResult(_Answer):
     """The share of jobs that fail, or a bound on it. It is None where none can."""
     answered_within: float | None = field(default=None, repr=False, metadata=NOT_IN_JSON)
     """The proven quantile that a target is judged by. It is infinite if too many jobs fail."""
-    services: tuple[ServiceFigures, ...] | None = None
-    """In a graph, each service's figures in an idle system."""
-    bottleneck: str | None = None
-    saturates_at: float | None = None
-    """The highest arrival rate that idle times allow. Waits for callees can lower it."""
+
+
+def bound_result(
+    system: System,
+    question: Question,
+    verdict: Verdict | None,
+    *,
+    notes: Iterable[str],
+    sojourn: DelayBound,
+    waiting: DelayBound | None,
+    failed: float | None,
+    answered_within: float | None,
+) -> BoundResult:
+    """Return these bounds as a result, with what follows from the system and the question."""
+    return BoundResult(
+        system=system.name,
+        model=system,
+        utilization=system.model.utilization,
+        utilization_limits=system.model.uncertain_utilization,
+        eps=question.eps,
+        tau=question.tau,
+        slo=question.slo,
+        slo_met=is_met(verdict),
+        verdict=verdict,
+        notes=tuple(notes),
+        general=question.general,
+        sojourn=sojourn,
+        waiting=waiting,
+        failed=failed,
+        answered_within=answered_within,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,12 +124,6 @@ class SimResult(_Answer):
     """The jobs that are answered in a unit of time, where some can fail."""
     answered: DelayEstimate = field(default=DelayEstimate(), repr=False, metadata=NOT_IN_JSON)
     """The quantile that a target is judged by: `sojourn`, but with failed jobs taking for ever."""
-    services: tuple[ServiceFigures, ...] | None = None
-    """In a graph, each service's figures."""
-    bottleneck: str | None = None
-    """In a graph, the service whose threads run out first as the load rises."""
-    saturates_at: float | None = None
-    """The arrival rate at which they do."""
 
 
 @dataclass(frozen=True, kw_only=True)
