@@ -19,6 +19,7 @@ from fjtui.render.quantities import (
     number,
     odds,
     odds_take,
+    quantile_name,
     quantile_noun,
     upper_bound,
 )
@@ -141,7 +142,7 @@ def _figures(result: BoundResult, in_seconds: bool) -> Table | None:
     ]
     is_exact = all(getattr(result, name).is_exact for name in delays)
     titles = _column_titles(rows, is_exact, with_theorem=not is_service(result.model))
-    if is_exact and (table := _row_for_each_delay(rows, "Theorem" in titles)):
+    if is_exact and (table := _exact_table(rows, result.eps, "Theorem" in titles)):
         return table
     return delay_table(
         row._replace(cells={title: row.cells[name] for name, title in titles.items()})
@@ -194,20 +195,25 @@ def _column_titles(rows: list[DelayRow], is_exact: bool, with_theorem: bool) -> 
     return titles
 
 
-def _row_for_each_delay(rows: list[DelayRow], with_theorem: bool) -> Table | None:
-    """Lay out exact figures with a column for each metric. Return None if that is too wide."""
-    delays = list(dict.fromkeys(row.delay for row in rows))
-    metrics = list(dict.fromkeys(row.metric for row in rows))
-    head = ["", *metrics]
-    methods = ["Exact"]
-    if with_theorem:
-        first, *others = metrics
+def _exact_table(rows: list[DelayRow], eps: float, with_theorem: bool) -> Table | None:
+    """Give each delay one row. Short of room, the theorem keeps only the highest percentile."""
+    if not with_theorem:
+        return _row_for_each_delay(rows, [])
+    highest = [row for row in rows if row.metric == quantile_name(eps)]
+    return _row_for_each_delay(rows, rows) or _row_for_each_delay(rows, highest)
+
+
+def _row_for_each_delay(exact: list[DelayRow], theorem: list[DelayRow]) -> Table | None:
+    """Turn these rows into a column for each metric. Return None if that is too wide."""
+    head = ["", *dict.fromkeys(row.metric for row in exact)]
+    if theorem:
+        first, *others = dict.fromkeys(row.metric for row in theorem)
         head += [f"Theorem: {first}", *others]
-        methods.append("Theorem")
-    body = [
-        [delay, *(row.cells[method] for method in methods for row in rows if row.delay == delay)]
-        for delay in delays
-    ]
+    lines = {row.delay: [row.delay] for row in exact}
+    for method, rows in (("Exact", exact), ("Theorem", theorem)):
+        for row in rows:
+            lines[row.delay].append(row.cells[method])
+    body = lines.values()
     widths = [max(map(len, column)) for column in zip(head, *body, strict=True)]
     if sum(widths) + _COLUMN_GAP * (len(widths) - 1) > _COLUMNS:
         return None

@@ -11,9 +11,9 @@ BOUND = "bound forkjoin --k 8 --lam 0.5"
 
 
 def test_the_table_says_what_the_number_means_and_assumes():
-    code, out, err = fj(f"{BOUND} --tau 10")
+    code, out, err = fj(f"{BOUND} --tau 10 --explain")
     assert (code, err) == (0, "")
-    for part in ("33.1762", "1 job in 1,000,000", "p99.9999", "P[> 10]", "Corollary 1", "Assumes"):
+    for part in ("33.18", "1 job in 1,000,000", "p99.9999", "P[> 10]", "Corollary 1", "Assumes"):
         assert part in out
 
 
@@ -30,9 +30,9 @@ def test_every_system_fits_80_columns(system):
 def test_the_exact_result_stands_beside_the_bound():
     # M|M|1: ln(10⁶) / (1 − 0.5) and a mean of 2.
     rows = [line.split() for line in fj("bound single --lam 0.5").out.splitlines()]
-    assert next(row for row in rows if "Exact" in row)[-1] == "Exact"
-    assert next(row for row in rows if "p99.9999" in row)[-1] == "27.631"
-    assert next(row for row in rows if "mean" in row)[-1] == "2"
+    assert rows[0][:4] == ["p99.9999", "is", "27.63", "(exact):"]
+    # Theorem 1 adds 2·ln 2 to each: 29.017 and 3.3863, which are rounded up.
+    assert ["Sojourn", "time", "27.63", "2", "29.02", "3.387"] in rows
 
 
 def test_all_formats_hold_the_same_number():
@@ -50,15 +50,15 @@ def test_all_formats_hold_the_same_number():
 def test_units_are_readable_in_tables_and_seconds_in_json():
     line = "bound forkjoin --k 8 --lam 50/s --task-time 10ms"
     # This is the system of `BOUND`, with a unit of time of 10 ms.
-    assert "331.762 ms" in fj(line).out
+    assert "331.8 ms" in fj(line).out
     assert fj(f"{line} --json").json["sojourn"]["quantile"] == pytest.approx(0.331762, 1e-5)
 
 
 def test_the_target_sets_the_exit_code():
     met, missed = fj(f"{BOUND} --slo 34"), fj(f"{BOUND} --slo 20")
     assert (met.code, missed.code) == (0, 1)
-    assert "Target 34 at p99.9999 met" in met.out
-    assert "Target 20 at p99.9999 NOT" in missed.out
+    assert "so the target of 34 is met" in met.out
+    assert "The target of 20 is NOT met" in missed.out
 
 
 def test_a_chart_stays_out_of_json():

@@ -34,8 +34,8 @@ def config(tmp_path):
 @pytest.mark.parametrize(
     ("command", "start"),
     [
-        ("sim", "About 10% of requests take longer than "),
-        ("bound", "Even without queues, 10% of requests take 2.30"),  # ln 10
+        ("sim", "p90 is about "),
+        ("bound", "p90 is at least 2.3 (proven)"),  # ln 10
         ("plan --solve '[b]db.threads' --slo 3.5", "Fewest threads: [b]db.threads = 2"),
     ],
 )

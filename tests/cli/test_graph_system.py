@@ -62,11 +62,12 @@ def answer(arguments):
     return json.loads(fj(f"{arguments} --json").out)
 
 
-def test_a_lower_bound_fits_80_columns_and_promises_nothing(config):
-    code, out, _ = fj(f"bound --config {config} --slo 1h --tau 1s --plot")
+def test_a_lower_bound_fits_80_columns_and_promises_nothing(config, monkeypatch):
+    monkeypatch.chdir(config.parent)  # The next command cannot break a long path.
+    code, out, _ = fj(f"bound --config {config.name} --slo 1h --tau 1s --plot")
     assert code == 1
     assert max(map(len, out.splitlines())) <= 80
-    assert "Even without queues" in out and "NOT shown to be met" in out
+    assert "is at least 750 ms (proven)" in out and "NOT shown to be met" in out
     assert "[bold]front" in out
 
 

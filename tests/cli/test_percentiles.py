@@ -25,8 +25,8 @@ def test_the_target_is_for_the_highest():
     # The exact quantiles are 1.39 and 9.21.
     code, out, _ = fj("bound single --lam 0.5 --percentile 50,99 --slo 8 --plot")
     assert code == 1
-    assert "at p99 NOT met" in out
-    assert f"{2 * math.log(2):.5f}" in next(line for line in out.splitlines() if "p50" in line)
+    assert out.startswith("p99 is 9.21 (exact), so the target of 8 is NOT met.")
+    assert f"Sojourn time {2 * math.log(2):.3f} 9.21 " in " ".join(out.split())
     assert fj("bound single --lam 0.5 --percentile 50,99 --slo 9.3").code == 0
 
 
@@ -43,7 +43,7 @@ def test_one_simulation_gives_them_all():
     assert several == fj(f"{line} --percentile 99 --json").json
 
     code, out, _ = fj(f"{line} --percentile 1e-7,50,99 --slo 8")
-    assert (code, "at p99 NOT met" in out, "For p1e-07, the run is too short" in out) == (
+    assert (code, "target of 8 is NOT met" in out, "For p1e-07, the run is too short" in out) == (
         1,
         True,
         True,

@@ -45,7 +45,7 @@ def test_an_ascii_terminal_without_colour(cause):
     done = subprocess.run([*FJ, *BOUND, "--plot"], capture_output=True, env=os.environ | changes)
     assert (done.returncode, done.stderr) == (0, b"")
     # The theorem gives ln(8 · 2 / 1e-6) / (1 − 0.5).
-    assert b"33.1762" in done.stdout and done.stdout.isascii()
+    assert b"33.18" in done.stdout and done.stdout.isascii()
     assert not {b"\x1b", b"?"} & {bytes([byte]) for byte in done.stdout}
 
 

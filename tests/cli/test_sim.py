@@ -21,7 +21,8 @@ def test_the_bound_stands_beside_the_estimate():
     low, high = result["sojourn"]["ci"]
     assert low < result["sojourn"]["quantile"] < high
     assert low < result["bound"]["sojourn"]["quantile"]
-    for part in (f"{result['sojourn']['quantile']:.4g}", "95% interval", "Bound", "seed 1"):
+    answer = f"p99.9 is about {result['sojourn']['quantile']:.1f} (estimated)"
+    for part in (answer, "95% interval", "Upper bound", "seed 1"):
         assert part in out
     assert "simulated" in out.splitlines()[-1] + out.splitlines()[-2]
     assert max(map(len, out.splitlines())) <= 80
@@ -111,4 +112,4 @@ def test_an_unproven_theorem_is_not_shown_as_the_bound():
     console = Console(file=io.StringIO(), width=80)
     console.print(sim_table(replace(result, bound=replace(result.bound, sojourn=lower)), False))
     row = next(line for line in console.file.getvalue().splitlines() if "Sojourn" in line)
-    assert row.split()[-1] == f"{lower.refined.quantile:.4g}"
+    assert lower.refined.quantile <= float(row.split()[-1]) < lower.refined.quantile + 0.1

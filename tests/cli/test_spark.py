@@ -87,9 +87,11 @@ def test_the_report_has_all_four_delays_and_the_overhead(spark_that):
     assert "2 jobs with k=3" in err
     assert "will take about" in err
     assert all(
-        words in out for words in ("Measured", "Bound", "50 ms a task", "The replayed mean is")
+        words in out
+        for words in ("Measured", "Bound", "50 ms of overhead a task", "The replayed mean is")
     )
-    assert max(map(len, out.splitlines())) <= 80
+    assert "Replay the event log:\nfj replay " in out
+    assert max(len(line) for line in out.splitlines() if "run.zstd" not in line) <= 80
 
 
 def test_ctrl_c_reports_the_jobs_so_far(spark_that):

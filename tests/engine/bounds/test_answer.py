@@ -60,7 +60,7 @@ def test_the_slo_is_judged_by_the_refined_bound():
 def test_an_empirical_law_warns_beyond_its_data():
     arguments = "single --utilization 0.5 --service empirical:file=times"
     assert bound_of(f"{arguments} --eps 0.01").notes == ()
-    assert "one in the 300 tasks" in bound_of(f"{arguments} --eps 0.001").notes[0]
+    assert "300 tasks measured are too few" in bound_of(f"{arguments} --eps 0.001").notes[0]
 
 
 def test_an_estimated_utilization_is_noted():
