@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Mapping
-from pathlib import Path
 
 from fjtui.commands.request import Request
 from fjtui.commands.usage import EFFORT
@@ -10,12 +9,10 @@ from fjtui.engine.catalogue import all_parameters, rivals_of
 from fjtui.engine.distributions.empirical import Empirical
 from fjtui.engine.notes.simulation import jobs_text
 from fjtui.engine.options.groups import percentile_of
-from fjtui.engine.options.services import Changes
 from fjtui.engine.reports import BoundResult, SimResult
 from fjtui.engine.systems.graph import Graph
 from fjtui.engine.systems.system import System
-from fjtui.render.command import option_words
-from fjtui.render.next_step import NextStep, Part
+from fjtui.render.next_step import NextStep, Part, can_be_read_again, option_parts
 from fjtui.render.report import is_service
 
 
@@ -73,8 +70,7 @@ def _is_about_files(request: Request) -> bool:
         files.append(system.trace.path)
     if request.config is not None:
         files.append(request.config)
-    paths = [Path(file).expanduser() for file in files if file]
-    return bool(paths) and all(path.is_file() or path.is_dir() for path in paths)
+    return bool(files) and all(map(can_be_read_again, files))
 
 
 def _command(
@@ -88,9 +84,5 @@ def _command(
     dropped = {*without, *(rival for key in changes for rival in rivals_of(key))}
     kept = ({"config"} | all_parameters().keys()) - dropped
     options = {key: raw for key, raw in request.given.items() if key in kept} | dict(changes)
-    parts = [["fj", name, request.built_system.name]]
-    for key in sorted(options, key=lambda key: key not in ("config", "trace")):
-        raw = options[key]
-        values = Changes.overlaid(raw, {}) if key == "set" else [raw]
-        parts += [option_words({key: [value]}) for value in values]
-    return [part for part in parts if part]
+    files_first = sorted(options.items(), key=lambda item: item[0] not in ("config", "trace"))
+    return [["fj", name, request.built_system.name], *option_parts(dict(files_first))]

@@ -17,7 +17,7 @@ from fjtui.engine.errors import InputError, NoAnswerError, UnstableError
 from fjtui.engine.load.plain import favours_fast_servers
 from fjtui.engine.load.stability import require_stable
 from fjtui.engine.model import Model
-from fjtui.engine.notes.simulation import DEFAULT_CAP, PRECISION_MISSED, TAIL_UNRESOLVED
+from fjtui.engine.notes.simulation import DEFAULT_CAP, PRECISION_MISSED, TAIL_UNRESOLVED, jobs_text
 from fjtui.engine.options.groups import Effort, Question, fresh_seed
 from fjtui.engine.results import DelayEstimate
 from fjtui.engine.simulation import costs, drift, notes
@@ -117,7 +117,7 @@ class _Simulation:
         if self.rare is None and method == "rare":
             raise NoAnswerError(
                 f"--method rare does not apply: {self.obstacle}; use --method plain with about"
-                f" --jobs {notes.count(self.plain.guess_jobs_needed())}",
+                f" --jobs {jobs_text(self.plain.guess_jobs_needed())}",
                 "method",
             )
 
