@@ -1,4 +1,4 @@
-"""The command line. `app.py` lists the commands, and `parser.py` hands their options to Typer."""
+"""The command line. `app.py` finds the command, and `parser.py` hands its options to Typer."""
 
 import atexit
 import gc

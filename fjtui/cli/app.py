@@ -1,4 +1,4 @@
-"""The list of commands, and the Typer application that loads only the one that is called."""
+"""The Typer application, which loads only the command that is called."""
 
 from collections.abc import Sequence
 from typing import Annotated, Any, NoReturn
@@ -8,22 +8,9 @@ from typer.core import TyperCommand, TyperGroup
 
 import fjtui
 from fjtui.cli import exits, terminal
+from fjtui.cli.summaries import COMMANDS
 from fjtui.engine.errors import InputError
 
-COMMANDS = {
-    "bound": "A delay that is proven to be exceeded only rarely.",
-    "sim": "Estimate the delay by simulation, for any law.",
-    "plan": "The most load, or the fewest servers, that meet a target.",
-    "compare": "Rank the ways to serve one workload.",
-    "sweep": "The delay over a range of one or two parameters.",
-    "batch": "Answer JSON queries from standard input, one a line.",
-    "fit": "Describe a table, a histogram, a Spark log or traces.",
-    "replay": "Run a Spark log or traced requests again, at another size.",
-    "spark": "Run an experiment on real Spark, to test the model.",
-    "figure": "Draw the figures of the paper.",
-    "tui": "Explore interactively.",
-}
-"""Each command's summary."""
 _MAY_PRECEDE = {"help": "--help", "--explain": "--explain"}
 """Words that may stand before a command, with the flag that each means after it."""
 

@@ -96,7 +96,7 @@ _EXAMPLES: dict[str, dict[str | None, tuple[str, ...]]] = {
             " --hedge p95 --percentile 50,99 --slo 300ms  # Is p99 within the target under load?",
             f"fj sim fanout --trace {_HISTOGRAM} --shards 20 --threads 4 --lam 200rps"
             " --percentile 99  # From one shard's latency histogram",
-            f"fj sim {_SERVICE} --timeout 200ms --retries 1",
+            f"fj sim {_SERVICE} --timeout 200ms --retries 1  # A change to a scenario file",
         ),
         "graph": (
             f"fj sim graph --trace {_TRACES} --pools front=24 --lam 20/s --percentile 99"

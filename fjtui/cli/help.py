@@ -41,15 +41,15 @@ def root_help(commands: Mapping[str, str], *, is_full: bool = False) -> Text:
     if is_full:
         parts += [_systems("Systems"), _section("Laws, as name:key=value", _laws()), _values()]
     parts += [_examples(lines, heading) for heading, lines in PATHS.items()]
-    more = (
-        "The files in examples/ come with a checkout of fj. 'fj COMMAND --help' and"
-        " 'fj COMMAND SYSTEM --help' show options and more examples."
-    )
+    closing = [
+        "The files in examples/ come with a checkout of fj.",
+        "'fj COMMAND --help' and 'fj COMMAND SYSTEM --help' show options and examples.",
+    ]
     if is_full:
-        more += " With --help-all they show every option."
+        closing.append("With --help-all in place of --help, they show every option.")
     else:
-        more += " 'fj --help-all' also lists the systems, laws and units."
-    return _page(*parts, _paragraph(more))
+        closing.append("'fj --help-all' also lists the systems, laws and units.")
+    return _page(*parts, Text("\n".join(closing)))
 
 
 def command_help(command: Usage, summary: str, system: str | None, *, is_full: bool) -> Text:

@@ -141,7 +141,7 @@ def with_advice(error: InputError, flags: Mapping[str, Any], line: CommandLine) 
     elif line.usage.name == "fit" and line.file and is_scenario_name(line.file):
         cause = "fj fit reads measurements, not a scenario file"
         mend = f"run: fj sim --config {shell_word(line.file)}"
-    elif error.option in flags:
+    elif error.option is not None and error.option in flags:
         mend = _about_value(error.option, flags[error.option], cause, line)
     elif "is missing" in cause or "needs a system" in cause:
         mend = _about_missing(error.option, flags, line)

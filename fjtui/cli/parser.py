@@ -12,6 +12,7 @@ import typer
 from fjtui import commands
 from fjtui.cli import hints, terminal
 from fjtui.cli.frontend import TerminalFrontend
+from fjtui.cli.summaries import COMMANDS
 from fjtui.commands.request import Request
 from fjtui.commands.usage import CHART_PARAMETERS, EXPLAIN, OUTPUT_PARAMETERS, Usage
 from fjtui.engine.distributions.catalogue import LAWS, LawKind
@@ -114,8 +115,6 @@ def _command_line(
 
 
 def _all_usages() -> dict[str, Usage]:
-    from fjtui.cli.app import COMMANDS
-
     return {name: load(name)[0] for name in COMMANDS if name not in _FRONT_ENDS}
 
 

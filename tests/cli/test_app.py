@@ -6,8 +6,8 @@ import pytest
 
 import fjtui
 from fjtui.cli import main
-from fjtui.cli.app import COMMANDS
 from fjtui.cli.parser import load
+from fjtui.cli.summaries import COMMANDS
 from fjtui.engine.catalogue import own_parameters
 from fjtui.engine.results import NOT_IN_JSON, Result
 from fjtui.engine.systems import SYSTEMS

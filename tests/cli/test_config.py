@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from fjtui.cli.app import COMMANDS
 from fjtui.cli.parser import load
+from fjtui.cli.summaries import COMMANDS
 from fjtui.storage.scenario_file import COMMAND_OPTIONS
 from tests.cli.running import fj
 from tests.conftest import ROOT

@@ -6,8 +6,8 @@ import shutil
 
 import pytest
 
-from fjtui.cli.app import COMMANDS
 from fjtui.cli.parser import load
+from fjtui.cli.summaries import COMMANDS
 from fjtui.engine.systems import SYSTEMS
 from tests.cli.running import fj
 from tests.conftest import ROOT

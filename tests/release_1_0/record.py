@@ -94,8 +94,8 @@ def members(thing):
 
 def _record():
     import fjtui
-    from fjtui.cli.app import COMMANDS, load
     from fjtui.cli.parser import build_parser
+    from fjtui.cli.summaries import COMMANDS, load
     from fjtui.engine.systems import SYSTEMS
 
     assert fjtui.__version__ == "1.0.0"
