@@ -9,7 +9,7 @@ from rich.console import Console
 from fjtui.tui.draft import Draft
 from fjtui.tui.work.channel import Channel
 from fjtui.tui.work.page import Page
-from fjtui.tui.work.studies import compare_job, plan_job
+from fjtui.tui.work.studies import compare_job, plan_job, sweep_job
 from tests.tui.driving import QUICK, exploring, in_event_loop
 
 HEAVY = {"k": 2, "utilization": 0.3, "service": "lognormal:cv=1", "jobs": 4000, "eps": 0.1}
@@ -50,6 +50,12 @@ def test_a_graphs_plan_shows_its_search_for_a_target_near_the_present_latency():
     # The p90 of this M/M/1 queue is ln(10) / (1 - 0.5) = 4.6.
     target = float(re.search(r"--slo (\S+)", answer.command)[1])
     assert 4.6 < target <= 10
+
+
+def test_a_graph_without_queues_is_swept_over_the_percentile():
+    draft = Draft("graph", {"services": {"only": {"task_time": 1}}, "jobs": 4000})
+    page = pages_of(sweep_job, draft, {"over": ["utilization=0.1:0.9:0.1"]})[-1]
+    assert "--over percentile=" in page.command and page.picture.series
 
 
 @in_event_loop

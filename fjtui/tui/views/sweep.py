@@ -15,11 +15,19 @@ from fjtui.tui.form.fields import Field, field_for
 from fjtui.tui.views.sizing import SizingView
 from fjtui.tui.work.application import curve_job
 from fjtui.tui.work.page import Page
-from fjtui.tui.work.studies import sweep_job
+from fjtui.tui.work.studies import COMMON_PERCENTILES, sweep_job
 
 _USUAL = "utilization=0.1:0.9:0.1"
 _POOLS_OFFERED = 2
 _WITHOUT_QUEUES = "eps=1e-6:0.1:x10"
+
+
+def _usual_range(draft: Draft) -> str:
+    if draft.has_queues:
+        return _USUAL
+    if draft.gives("trace"):
+        return COMMON_PERCENTILES
+    return _WITHOUT_QUEUES
 
 
 class _RangeEditor(TextEditor):
@@ -84,7 +92,7 @@ class SweepView(SizingView):
         self.controls["sim"].editor.hint("auto" if page.is_simulated else "")
 
     def request(self, draft: Draft) -> tuple[Any, ...]:
-        self._usual = _USUAL if draft.has_queues else _WITHOUT_QUEUES
+        self._usual = _usual_range(draft)
         self._offer_examples(draft.system)
         options = self.options
         if draft.pacing is None:

@@ -36,6 +36,8 @@ from fjtui.tui.work.tail import open_stream_remark
 
 MOST_ROWS = 300
 MOST_TASKS = 50_000
+COMMON_PERCENTILES = "percentile=50,75,90,95,99"
+"""A range for measured times, of which few files hold enough for rarer quantiles."""
 _JOBS_IN_TAIL = 100
 _MOST_JOBS_FOR_TARGET = 100_000
 _HEADROOM = 1.1
@@ -61,6 +63,10 @@ def page_of(result: Result, shown: Presentation, line: str, **changes: Any) -> P
 
 def sweep_job(channel: Channel, draft: Draft, options: Mapping[str, Any], remark: str = "") -> None:
     """Send the sweep as it grows. If bounds cannot answer it, go on to simulate it unasked."""
+    first, *others = options["over"]
+    if first.startswith("utilization") and _is_graph_without_queues(channel, draft):
+        options = {**options, "over": [COMMON_PERCENTILES, *others]}
+        remark = "No service limits its threads, so this is over the percentile."
     request = channel.request(sweep.COMMAND, draft, options)
     unused = () if request.options["sim"] else EFFORT
     line = command_line("sweep", request.scenario, options, without=unused)
@@ -95,6 +101,13 @@ def sweep_job(channel: Channel, draft: Draft, options: Mapping[str, Any], remark
         sweep_job(channel, draft, simulating, "Simulated, as a bound is missing.")
     elif any(point.bound_sends_every_copy for point in result.points):
         sweep_job(channel, draft, simulating, "Simulated, as the bound counts every copy as sent.")
+
+
+def _is_graph_without_queues(channel: Channel, draft: Draft) -> bool:
+    if not draft.is_graph:
+        return False
+    scenario = channel.request(sim.COMMAND, draft, {}).scenario
+    return not scenario.changed(lam=1).build().model.load.time_per_job
 
 
 def _lacks_a_bound(result: SweepResult) -> bool:
