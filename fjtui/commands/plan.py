@@ -30,7 +30,7 @@ from fjtui.engine.studies.replayer import MEASURED, PACING, PARTITIONS
 from fjtui.engine.systems.graph import Graph
 from fjtui.render.plan_chart import plan_chart
 from fjtui.render.plan_view import is_supported, plan_table
-from fjtui.render.replay_advice import after_plan
+from fjtui.render.replay_advice import after_replay_plan
 from fjtui.render.replay_findings import csv_row
 from fjtui.render.replay_plan_chart import replay_plan_chart
 from fjtui.render.replay_plan_view import replay_plan_table
@@ -110,7 +110,9 @@ def present(request: Request, result: PlanResult) -> Presentation:
     missed = not is_supported(result)
     if isinstance(result, ReplayPlan):
         return Presentation(
-            lambda: with_next_step(request, replay_plan_table(result), partial(after_plan, result)),
+            lambda: with_next_step(
+                request, replay_plan_table(result), partial(after_replay_plan, result)
+            ),
             lambda: replay_plan_chart(result),
             lambda: [csv_row(result)],
             missed=missed,

@@ -77,7 +77,7 @@ def after_sweep(result: ReplaySweep, written: Written) -> NextStep:
     return NextStep("Next, look at the best of these settings", [*parts, _percentile(result.eps)])
 
 
-def after_plan(result: ReplayPlan, written: Written) -> NextStep:
+def after_replay_plan(result: ReplayPlan, written: Written) -> NextStep:
     """Go on from a plan: to the sizes near its answer, which a real run would make surer."""
     jobs = result.model.recorded_jobs
     assert jobs is not None
