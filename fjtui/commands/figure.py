@@ -10,7 +10,7 @@ from fjtui.engine.options.table_format import TableFormat
 from fjtui.engine.results import Result
 from fjtui.engine.studies.figure import Figure, FigureOptions, FigureResult, draw
 from fjtui.engine.studies.figures import FIGURES, figure_named
-from fjtui.render.figure_view import figure_caption, figure_chart, figure_list, figure_rows
+from fjtui.render.figure_view import figure_chart, figure_list, figure_report, figure_rows
 
 _MEASURED = Parameter(
     "measured",
@@ -64,11 +64,11 @@ def _without_simulation(figure: Figure) -> Figure:
 
 
 def present(request: Request, result: FigureResult | FigureList) -> Presentation:
-    """The figure with its caption, or the list."""
+    """The figure with its claim, or the list."""
     if isinstance(result, FigureList):
         return Presentation(figure_list, rows=lambda: result.figures)
     return Presentation(
-        lambda: figure_caption(result),
+        lambda: figure_report(result),
         lambda: figure_chart(result),
         lambda: figure_rows(result),
         chart_is_answer=True,

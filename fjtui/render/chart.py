@@ -10,7 +10,10 @@ from dataclasses import KW_ONLY, dataclass
 from enum import Enum
 from typing import Literal, NamedTuple
 
-from fjtui.engine.arrays import Floats
+import numpy as np
+
+from fjtui.engine.arrays import Floats, Ints
+from fjtui.render.quantities import target_text
 
 Values = Sequence[float | None] | Floats
 Stroke = Literal["line", "dashed", "points", "line+points", "band"]
@@ -18,6 +21,9 @@ Stroke = Literal["line", "dashed", "points", "line+points", "band"]
 
 A band is shaded from `low` to `high`. An infinite `high` runs off the top, with an arrow.
 """
+
+_SPACED_POINTS = 28
+"""As many as leave gaps between them at 80 columns."""
 
 COLOURS = (
     "#0087ff",
@@ -62,7 +68,7 @@ class Meaning(Enum):
     MEASURED = Look("#af8700", "■", "#", "s")
     FITTED = Look("#af5f5f", "□", "%", "s", is_hollow=True)
     COST = Look("#5faf00", "◇", "$", "D", is_hollow=True)
-    ANSWER = Look("#af00af", "★", "@", "*")
+    ANSWER = Look("#d700d7", "★", "@", "*")
     RANGE = Look("#5f8787", "░", "/", "")
     TARGET = Look("#d70000", "", "", "")
     GUIDE = Look("#808080", "", "", "")
@@ -171,6 +177,21 @@ SOURCE_MEANINGS = {
 """The meaning of each source of figures, by its name in a result."""
 
 
-def target_mark(shown: str, x: float | None = None, y: float | None = None) -> Mark:
-    """Return the guide line of a target, whose value reads as `shown`."""
-    return Mark(f"target: {shown}", x, y, Meaning.TARGET)
+def target_mark(in_seconds: bool, *, x: float | None = None, y: float | None = None) -> Mark:
+    """Return the guide line of a target, which lies on one of the two axes."""
+    target = y if x is None else x
+    assert target is not None
+    return Mark(f"target: {target_text(target, in_seconds)}", x, y, Meaning.TARGET)
+
+
+def spaced_points(x: Floats, log: bool = False) -> Ints:
+    """Return the indices of a few of these rising values, at even steps from the first to the last.
+
+    All the points of a tail would hide the lines that they are compared with.
+    """
+    if len(x) <= _SPACED_POINTS:
+        return np.arange(len(x))
+    steps = np.linspace(x[0], x[-1], _SPACED_POINTS)
+    if log:
+        steps = np.geomspace(x[x > 0][0], x[-1], _SPACED_POINTS)
+    return np.unique(np.searchsorted(x, steps))

@@ -10,7 +10,7 @@ from fjtui.render.chart import (
     target_mark,
 )
 from fjtui.render.compare_view import short_label
-from fjtui.render.quantities import count, duration
+from fjtui.render.quantities import count
 from fjtui.render.readings import (
     sojourn_name,
 )
@@ -29,7 +29,7 @@ def compare_chart(result: CompareResult, in_seconds: bool = False) -> Chart:
         series.append(Series("simulated", indices, estimates, low, high, meaning=Meaning.SIMULATED))
     marks = []
     if result.slo is not None:
-        marks.append(target_mark(duration(result.slo, in_seconds), y=result.slo))
+        marks.append(target_mark(in_seconds, y=result.slo))
     title = f"One workload on {count(result.model.k)} servers"
     if result.of_remedies:
         title = "Remedies"

@@ -2,26 +2,38 @@
 
 from typing import Any
 
-from rich.console import Group
 from rich.table import Table
 
 from fjtui.engine.studies.figure import FigureResult
 from fjtui.engine.studies.figures import FIGURES
 from fjtui.render.chart import SOURCE_MEANINGS, Axis, Chart, Series, Stroke
+from fjtui.render.layout import Report
+from fjtui.render.next_step import NextStep
 from fjtui.render.quantities import number
-from fjtui.render.readings import SOURCE_NAMES, footer
-from fjtui.render.report import page
+from fjtui.render.readings import SOURCE_NAMES
 from fjtui.render.terminal_text import printable
 
+_METHODS = {
+    "bound": "A proven upper bound, as the paper prints it.",
+    "refined": "The best proven upper bound, which is at least as tight as the paper's.",
+    "exact": "The exact result of queueing theory for this system.",
+    "sim": "Each point is an estimate with its 95% interval; the paper draws 68%.",
+    "measured": "One point for each Spark log, in multiples of its mean task time.",
+}
 
-def figure_list() -> Table:
+
+def figure_list() -> Report:
     """List the figures' names and titles."""
     table = Table(box=None, pad_edge=False)
     table.add_column("name", no_wrap=True)
     table.add_column("figure")
     for figure in FIGURES.values():
         table.add_row(figure.name, figure.title)
-    return table
+    return Report(
+        answer=[printable(f"fj computes {len(FIGURES)} figures of the paper.", "bold")],
+        evidence=[table],
+        next_step=NextStep("To draw one", [["fj", "figure", "3a"]]),
+    )
 
 
 def figure_rows(result: FigureResult) -> list[dict[str, Any]]:
@@ -82,9 +94,28 @@ def figure_chart(result: FigureResult) -> Chart:
     return Chart(f"Fig. {result.name}: {result.title}", x, y, series)
 
 
-def figure_caption(result: FigureResult) -> Group:
-    """Lay out the figure's claim and its notes."""
-    notes = list(result.notes)
+def figure_report(result: FigureResult) -> Report:
+    """Report the figure's claim, and what its curves rest on."""
+    sources = {line.source for line in result.lines}
+    findings = []
+    if result.partial:
+        findings.append(("Partial", "The figure was stopped before its end."))
     if result.y != "mean" and result.eps != result.paper_eps:
-        notes.append(f"The paper's eps is {number(result.paper_eps)}; --full uses it.")
-    return page(printable(result.claim), footer((), notes, result.seed, result.partial))
+        paper = f"The paper's is {number(result.paper_eps)}; --full uses it."
+        findings.append(("Eps", f"This chart has eps {number(result.eps)}. {paper}"))
+    footer = ""
+    methods = [
+        (SOURCE_NAMES[name].capitalize(), text)
+        for name, text in _METHODS.items()
+        if name in sources
+    ]
+    if result.seed is not None:
+        footer = f"Simulated with seed {result.seed}."
+        methods.append(("Seed", str(result.seed)))
+    return Report(
+        answer=[printable(result.claim, "bold")],
+        findings=findings,
+        notes=result.notes,
+        footer=footer,
+        methods=methods,
+    )

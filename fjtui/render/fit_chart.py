@@ -8,6 +8,7 @@ from fjtui.render.chart import (
     Chart,
     Meaning,
     Series,
+    spaced_points,
 )
 from fjtui.traces.fitting.summary import FitResult
 from fjtui.traces.wording import counted
@@ -43,8 +44,16 @@ def fit_chart(result: FitResult) -> Chart:
         if index < _LAWS_DRAWN or law.law == "exp"
     ]
     curve = times.curve
+    shown = np.flatnonzero(curve.tau >= low)
+    shown = shown[spaced_points(curve.tau[shown], wide)]
     series.append(
-        Series("measured", curve.tau, curve.probability, stroke="points", meaning=Meaning.MEASURED)
+        Series(
+            "measured",
+            curve.tau[shown],
+            curve.probability[shown],
+            stroke="points",
+            meaning=Meaning.MEASURED,
+        )
     )
     return Chart(
         "Task times and fitted laws",

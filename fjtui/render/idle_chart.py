@@ -11,7 +11,7 @@ from fjtui.render.chart import (
     Series,
     target_mark,
 )
-from fjtui.render.quantities import duration, quantile_name
+from fjtui.render.quantities import figure, lower_bound, quantile_name
 
 
 def idle_chart(result: BoundResult, in_seconds: bool) -> Chart:
@@ -19,16 +19,18 @@ def idle_chart(result: BoundResult, in_seconds: bool) -> Chart:
     idle = result.sojourn.lower
     assert idle is not None and isinstance(result.model, Graph)
     label = "exact"
+    shown = figure(idle.quantile, in_seconds, target=result.slo)
     meaning = Meaning.EXACT
     if result.sojourn.exact is None:
         label = "lower bound"
+        shown = lower_bound(idle.quantile, in_seconds, target=result.slo)
         meaning = Meaning.LOWER_BOUND
     floor = result.eps / 10
     curve = idle_tail(result.model).curve(floor)
-    quantile = f"{quantile_name(result.eps)} {label}: {duration(idle.quantile, in_seconds)}"
+    quantile = f"{quantile_name(result.eps)} {label}: {shown}"
     marks = [Mark(quantile, idle.quantile, result.eps)]
     if result.slo is not None:
-        marks.append(target_mark(duration(result.slo, in_seconds), result.slo))
+        marks.append(target_mark(in_seconds, x=result.slo))
     return Chart(
         result.system,
         Axis("latency t", low=0.0, seconds=in_seconds),

@@ -1,7 +1,8 @@
 """Which parts of a chart can be seen, and the legend that names those and no others."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 from string import ascii_uppercase
 from typing import Literal, NamedTuple
 
@@ -31,6 +32,14 @@ class Key(NamedTuple):
     letter: str = ""
 
 
+class CurveEnd(NamedTuple):
+    """Where a curve ends, as positions on the two axes."""
+
+    series: Series
+    across: float
+    up: float
+
+
 def is_inside(position: Floats) -> NDArray[np.bool_]:
     """Return whether each position, from `Scale.position`, is on its axis."""
     return (position >= -_EDGE) & (position <= 1 + _EDGE)
@@ -53,7 +62,48 @@ def visible_part(chart: Chart, x: Scale, y: Scale, resolution: float) -> Chart:
             kept.append(series)
     marks = [replace(mark, x=_on_axis(mark.x, x), y=_on_axis(mark.y, y)) for mark in chart.marks]
     marks = [mark for mark in marks if mark.x is not None or mark.y is not None]
-    return replace(chart, series=kept, marks=marks)
+    return replace(chart, series=_without_covered_points(kept, x, y, resolution), marks=marks)
+
+
+def from_the_bottom(series: Sequence[Series]) -> list[Series]:
+    """Return the order in which markers are drawn: lines, then points, and the fewest on top."""
+
+    def layer(each: Series) -> tuple[bool, int]:
+        return each.stroke == "points", -np.isfinite(np.asarray(each.y, np.float64)).sum()
+
+    return sorted(series, key=layer)
+
+
+def _without_covered_points(
+    series: list[Series], x: Scale, y: Scale, resolution: float
+) -> list[Series]:
+    """Name a series whose every marker lies under those of another with that other one."""
+    series = [_as_drawn(each, x, y) for each in series]
+    points = from_the_bottom([each for each in series if each.stroke == "points"])
+    labels = {each: each.label for each in series}
+    for lower, upper in combinations(points, 2):
+        if lower not in labels or lower.group or upper.group:
+            continue
+        if _covers(upper, lower, x, y, resolution):
+            hidden = labels.pop(lower)
+            if upper.meaning is not Meaning.ANSWER:
+                labels[upper] = f"{hidden} ~ {labels[upper]}"
+    return [replace(each, label=label) for each, label in labels.items()]
+
+
+def _as_drawn(series: Series, x: Scale, y: Scale) -> Series:
+    """Turn a line that joins no two of its points into points."""
+    has_value = np.isfinite(x.position(series.x) + y.position(series.y))
+    if series.stroke == "band" or (has_value[1:] & has_value[:-1]).any():
+        return series
+    return replace(series, stroke="points")
+
+
+def _covers(upper: Series, lower: Series, x: Scale, y: Scale, resolution: float) -> bool:
+    across = x.position(lower.x)[:, np.newaxis] - x.position(upper.x)
+    up = y.position(lower.y)[:, np.newaxis] - y.position(upper.y)
+    is_covered = ((np.abs(across) <= _EDGE) & (np.abs(up) <= resolution)).any(axis=1)
+    return bool(is_covered[is_inside(y.position(lower.y))].all())
 
 
 def _on_axis(value: float | None, scale: Scale) -> float | None:
@@ -75,8 +125,8 @@ def _is_visible(series: Series, x: Scale, y: Scale) -> bool:
 
 
 def _likeness(one: Series, other: Series, y: Scale, resolution: float) -> str:
-    """Return "=" for a group's equal lines, "~" for those that look equal, and otherwise ""."""
-    if one.group != other.group or one.meaning is other.meaning or not _are_comparable(one, other):
+    """Return "=" for equal lines, "~" for those that look equal, and otherwise ""."""
+    if one.group or other.group or one.meaning is other.meaning or not _are_comparable(one, other):
         return ""
     if _are_equal(one, other):
         return "="
@@ -151,8 +201,9 @@ def letter(chart: Chart, group: str) -> str:
     return ascii_uppercase[index] + str(rounds or "")
 
 
-def curve_ends(chart: Chart, x: Scale, y: Scale) -> Iterator[tuple[Series, float, float]]:
-    """Yield for each group its first line, and the position at which that is last seen."""
+def curve_ends(chart: Chart, x: Scale, y: Scale) -> list[CurveEnd]:
+    """Return for each group where its first line is last seen, from left to right."""
+    ends = []
     for group in chart.groups:
         members = [series for series in chart.series if series.group == group]
         series = min(members, key=lambda series: series.stroke == "points")
@@ -168,7 +219,8 @@ def curve_ends(chart: Chart, x: Scale, y: Scale) -> Iterator[tuple[Series, float
             moves = step != 0
             room = (np.clip(points[last + 1], 0, 1) - end)[moves] / step[moves]
             end = end + room.min() * step
-        yield series, float(end[0]), float(end[1])
+        ends.append(CurveEnd(series, *end.tolist()))
+    return sorted(ends, key=lambda end: (end.across, end.up))
 
 
 def legend_keys(panels: Sequence[Chart], has_intervals: bool) -> list[Key]:
@@ -204,7 +256,7 @@ def legend_keys(panels: Sequence[Chart], has_intervals: bool) -> list[Key]:
     return list(distinct.values())
 
 
-def with_intervals(chart: Chart) -> list[Series]:
+def _with_intervals(chart: Chart) -> list[Series]:
     """Return the series whose points have intervals."""
     return [
         series
@@ -213,8 +265,27 @@ def with_intervals(chart: Chart) -> list[Series]:
     ]
 
 
+def interval_ends(series: Series, scale: Scale) -> tuple[Floats, Floats]:
+    """Return the positions of the low and of the high ends of a series' intervals."""
+    assert series.low is not None and series.high is not None
+    low = scale.position(series.low)
+    if scale.log:  # An interval that reaches zero runs off the foot of the axis.
+        low = np.where(np.asarray(series.low, np.float64) <= 0, np.fmin(low, 0), low)
+    return low, scale.position(series.high)
+
+
+def longest_interval(chart: Chart, x: Scale, y: Scale) -> float:
+    """Return the share of the y axis that the longest interval covers, or 0 if there is none."""
+    longest = 0.0
+    for series in _with_intervals(chart):
+        low, high = np.clip(interval_ends(series, y), 0, 1)
+        lengths = np.nan_to_num(high - low)[is_inside(x.position(series.x))]
+        longest = max(longest, lengths.max(initial=0.0))
+    return longest
+
+
 def _interval_colour(panels: Sequence[Chart]) -> str:
-    colours = {panel.colour(series) for panel in panels for series in with_intervals(panel)}
+    colours = {panel.colour(series) for panel in panels for series in _with_intervals(panel)}
     if len(colours) == 1:
         return colours.pop()
     return NEUTRAL

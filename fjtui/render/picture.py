@@ -19,12 +19,13 @@ from fjtui.render.legend import (
     INTERVAL,
     Key,
     curve_ends,
+    from_the_bottom,
     is_inside,
     legend_keys,
     letter,
+    longest_interval,
     visible_part,
     with_equal_groups_merged,
-    with_intervals,
 )
 from fjtui.render.scales import Scale, fit_scales
 
@@ -34,8 +35,11 @@ _MOST_MARKED_POINTS = 40
 _MARKERS_ON_A_LINE = 7
 _RESOLUTION = 0.003
 """The share of the y axis that a line's width covers."""
+_MARKER_HEIGHT = 0.02
+"""The share of the y axis that a marker covers."""
 _LETTER_SIZE = (0.02, 0.04)
 """The width and the height of a group's letter, as shares of the axes."""
+_TOP_MARGIN = 0.03
 _SHADING = {"alpha": 0.25, "linewidth": 0}
 _BAR = {"alpha": 0.45, "linewidth": 0}
 _ARROW = {"marker": r"$\uparrow$", "markersize": 10, "linestyle": "none"}
@@ -86,7 +90,7 @@ def picture(chart: Chart, format: str) -> bytes:
             figure.set_figwidth(9.0)
             axes, right = figure.subplots(1, 2, width_ratios=(3, 2))
             keys = _curve_keys([_draw_curves(axes, chart), _draw_curves(right, chart.beside)])
-        axes.set_title(_literal(chart.title), wrap=True, pad=12)
+        axes.set_title(_literal(chart.title), wrap=True, pad=14)
         _add_legend(figure, keys)
         content = io.BytesIO()
         figure.savefig(content, format=format, dpi=300, metadata=_UNDATED.get(format))
@@ -103,8 +107,8 @@ def _draw_curves(axes: Any, whole: Chart) -> Chart:
     x, y = fit_scales(whole)
     chart = visible_part(whole, x, y, _RESOLUTION)
     x = _set_axis(axes, "x", x, below=0.0 if chart.x.low is not None else 0.03, above=0.05)
-    y = _set_axis(axes, "y", y, below=0.0 if chart.y.low is not None else 0.04, above=0.03)
-    for index, series in enumerate(chart.series):
+    y = _set_axis(axes, "y", y, below=0.0 if chart.y.low is not None else 0.04, above=_TOP_MARGIN)
+    for index, series in enumerate(from_the_bottom(chart.series)):
         colour = chart.colour(series)
         if series.stroke == "band":
             _draw_band(axes, series, x, y, colour)
@@ -165,8 +169,11 @@ def _draw_letters(axes: Any, chart: Chart, x: Scale, y: Scale) -> None:
     width, height = _LETTER_SIZE
     taken: list[tuple[float, float]] = []
     for series, across, up in curve_ends(chart, x, y):
-        across += width
-        up = max(up, height / 2)
+        if up > 1 - height / 2 and across < 1 - width:
+            up = 1 + _TOP_MARGIN + height / 2  # The curve leaves through the top.
+        else:
+            across += width
+            up = max(up, height / 2)
         while any(abs(across - a) < 0.99 * width and abs(up - u) < height for a, u in taken):
             across += width
         taken.append((across, up))
@@ -205,7 +212,9 @@ def _draw_band(axes: Any, series: Series, x: Scale, y: Scale, colour: str) -> No
 
 def _curve_keys(panels: list[Chart]) -> dict[str, Any]:
     """Return a sample for each entry of the legend, by its label."""
-    has_intervals = any(with_intervals(panel) for panel in panels)
+    has_intervals = any(
+        longest_interval(panel, *fit_scales(panel)) > _MARKER_HEIGHT for panel in panels
+    )
     keys = legend_keys(panels, has_intervals)
     return {f"{key.letter}  {key.label}".strip(): _sample(key) for key in keys}
 

@@ -12,9 +12,6 @@ from fjtui.render.chart import (
     target_mark,
 )
 from fjtui.render.plan_view import plan_answer
-from fjtui.render.quantities import (
-    duration,
-)
 from fjtui.render.readings import sojourn_name
 
 CHARTED_TARGETS = 3
@@ -45,7 +42,7 @@ def plan_chart(result: PlanResult, in_seconds: bool = False) -> Chart:
     unit = ""
     if in_seconds and is_rate:
         unit = " (1/s)"
-    target = target_mark(duration(result.slo, in_seconds), y=result.slo)
+    target = target_mark(in_seconds, y=result.slo)
     marks = []
     if math.isfinite(result.slo):
         marks.append(target)

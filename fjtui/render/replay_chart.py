@@ -11,7 +11,7 @@ from fjtui.render.chart import (
     Mark,
     Meaning,
     Series,
-    Stroke,
+    spaced_points,
 )
 from fjtui.render.quantities import quantile_name
 from fjtui.render.replay_view import columns
@@ -33,13 +33,15 @@ def delays_chart(title: str, delays: Mapping[str, Delays], eps: float, *more: Se
     floor = 0.5 / max(each.jobs for each in delays.values())
     series = []
     for name, each in delays.items():
-        stroke: Stroke = "line"
-        meaning = Meaning.REPLAYED
+        tau = each.curve.tau
+        tail = each.curve.probability
         if name == "measured":
-            stroke = "points"
-            meaning = Meaning.MEASURED
-        curve = each.curve
-        series.append(Series(name, curve.tau, curve.probability, stroke=stroke, meaning=meaning))
+            shown = spaced_points(tau)
+            series.append(
+                Series(name, tau[shown], tail[shown], stroke="points", meaning=Meaning.MEASURED)
+            )
+        else:
+            series.append(Series(name, tau, tail, meaning=Meaning.REPLAYED))
     marks = []
     if eps >= floor:
         marks.append(Mark(quantile_name(eps), y=eps))

@@ -10,7 +10,7 @@ from fjtui.render.chart import (
     target_mark,
 )
 from fjtui.render.plan_chart import CHARTED_TARGETS
-from fjtui.render.quantities import count, duration
+from fjtui.render.quantities import count
 from fjtui.render.replay_plan_view import job_time_name
 from fjtui.render.replay_series import measured_series, range_series
 
@@ -27,7 +27,7 @@ def replay_plan_chart(result: ReplayPlan) -> Chart:
     shown = [(k, time) for k, time in tried if time <= CHARTED_TARGETS * target]
     sizes, times = zip(*shown, strict=True)
     series = [Series("estimate", sizes, times, stroke="line+points", meaning=Meaning.REPLAYED)]
-    marks = [target_mark(duration(target, True), y=target)]
+    marks = [target_mark(True, y=target)]
     if result.deadline is not None:
         series += range_series(sizes, times, [result.ranges.get(k) for k in sizes])
         series += measured_series(result)

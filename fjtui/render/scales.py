@@ -23,7 +23,7 @@ _SLACK = 1e-9
 """A tick that misses an axis by this share of it, through rounding, is still on it."""
 
 # The rest are matters of appearance. A flaw counts as much as that share of an axis left bare.
-_STEPS = {1: 0.0, 2: 0.0, 2.5: 0.06, 3: 0.12, 4: 0.12, 5: 0.0}
+_STEPS = {1: 0.0, 2: 0.0, 2.5: 0.1, 3: 0.12, 4: 0.12, 5: 0.0}
 """The leading digits of the step between ticks, each with its flaw."""
 _LADDERS = {
     (1,): 0.0,
@@ -35,6 +35,8 @@ _LADDERS = {
 }
 """The leading digits of ticks that lie about evenly on a log axis, each with its flaw."""
 _MOST_LADDER_DECADES = 4
+_FLAW_A_DECADE = 0.04
+"""The longer a log axis is, the better it reads with powers of ten alone."""
 _UNEVEN_FLAW = 0.2
 """That of even steps on a log axis, where they crowd at the high end."""
 _ENDS_ONLY_FLAW = 0.5
@@ -100,7 +102,8 @@ class Scale:
             fitting = [each for each in self._rulings(most) if _fits(each, most, closest)]
             ruling = min([*fitting, self._at_ends()], key=self._badness)
         values = [self._value(place) for place in ruling.places]
-        small = self.log and ruling.low < -2.5
+        are_powers = self.log and all(place % 1 == 0 for place in ruling.places)
+        small = are_powers and ruling.low < -2.5
         ticks = [(value * self.unit, _label(value, small)) for value in values]
         return replace(self, low=ruling.low, high=ruling.high), ticks
 
@@ -152,9 +155,10 @@ class Scale:
         if self.high - self.low > _MOST_LADDER_DECADES or self.high > _LARGEST_POWER - 1:
             return
         decades = range(math.floor(self.low) - 1, math.ceil(self.high) + 1)
+        crowding = _FLAW_A_DECADE * (self.high - self.low)
         for digits, flaw in _LADDERS.items():
             values = [digit * 10.0**power for power in decades for digit in digits]
-            yield self._cut_values(values, flaw)
+            yield self._cut_values(values, flaw + crowding)
         if self.high - self.low < 1:
             for values, flaw in _even_steps(10**self.low, 10**self.high, most, self.whole):
                 yield self._cut_values(values, flaw + _UNEVEN_FLAW)
@@ -288,4 +292,4 @@ def _even_steps(
 
 def _label(value: float, small: bool) -> str:
     """Format a tick. With `small`, all below one are powers, so that 1e-2 sits above 1e-3."""
-    return number(value, 8, plain_from=1 if small else 1e-3).replace(",", "")
+    return number(value, 8, plain_from=1 if small else 1e-4).replace(",", "")

@@ -13,7 +13,6 @@ from fjtui.render.chart import (
     Series,
     target_mark,
 )
-from fjtui.render.quantities import duration
 from fjtui.render.readings import (
     SOURCE_NAMES,
 )
@@ -40,7 +39,7 @@ def sweep_chart(result: SweepResult) -> Chart:
             series += _series(result, points, names, label)
     marks = []
     if result.slo is not None and metric == "quantile":
-        marks.append(target_mark(duration(result.slo, result.in_seconds), y=result.slo))
+        marks.append(target_mark(result.in_seconds, y=result.slo))
     is_rate = result.in_seconds and isinstance(swept.kind, Rate)
     x_label = swept.name
     if is_rate:

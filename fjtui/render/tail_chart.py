@@ -14,13 +14,12 @@ from fjtui.render.chart import (
     Mark,
     Meaning,
     Series,
+    spaced_points,
     target_mark,
 )
-from fjtui.render.quantities import duration, quantile_name
+from fjtui.render.quantities import estimate, figure, quantile_name, upper_bound
 from fjtui.render.readings import delay_name, time_name
 from fjtui.render.report import settings
-
-_SIMULATED_POINTS = 28
 
 
 def tail_chart(
@@ -38,24 +37,26 @@ def tail_chart(
     floor = max(min(eps / 10, 0.01), 1e-301)
     series = []
     quantile = None
+    label = quantile_name(eps)
     if tails is not None:
         series = _bound_series(tails, floor)
         quantile = tails.best.quantile(eps)
-    source = "bound"
-    estimate = None
+        label = f"{quantile_name(eps)} bound: {upper_bound(quantile, in_seconds, target=slo)}"
+        if tails.exact is not None:
+            quantile = tails.exact.quantile(eps)
+            label = f"{quantile_name(eps)} exact: {figure(quantile, in_seconds, target=slo)}"
+    simulated = None
     if sim is not None:
-        estimate = getattr(sim, delay)
-    if estimate is not None and estimate.curve is not None:
-        series.append(_simulated_series(estimate.curve, floor))
-        if estimate.quantile is not None:
-            quantile = estimate.quantile
-            source = "simulated"
-    label = quantile_name(eps)
-    if quantile is not None:
-        label += f" {source}: {duration(quantile, in_seconds)}"
+        simulated = getattr(sim, delay)
+    if simulated is not None and simulated.curve is not None:
+        series.append(_simulated_series(simulated.curve, floor))
+        if simulated.quantile is not None:
+            quantile = simulated.quantile
+            shown = estimate(quantile, simulated.ci, in_seconds, target=slo)
+            label = f"{quantile_name(eps)} simulated: {shown}"
     marks = [Mark(label, quantile, eps)]
     if slo is not None:
-        marks.append(target_mark(duration(slo, in_seconds), slo))
+        marks.append(target_mark(in_seconds, x=slo))
     name = delay_name(system, delay)
     x = Axis(f"{time_name(name)} t", low=0.0, seconds=in_seconds)
     y = Axis(f"P[{name} > t]", log=True, low=floor, high=1.0)
@@ -122,10 +123,7 @@ def _coincide(series: Series, curve: Curve) -> bool:
 def _simulated_series(curve: Curve, floor: float) -> Series:
     """Return points at even steps of t, so that they do not hide the lines."""
     shown = np.flatnonzero(curve.probability >= floor)
-    if len(shown) > _SIMULATED_POINTS:
-        tau = curve.tau[shown]
-        steps = np.linspace(tau[0], tau[-1], _SIMULATED_POINTS)
-        shown = shown[np.unique(np.searchsorted(tau, steps))]
+    shown = shown[spaced_points(curve.tau[shown])]
     low, high = (None if end is None else end[shown] for end in (curve.low, curve.high))
     return Series(
         "simulated",

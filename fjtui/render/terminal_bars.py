@@ -95,6 +95,7 @@ class _BarPlot:
         """Draw one category. Markers cover guide lines, and those cover bars."""
         filled = [bar for bar in bars if not bar.is_estimate]
         estimates = [bar for bar in bars if bar.is_estimate]
+        bound_end = max((self.column(bar.value) for bar in filled), default=-1)
         for bar in filled:
             colour = chart.colour(bar.series)
             self.figure.bar(row, self.column(bar.value) + 1, self._glyphs.fill, colour)
@@ -104,7 +105,7 @@ class _BarPlot:
             self.keys[bar.series.label] = Text(self._glyphs.marker(bar.series.meaning), colour)
             if not filled:
                 self.figure.bar(row, self.column(bar.value) + 1, self._glyphs.stem, colour)
-            self._add_interval(row, bar, colour)
+            self._add_interval(row, bar, colour, bound_end)
         for mark in chart.marks:
             if mark.y is not None and is_inside(self._scale.position([mark.y])).all():
                 self._add_guide(row, mark.label, mark.y, mark.meaning)
@@ -112,14 +113,17 @@ class _BarPlot:
             marker = self._glyphs.marker(bar.series.meaning)
             self.figure.label(self.column(bar.value), row, marker, chart.colour(bar.series))
 
-    def _add_interval(self, row: int, bar: Bar, colour: str) -> None:
+    def _add_interval(self, row: int, bar: Bar, colour: str, bound_end: int) -> None:
+        """Draw the ends, and join them only beyond the bound, so that its end stays visible."""
         if bar.interval is None:
             return
         first, last = map(self.column, bar.interval)
         if last - first < 2:
             return  # The marker would cover it.
         low_end, middle, high_end = self._glyphs.bar_interval
-        self.figure.label(first, row, low_end + middle * (last - first - 1) + high_end, colour)
+        start = min(max(first, bound_end) + 1, last)
+        self.figure.label(first, row, low_end, colour)
+        self.figure.label(start, row, middle * (last - start) + high_end, colour)
         self.keys[INTERVAL] = Text(self._glyphs.bar_interval, colour)
 
     def _add_guide(self, row: int, label: str, value: float, meaning: Meaning) -> None:

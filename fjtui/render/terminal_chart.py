@@ -18,13 +18,15 @@ from fjtui.render.chart import COLOURS, Chart, Mark, Series
 from fjtui.render.legend import (
     Key,
     curve_ends,
+    from_the_bottom,
+    interval_ends,
     is_inside,
     legend_keys,
     letter,
+    longest_interval,
     visible_part,
     with_equal_groups_merged,
     with_fewer_groups,
-    with_intervals,
 )
 from fjtui.render.plotext_figure import PlotextFigure, Ticks
 from fjtui.render.scales import Scale, fit_scales
@@ -81,11 +83,11 @@ class _Panel(NamedTuple):
     width: int
 
 
-def _curve_lines(given: Chart, width: int, height: int, glyphs: Glyphs) -> list[Text]:
+def _curve_lines(whole: Chart, width: int, height: int, glyphs: Glyphs) -> list[Text]:
     """Draw the panels side by side, and the legend. Return no line if nothing is visible."""
-    whole = with_equal_groups_merged(given)
     room = min(max(int(height / _LINES_A_GROUP), _FEWEST_GROUPS), len(COLOURS))
-    chart = with_fewer_groups(whole, room)
+    fewer = with_fewer_groups(whole, room)
+    chart = with_equal_groups_merged(fewer)
     if chart.beside is None or width < _WIDTH_FOR_TWO:
         panels = [_panel(chart, width, height)]
     else:
@@ -94,8 +96,8 @@ def _curve_lines(given: Chart, width: int, height: int, glyphs: Glyphs) -> list[
     if not panels[0].chart.series:
         return []
     remark = ""
-    if len(chart.groups) < len(whole.groups):
-        remark = f"{len(chart.groups)} of {len(whole.groups)} curves shown; --save draws all"
+    if len(fewer.groups) < len(whole.groups):
+        remark = f"{len(fewer.groups)} of {len(whole.groups)} curves shown; --save draws all"
 
     def legend(has_intervals: bool) -> list[Text]:
         keys = legend_keys([panel.chart for panel in panels], has_intervals)
@@ -138,20 +140,7 @@ def _panel_lines(panel: _Panel, height: int, has_intervals: bool, glyphs: Glyphs
 def _has_whiskers(panel: _Panel, height: int) -> bool:
     """Return whether any interval reaches clearly beyond its marker, in a panel this high."""
     rows = height - 6  # The heading, the frame, the ticks and the x label take the rest.
-    for series in with_intervals(panel.chart):
-        low, high = _interval_ends(series, panel.y)
-        shown = is_inside(panel.x.position(series.x))
-        if np.any((np.clip(high, 0, 1) - np.clip(low, 0, 1))[shown] * rows > 1.2):
-            return True
-    return False
-
-
-def _interval_ends(series: Series, scale: Scale) -> tuple[Floats, Floats]:
-    assert series.low is not None and series.high is not None
-    low = scale.position(series.low)
-    if scale.log:  # An interval that reaches zero runs off the foot of the axis.
-        low = np.where(np.asarray(series.low, np.float64) <= 0, np.fmin(low, 0), low)
-    return low, scale.position(series.high)
+    return longest_interval(panel.chart, panel.x, panel.y) * rows > 1.5
 
 
 def _heading(label: str, title: str, width: int) -> list[Text]:
@@ -195,7 +184,10 @@ def _plot(panel: _Panel, height: int, has_intervals: bool, glyphs: Glyphs) -> li
     too_small = [printable("Too small for a chart.", FAINT)]
     if rows < 2:
         return too_small
-    y, y_ticks = panel.y.ruled(min((rows + 1) // 2, 11), closest=1 / (rows - 1))
+    most = min((rows + 1) // 2, 11)
+    if not panel.y.log:
+        most = min(most, rows // 3 + 2)
+    y, y_ticks = panel.y.ruled(most, closest=1 / (rows - 1))
     columns = panel.width - 2 - max(len(label) for _, label in y_ticks)
     if columns < 10:
         return too_small
@@ -226,9 +218,9 @@ def _plot(panel: _Panel, height: int, has_intervals: bool, glyphs: Glyphs) -> li
     for curve in curves:
         if has_intervals and curve.series.low is not None and curve.series.high is not None:
             _draw_intervals(plot, curve, y, glyphs)
-    # Lone points go on top, since a line is still seen where its marker is covered.
     marked = set()
-    for curve in sorted(curves, key=lambda curve: curve.series.stroke == "points"):
+    order = from_the_bottom(chart.series)
+    for curve in sorted(curves, key=lambda curve: order.index(curve.series)):
         marked |= _draw_markers(plot, curve, glyphs)
     _draw_letters(plot, panel._replace(x=x, y=y), marked)
     return plot.build(_placed(x, x_ticks, right), _placed(y, y_ticks, top), glyphs.frame)
@@ -290,7 +282,7 @@ def _draw_band(plot: PlotextFigure, curve: _Curve, scale: Scale, glyphs: Glyphs)
 
 
 def _draw_intervals(plot: PlotextFigure, curve: _Curve, scale: Scale, glyphs: Glyphs) -> None:
-    low, high = (end * (plot.rows - 1) for end in _interval_ends(curve.series, scale))
+    low, high = (end * (plot.rows - 1) for end in interval_ends(curve.series, scale))
     gaps = np.full(len(low), np.nan)
     x, y = np.array([[curve.x, curve.x, gaps], [low, high, gaps]])[:, :, high - low > 1]
     plot.line(x.T.ravel(), y.T.ravel(), glyphs.whisker, curve.colour)
@@ -333,7 +325,7 @@ def _draw_letters(plot: PlotextFigure, panel: _Panel, marked: set[tuple[int, int
     for series, x, y in curve_ends(panel.chart, panel.x, panel.y):
         column = round(x * (plot.columns - 1))
         row = round(y * (plot.rows - 1))
-        for shift in (1, 0, -1, 2, -2, -3, -4, -5, -6):
+        for shift in (0, 1, -1, 2, -2, -3, -4, -5, -6):
             cell = (column + shift, row)
             if cell not in taken and 0 <= column + shift < plot.columns:
                 taken.add(cell)

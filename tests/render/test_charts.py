@@ -33,7 +33,7 @@ BARS = Chart(
     Axis(),
     Axis("p99"),
     [curve("bound", [0, 1, 2], [2, None, 8], [1, None, 7], [3, None, 9], meaning=Meaning.BOUND)],
-    [target_mark("5", y=5)],
+    [target_mark(False, y=5)],
     ["first", "unstable", "last"],
 )
 

@@ -13,7 +13,7 @@ from fjtui.render.quantities import quantile_name
 from fjtui.render.terminal_text import printable
 from fjtui.tui.work.tail_results import Bounds, Simulated
 
-_NO_UPPER = ("exact", "lower bound")
+_NO_UPPER = ("exact", "lower", "lower bound")
 _FIRST_PIN_COLOUR = 5
 """The colours before it are those of the bounds and of the simulation."""
 _LONGEST_NAME = 26
