@@ -89,6 +89,10 @@ class User:
         strips = self.app.screen._compositor.render_strips()
         return "\n".join(strip.text.rstrip() for strip in strips) + "\n"
 
+    def details(self):
+        """All the text of the view's details, of which a small screen shows only the start."""
+        return "\n".join(line.text.rstrip() for line in self.main.view.details._lines)
+
     async def copied(self):
         await self.press("ctrl+y")
         assert self.app.clipboard.split()[1] in self.screen()

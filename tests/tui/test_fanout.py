@@ -81,8 +81,8 @@ async def test_the_tail_view_shows_the_cost_of_hedging_and_warns_of_collapse(wor
     async with exploring(workers, "fanout", calm) as user:
         await user.settle()
         assert "These copies or retries can collapse" in user.screen()
-        assert "Cost: Hedging after 40 sends" in user.screen()
+        assert "Warning" in user.screen() and "Hedging after 40 sends" in user.details()
         await user.focus("slo")
         await user.paste("1000")
         await user.settle()
-        assert "Target 1,000 at p90 NOT met: the service can" in user.screen()
+        assert "The target of 1,000 is NOT met: the service can" in user.screen()

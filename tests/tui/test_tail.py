@@ -4,21 +4,19 @@ import pytest
 
 from fjtui.engine.answers import bound
 from fjtui.engine.options.groups import Question
-from fjtui.render.quantities import number
+from fjtui.render.quantities import estimate, lower_bound, upper_bound
 from tests.models import model
 from tests.tui.driving import ENDLESS, LARGE, QUICK, SMALL, exploring, in_event_loop, output_of
 
 
 def labels(user):
-    return [series.label for series in user.tail.chart.chart.series]
+    return [series.name for series in user.tail.chart.chart.series]
 
 
 def row(user, name):
-    """The cells of one row of the figures, as the screen shows them."""
-    left = user.tail.region.x
-    return next(
-        c for line in user.screen().splitlines() if (c := line[left:].split())[:1] == [name]
-    )[1:]
+    """The cells of one row of the figures, as the details show them."""
+    rows = (line.split() for line in user.details().splitlines())
+    return next(cells for cells in rows if cells[:1] == [name])[1:]
 
 
 @in_event_loop
@@ -32,14 +30,14 @@ async def test_the_copied_command_gives_the_numbers_on_screen_also_after_a_longe
         printed = json.loads(output_of(await user.copied(), "--json"))
         theorem, simulated = printed["bound"]["sojourn"], printed["sojourn"]
         assert printed["jobs"] == 4 * QUICK["jobs"]
-        for name, key in (("p99", "quantile"), ("mean", "mean"), ("P[>10]", "tail")):
-            expected = (
-                theorem[key],
-                theorem["refined"][key],
-                theorem["lower"][key],
-                simulated[key],
-            )
-            assert row(user, name) == [number(value) for value in expected]
+        rows = ("p99", "quantile", "ci"), ("mean", "mean", "mean_ci"), ("P[>10]", "tail", "tail_ci")
+        for name, key, ends in rows:
+            assert row(user, name) == [
+                upper_bound(theorem[key], False, 4),
+                upper_bound(theorem["refined"][key], False, 4),
+                lower_bound(theorem["lower"][key], False, 4),
+                estimate(simulated[key], simulated[ends], False),
+            ]
         exported = json.loads(await user.exported(tmp_path / "tail.json"))
         assert {point["curve"] for point in exported.pop("curves")} == set(labels(user))
         assert exported == printed
@@ -75,7 +73,7 @@ async def test_after_fast_edits_during_a_simulation_all_is_for_the_last_model(wo
         await user.paste("1e5")
         await user.settle()
         expected = bound(model("forkjoin", k=4, lam=0.6), Question(eps=0.01)).sojourn.quantile
-        assert row(user, "p99")[0] == number(expected) and not mixed
+        assert row(user, "p99")[0] == upper_bound(expected, False, 4) and not mixed
         data = user.tail.answer.simulated.data
         assert (data["model"]["lam"], data["jobs"], data["partial"]) == (0.6, 10**5, False)
 
@@ -98,7 +96,7 @@ async def test_a_model_without_a_bound_says_why_and_is_simulated(workers):
         options=QUICK | {"service": "lognormal", "slowdowns": "slower=9,length=2,every=999"},
     ) as user:
         await user.settle()
-        assert labels(user) == ["simulated"] and "No bound" in user.screen()
+        assert labels(user) == ["simulated"] and "No bound" in user.details()
         assert not user.tail.stale and user.form.field("service").problem is None
 
 
@@ -119,7 +117,7 @@ async def test_a_pinned_curve_is_named_by_what_differs(workers):
 async def test_waiting_time_target_and_general_form(workers):
     async with exploring(workers, options=QUICK | {"slo": 5}, size=LARGE) as user:
         await user.settle()
-        assert "Target 5 at p99 NOT met" in user.screen()
+        assert "The target of 5 is NOT met" in user.screen()
         simulated = user.tail.answer.simulated
         await user.press("ctrl+l")
         await user.settle()

@@ -20,7 +20,7 @@ def test_the_installed_command_runs_in_a_terminal_and_quits_in_mid_simulation(tm
     with closing(Terminal([FJ, "tui", "--config", str(config), "--eps", "1e-6"])) as terminal:
         terminal.expect("33.18")  # (ln 8 + ln 1e6) / θ + 2 ln 2, at θ = 0.5
         terminal.type("\x1b[5~")  # Page Up doubles k.
-        terminal.expect("34.56", 60)
+        terminal.expect("34.57", 60)
         terminal.type("\x19")  # Ctrl+Y
         terminal.expect("\x1b]52;c;")
         while b"\a" not in terminal.output:
@@ -73,7 +73,7 @@ def test_the_whole_screen_is_ascii_in_the_c_locale():
 def test_the_manuals_commands_open_a_chart(words, monkeypatch):
     monkeypatch.chdir(ROOT)
     with closing(Terminal([FJ, *words])) as terminal:
-        terminal.expect("latency t" if "graph" in words else "sojourn time t", 60)
+        terminal.expect("run time" if "etl-log" in words[-1] else "P[", 60)
         terminal.type("\x11")
         assert terminal.wait() == 0
 

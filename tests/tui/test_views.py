@@ -68,7 +68,7 @@ async def test_plan_shares_slo_with_the_form_and_errors_name_fields(workers):
         await user.press(*"0.01")
         await user.settle()
         assert user.form.draft.options["slo"] == user.form.field("slo").editor.value == "0.01"
-        assert "slo" in (status := str(user.main.view.status.content)) and "--" not in status
+        assert "slo" in (status := user.main.view.answer_panel.text) and "--" not in status
         await user.press("ctrl+u")
         assert "slo" not in user.form.draft.options and not user.form.field("slo").editor.value
 
