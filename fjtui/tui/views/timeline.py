@@ -31,6 +31,7 @@ class TimelineView(SizingView):
 
     def follow(self, draft: Draft) -> None:
         self.set_class(draft.is_graph, "of-services")
+        self.details.heading = self.title if draft.is_graph else "Details"
         super().follow(draft)
 
     def request(self, draft: Draft) -> tuple[Any, ...]:

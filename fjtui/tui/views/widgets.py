@@ -100,7 +100,7 @@ class ChartPanel(Drawing):
         caption = ""
         if chart is None:
             drawing = self.centred(self.placeholder)
-        elif height < _ROOM_FOR_A_HEADING and _has_one_heading(chart):
+        elif height < _ROOM_FOR_A_HEADING and _has_heading(chart):
             heading, *lines = draw(chart, width, height + 1, self.ascii_only).split()
             caption = re.sub(" {2,}", " · ", heading.plain.strip())
             drawing = Text("\n").join(lines)
@@ -112,11 +112,9 @@ class ChartPanel(Drawing):
         return drawing
 
 
-def _has_one_heading(chart: Chart) -> bool:
-    """Return whether the first line names the whole chart, by its title or its y axis."""
-    if chart.categories:
-        return bool(chart.title)
-    return chart.beside is None
+def _has_heading(chart: Chart) -> bool:
+    """Return whether the first line names the chart. For curves it always names the y axis."""
+    return bool(chart.title) or not chart.categories
 
 
 class Details(ScrollView, can_focus=True):
@@ -127,7 +125,8 @@ class Details(ScrollView, can_focus=True):
 
     def __init__(self) -> None:
         super().__init__(classes="details")
-        make_panel(self, "Details")
+        self.heading = "Details"
+        make_panel(self, self.heading)
         self.report: Report | None = None
         self._is_explained = False
         self._lines: list[Strip] = []
@@ -141,7 +140,7 @@ class Details(ScrollView, can_focus=True):
             weights += [weight_of(note) for note in dict.fromkeys(report.notes)]
             weights += [Weight.DECISIVE] * len(report.findings)
         restyle(self, warns=Weight.GRAVE in weights)
-        self.border_title = _details_title(weights)
+        self.border_title = _counting_title(self.heading, weights)
         self._lay_out()
 
     def explain(self, is_explained: bool) -> None:
@@ -183,9 +182,9 @@ class Details(ScrollView, can_focus=True):
         return _strip(shown, self.size.width, self.rich_style)
 
 
-def _details_title(weights: list[Weight]) -> Content:
+def _counting_title(heading: str, weights: list[Weight]) -> Content:
     """Count the warnings and the notes, since a closed drawer may hide them."""
-    title = Content("Details")
+    title = Content(heading)
     kinds = (Weight.GRAVE, "warning", "$text-warning"), (Weight.DECISIVE, "note", "")
     for weight, noun, style in kinds:
         if number := weights.count(weight):

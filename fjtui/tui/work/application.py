@@ -32,7 +32,7 @@ def curve_job(channel: Channel, draft: Draft, over: list[str]) -> None:
     request = channel.request(replay.COMMAND, draft, given)
     result = replay.run(request)
     line = command_line("replay", scenario, given)
-    remark = "Tab to the text to scroll to what to change. F5 plans; F6 shows the stages."
+    remark = "Ctrl+D says what to change. F5 plans, and F6 shows the stages."
     channel.send(studies.page_of(result, replay.present(request, result), line, remark=remark))
 
 
