@@ -48,10 +48,15 @@ def sim_table(result: SimResult, in_seconds: bool) -> Report:
         subject=subject(result.model, in_seconds, busy=busy),
         evidence=[_figures(result, in_seconds), tree_of(result, in_seconds)],
         findings=list(_findings(result, in_seconds)),
-        notes=[note for note in result.notes if _is_worth_saying(note, result)],
+        notes=notes_worth_saying(result),
         footer=f"Simulated {_effort(result)} with seed {result.seed}.",
         methods=list(_methods(result)),
     )
+
+
+def notes_worth_saying(result: SimResult) -> list[str]:
+    """Return the notes that a report for people shows."""
+    return [note for note in result.notes if _is_worth_saying(note, result)]
 
 
 def _is_worth_saying(note: str, result: SimResult) -> bool:

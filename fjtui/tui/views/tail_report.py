@@ -19,17 +19,18 @@ from fjtui.render.quantities import (
     figure,
     lower_bound,
     quantile_name,
+    quantile_noun,
     upper_bound,
 )
 from fjtui.render.services_view import bottleneck_text, services_table
-from fjtui.render.verdicts import with_verdict
+from fjtui.render.verdicts import tells_failures, with_verdict
 from fjtui.tui.views.answer import Tone
 from fjtui.tui.views.tail_summary import TailResult, pin_name
 
 _COLLAPSE = "These copies or retries can collapse under a backlog."
 _LONGEST_NARROW_NAME = 10
 _PAPER_DIGITS = 4
-"""The digits of a bound where the theorem stands beside the refined bound."""
+"""The digits of a bound for the paper's systems, as on the command line."""
 _USUAL_DIGITS = 3
 _ROUNDINGS = {
     "Theorem": upper_bound,
@@ -58,8 +59,9 @@ def tail_report(result: TailResult, pins: Sequence[TailResult], *, narrow: bool 
     return Report(
         answer=list(_answer(result)),
         evidence=[_figures(result, pins, narrow), tree],
-        findings=[*findings, *bounds.findings],
+        findings=[*findings, *bounds.findings, *_unproven_theorem(result)],
         notes=notes,
+        footer=_assumption(result),
         methods=[*bounds.methods, *_run(result)],
     )
 
@@ -79,6 +81,21 @@ def effort_text(result: TailResult) -> str:
     if data["runs"]:
         return f"{count(data['runs'])} rare-event runs"
     return f"{count(data['jobs'])} {result.bounds.job_noun}s"
+
+
+def _unproven_theorem(result: TailResult) -> Iterator[Remark]:
+    theorem = _quantile(result, "Theorem")
+    refined = _quantile(result, "Refined")
+    if theorem is not None and refined is not None and theorem < refined:
+        yield "Note", "The theorem's lower value is not proven here; the refined bound is."
+
+
+def _assumption(result: TailResult) -> str:
+    """Say what the proven figure of the answer assumes."""
+    for source in ("Exact", "Bound", "Refined", "Theorem", "Lower"):
+        if _quantile(result, source) is not None:
+            return f"Assumes {result.bounds.figures[source].assumes.rstrip('.')}."
+    return ""
 
 
 def _run(result: TailResult) -> Iterator[Remark]:
@@ -106,7 +123,7 @@ def _answer(result: TailResult) -> Iterator[Text]:
         yield Text(_COLLAPSE, "bold red")
     if simulated is None:
         return
-    if failures := _failures(result):
+    if not tells_failures(verdict) and (failures := _failures(result)):
         yield failures
     if bottleneck := bottleneck_text(simulated.services, bounds.in_seconds):
         yield bottleneck
@@ -132,7 +149,8 @@ def _opening(result: TailResult) -> Text:
     """Give the exact quantile, or else what is proven of it and what is estimated."""
     bounds = result.bounds
     seconds = bounds.in_seconds
-    name = quantile_name(bounds.eps)
+    name = quantile_noun(bounds.eps, starts_sentence=True)
+    digits = _digits(result)
     target = bounds.slo
     if bounds.delay != "sojourn":
         name = f"{name} of the {bounds.delay} time"
@@ -142,16 +160,18 @@ def _opening(result: TailResult) -> Text:
     lower = _quantile(result, "Lower")
     claims = []
     if exact is not None:
-        claims.append(_claim("", figure(exact, seconds, target=target), "exact"))
+        claims.append(_claim("", figure(exact, seconds, digits, target=target), "exact"))
     elif upper is not None:
-        claims.append(_claim("at most ", upper_bound(upper, seconds, target=target), "proven"))
+        time = upper_bound(upper, seconds, digits, target=target)
+        claims.append(_claim("at most ", time, "proven"))
     elif lower is not None:
-        claims.append(_claim("at least ", lower_bound(lower, seconds, target=target), "proven"))
+        time = lower_bound(lower, seconds, digits, target=target)
+        claims.append(_claim("at least ", time, "proven"))
     simulated = result.estimate
     if exact is None and (about := _estimate_beside(simulated, upper, target, seconds)):
         claims.append(_claim("about ", about, "estimated"))
     if claims:
-        return Text.assemble(f"{name} is ", Text(" and ").join(claims))
+        return Text.assemble((f"{name} is {' and '.join(claims)}", "bold"))
     if simulated is None:
         return Text(f"{name} has no proven bound, and no estimate yet")
     return Text(f"{name} has no proven bound, and the run is too short to estimate it")
@@ -175,8 +195,12 @@ def _estimate_beside(
     return max(texts, key=len)
 
 
-def _claim(relation: str, time: str, kind: str) -> Text:
-    return Text.assemble(relation, (time, "bold"), f" ({kind})")
+def _claim(relation: str, time: str, kind: str) -> str:
+    return f"{relation}{time} ({kind})"
+
+
+def _digits(result: TailResult) -> int:
+    return _PAPER_DIGITS if "Theorem" in result.bounds.figures else _USUAL_DIGITS
 
 
 def _failures(result: TailResult) -> Text | None:
@@ -224,7 +248,10 @@ class _Row(NamedTuple):
         return getattr(figures.get(source), self.field, None)
 
     def proven(self, source: str, digits: int) -> str:
-        return _ROUNDINGS[source](self.value(source), self.in_seconds, digits, target=self.target)
+        rounded = _ROUNDINGS[source]
+        if _repeats(self, source, "Exact"):
+            rounded = figure
+        return rounded(self.value(source), self.in_seconds, digits, target=self.target)
 
     def simulated(self) -> str:
         value = getattr(self.of.estimate, self.field, None)
@@ -253,7 +280,7 @@ def _figures(result: TailResult, pins: Sequence[TailResult], narrow: bool) -> Gr
     """Put the sources side by side."""
     rows = _rows(result, pins, narrow)
     sources = _distinct_sources(list(result.bounds.figures), rows)
-    digits = _PAPER_DIGITS if {"Theorem", "Refined"} <= set(sources) else _USUAL_DIGITS
+    digits = _digits(result)
     columns = [Column(result.bounds.delay_name, [row.label for row in rows], left=True)]
     for source in sources:
         cells = [row.proven(source, digits) for row in rows]

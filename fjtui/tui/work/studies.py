@@ -25,7 +25,6 @@ from fjtui.engine.studies.plan import freed
 from fjtui.engine.studies.service_unknowns import BestHedge
 from fjtui.engine.studies.sweep import SweepResult
 from fjtui.render.command import command_line
-from fjtui.render.layout import Report
 from fjtui.render.quantities import count, duration
 from fjtui.tui.draft import Draft
 from fjtui.tui.work.channel import Channel
@@ -48,12 +47,9 @@ JOBS_DRAWN = Parameter("path", Count(1, 10**4), "How many of the first jobs to d
 def page_of(result: Result, shown: Presentation, line: str, **changes: Any) -> Page:
     """Return what a view shows, exports and copies of a command's result."""
     data = result.to_dict()
-    report = shown.table()
-    if not isinstance(report, Report):
-        report = Report(answer=(), evidence=[report])
     parts = {
         "picture": shown.chart and shown.chart(),
-        "report": report,
+        "report": shown.table(),
         "verdict": getattr(result, "verdict", None),
         "exports": exports_of(data, shown.rows() if shown.rows else [data]),
         "partial": data.get("partial", False),

@@ -26,7 +26,7 @@ from fjtui.render.quantities import duration, number, percent, rate
 from fjtui.render.readings import delay_name
 from fjtui.render.report import DELAYS, job_noun, named_settings
 from fjtui.render.services_view import report_of
-from fjtui.render.sim_table import cost_text
+from fjtui.render.sim_table import cost_text, notes_worth_saying
 from fjtui.render.tail_chart import tail_chart
 from fjtui.tui.draft import Draft
 from fjtui.tui.work.channel import Channel
@@ -178,7 +178,7 @@ def simulate_tail(channel: Channel, draft: Draft) -> None:
             cost=_cost(result, scenario.in_seconds),
             verdict=result.verdict,
             services=report_of(result),
-            notes=tuple(result.notes),
+            notes=tuple(notes_worth_saying(result)),
         )
 
     channel.preview = shown
