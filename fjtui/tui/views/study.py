@@ -119,7 +119,7 @@ class StudyView(View):
 
     def show(self, page: Page) -> None:
         """Show a result's picture and its report."""
-        if isinstance(page.picture, Chart):
+        if page.picture is None or isinstance(page.picture, Chart):
             self.chart.chart = page.picture
         self.answer_panel.show(page.report.answer, self.tone_of(page))
         self.details.show(page.report)

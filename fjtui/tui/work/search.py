@@ -41,16 +41,14 @@ def _so_far(search: Search, in_seconds: bool) -> str:
     return f"Still searching. So far, {search.solve} = {value} seems to meet {target}."
 
 
-def _chart(search: Search, in_seconds: bool) -> Chart:
+def _chart(search: Search, in_seconds: bool) -> Chart | None:
+    if not search.tried:
+        return None
     near = [(x, y) for x, y in search.tried if y <= CHARTED_TARGETS * search.slo]
-    series = []
-    if search.tried:
-        values, times = zip(*(near or search.tried), strict=True)
-        series.append(
-            Series(
-                "simulated so far", values, times, stroke="line+points", meaning=Meaning.SIMULATED
-            )
-        )
+    values, times = zip(*(near or search.tried), strict=True)
+    series = Series(
+        "simulated so far", values, times, stroke="line+points", meaning=Meaning.SIMULATED
+    )
     marks = []
     if math.isfinite(search.slo):
         marks.append(target_mark(duration(search.slo, in_seconds), y=search.slo))
@@ -61,6 +59,6 @@ def _chart(search: Search, in_seconds: bool) -> Chart:
         "",
         Axis(label, seconds=in_seconds and search.solve == "hedge"),
         Axis(quantile_name(search.eps), seconds=in_seconds),
-        series,
+        [series],
         marks,
     )
