@@ -102,8 +102,8 @@ def _as_drawn(series: Series, x: Scale, y: Scale) -> Series:
 def _covers(upper: Series, lower: Series, x: Scale, y: Scale, resolution: float) -> bool:
     across = x.position(lower.x)[:, np.newaxis] - x.position(upper.x)
     up = y.position(lower.y)[:, np.newaxis] - y.position(upper.y)
-    is_covered = ((np.abs(across) <= _EDGE) & (np.abs(up) <= resolution)).any(axis=1)
-    return bool(is_covered[is_inside(y.position(lower.y))].all())
+    is_near = (np.abs(across) <= _EDGE) & (np.abs(up) <= resolution)
+    return bool(is_near[is_inside(y.position(lower.y))].any(axis=1).all())
 
 
 def _on_axis(value: float | None, scale: Scale) -> float | None:
@@ -146,8 +146,8 @@ def _are_comparable(one: Series, other: Series) -> bool:
 
 
 def _are_equal(one: Series, other: Series) -> bool:
-    values = np.array([one.y, other.y], np.float64)
-    return np.allclose(*values, rtol=_EQUAL, atol=0, equal_nan=True)
+    ours, theirs = np.array([one.y, other.y], np.float64)
+    return np.allclose(ours, theirs, rtol=_EQUAL, atol=0, equal_nan=True)
 
 
 def with_equal_groups_merged(chart: Chart) -> Chart:

@@ -40,7 +40,7 @@ _MARKER_HEIGHT = 0.02
 _LETTER_SIZE = (0.02, 0.04)
 """The width and the height of a group's letter, as shares of the axes."""
 _TOP_MARGIN = 0.03
-_SHADING = {"alpha": 0.25, "linewidth": 0}
+_SHADING: dict[str, Any] = {"alpha": 0.25, "linewidth": 0}
 _BAR = {"alpha": 0.45, "linewidth": 0}
 _ARROW = {"marker": r"$\uparrow$", "markersize": 10, "linestyle": "none"}
 _STYLE: dict[Any, Any] = {
@@ -225,7 +225,7 @@ def _sample(key: Key) -> Any:
 
     style: dict[str, Any] = {"color": key.colour}
     if key.series is not None and key.series.stroke == "band":
-        return Rectangle((0, 0), 1, 1, **style | _SHADING)
+        return Rectangle((0, 0), 1, 1, color=key.colour, **_SHADING)
     if key.series is not None:
         style = _series_style(key.series, key.colour)
     elif key.mark is not None:

@@ -51,6 +51,8 @@ class PlotextFigure:
         """Join the points. The line breaks at a NaN and where it leaves the plot."""
         last = np.array([self.columns, self.rows]) - 1
         for piece in _clipped(np.column_stack((x, y)), last):
+            if marker != BRAILLE and np.ptp(piece, axis=0).all():
+                piece = _cell_by_cell(piece)
             # plotext's time goes with the points, and one in each character is enough.
             piece = piece[np.r_[True, np.diff(piece.round(), axis=0)[:-1].any(axis=1), True]]
             if marker == BRAILLE:
@@ -114,6 +116,13 @@ def _style(codes: str) -> Style:
 
 def _rgb(colour: str) -> tuple[int, ...]:
     return tuple(Color.parse(colour).get_truecolor())
+
+
+def _cell_by_cell(points: Floats) -> Floats:
+    """Put a point in each character along a line. plotext would round those between down."""
+    lengths = np.r_[0, np.abs(np.diff(points, axis=0)).max(axis=1).cumsum()]
+    steps = np.linspace(0, lengths[-1], 2 * int(lengths[-1]) + 2)
+    return np.column_stack([np.interp(steps, lengths, values) for values in points.T])
 
 
 def _clipped(points: Floats, corner: Floats) -> Iterator[Floats]:

@@ -15,15 +15,18 @@ from fjtui.render.chart import (
 )
 from fjtui.render.quantities import quantile_name
 from fjtui.render.replay_view import columns
+from fjtui.render.report import is_service
 
 
 def replay_chart(result: ReplayResult) -> Chart:
     """Chart the replayed and the measured tail."""
     chart = delays_chart(f"{result.system}, k={result.model.k}", columns(result), result.eps)
-    if isinstance(result.model, Graph):
+    if is_service(result.model):
         x = replace(chart.x, label="latency t")
         y = replace(chart.y, label="P[latency > t]")
-        chart = replace(chart, title=result.system, x=x, y=y)
+        chart = replace(chart, x=x, y=y)
+    if isinstance(result.model, Graph):
+        chart = replace(chart, title=result.system)
     lower = (Mark(quantile_name(each.eps), y=each.eps) for each in result.percentiles[:-1])
     return replace(chart, marks=[*chart.marks, *lower])
 
@@ -47,8 +50,8 @@ def delays_chart(title: str, delays: Mapping[str, Delays], eps: float, *more: Se
         marks.append(Mark(quantile_name(eps), y=eps))
     return Chart(
         title,
-        Axis("sojourn time t", low=0.0, seconds=True),
-        Axis("P[sojourn > t]", log=True, low=floor, high=1.0),
+        Axis("job time t", low=0.0, seconds=True),
+        Axis("P[job time > t]", log=True, low=floor, high=1.0),
         [*series, *more],
         marks,
     )

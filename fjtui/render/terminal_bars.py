@@ -124,7 +124,7 @@ class _BarPlot:
         start = min(max(first, bound_end) + 1, last)
         self.figure.label(first, row, low_end, colour)
         self.figure.label(start, row, middle * (last - start) + high_end, colour)
-        self.keys[INTERVAL] = Text(self._glyphs.bar_interval, colour)
+        self.keys[INTERVAL] = Text(low_end + middle + high_end, colour)
 
     def _add_guide(self, row: int, label: str, value: float, meaning: Meaning) -> None:
         _, vertical = self._glyphs.guides(meaning)

@@ -186,7 +186,7 @@ def _plot(panel: _Panel, height: int, has_intervals: bool, glyphs: Glyphs) -> li
         return too_small
     most = min((rows + 1) // 2, 11)
     if not panel.y.log:
-        most = min(most, rows // 3 + 2)
+        most = min(most, max(rows // 3 + 2, 6))
     y, y_ticks = panel.y.ruled(most, closest=1 / (rows - 1))
     columns = panel.width - 2 - max(len(label) for _, label in y_ticks)
     if columns < 10:

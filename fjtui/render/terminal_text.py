@@ -26,7 +26,7 @@ class Glyphs(NamedTuple):
     target_horizontal: str
     target_vertical: str
     whisker: str
-    bar_interval: str
+    bar_interval: tuple[str, str, str]
     """The low end, the middle and the high end of an interval on a bar."""
     stem: str
     open_end: str
@@ -54,7 +54,7 @@ UNICODE = Glyphs(
     target_horizontal="╍",
     target_vertical="╏",
     whisker="│",
-    bar_interval="├─┤",
+    bar_interval=("├", "─", "┤"),
     stem="━",
     open_end="↑",
     frame=FRAME,
@@ -70,7 +70,7 @@ ASCII = Glyphs(
     target_horizontal="=",
     target_vertical="!",
     whisker="|",
-    bar_interval="[-]",
+    bar_interval=("[", "-", "]"),
     stem="=",
     open_end="^",
     frame="++++-|++",

@@ -40,7 +40,7 @@ def test_the_table_says_what_is_not_modelled():
     code, out, _ = fj(f"replay sq-forkjoin --trace {EXAMPLE} --speedup 2 --tau 1 --plot")
     assert code == 0
     assert all(
-        words in out for words in ("Measured", "2 times as fast", "locality", "P[sojourn > t]")
+        words in out for words in ("Measured", "2 times as fast", "locality", "P[job time > t]")
     )
     assert max(map(len, out.splitlines())) <= 80
 

@@ -51,7 +51,7 @@ def _chart(search: Search, in_seconds: bool) -> Chart | None:
     )
     marks = []
     if math.isfinite(search.slo):
-        marks.append(target_mark(duration(search.slo, in_seconds), y=search.slo))
+        marks.append(target_mark(in_seconds, y=search.slo))
     label = search.solve
     if in_seconds and search.solve in _RATES:
         label += " (1/s)"
