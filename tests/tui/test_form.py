@@ -23,7 +23,8 @@ def test_an_option_that_the_form_cannot_show_is_refused_at_the_start():
 @pytest.mark.slow
 @in_event_loop
 async def test_each_system_shows_its_own_fields_diagram_and_bound(workers):
-    async with exploring(workers, "single", {"utilization": 0.5, "jobs": 1000}) as user:
+    options = {"utilization": 0.5, "jobs": 1000}
+    async with exploring(workers, "single", options, size=(110, 70)) as user:
         await user.focus("system")
         for name, system in SERVER_SYSTEMS.items():
             await user.bounded()

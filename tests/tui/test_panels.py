@@ -31,8 +31,11 @@ async def test_the_answer_stands_at_the_top_and_takes_its_verdicts_tone(workers)
 
 
 @in_event_loop
-async def test_a_target_between_the_bounds_is_in_doubt_without_an_estimate(workers):
-    async with exploring(workers, options=QUICK | {"slo": 11, "jobs": 100}) as user:
+async def test_a_target_inside_the_interval_and_below_the_bound_is_in_doubt(workers):
+    async with exploring(workers, options=QUICK | {"k": 16}) as user:
+        await user.settle()
+        await user.focus("slo")
+        await user.paste(user.tail.answer.estimate.ci[0] + 0.01)
         await user.settle()
         assert user.tail.answer_panel.tone is Tone.UNSURE
 

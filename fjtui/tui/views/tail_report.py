@@ -23,7 +23,7 @@ from fjtui.render.quantities import (
     upper_bound,
 )
 from fjtui.render.services_view import bottleneck_text, services_table
-from fjtui.render.verdicts import tells_failures, with_verdict
+from fjtui.render.verdicts import is_settled, tells_failures, with_verdict
 from fjtui.tui.views.answer import Tone
 from fjtui.tui.views.tail_summary import TailResult, pin_name
 
@@ -108,6 +108,9 @@ def _verdict(result: TailResult) -> Verdict | None:
     bounds, simulated = result
     if bounds.verdict is None or bounds.delay != "sojourn":
         return None
+    is_proven = bounds.verdict.ground in (Ground.BOUND, Ground.IDLE) and is_settled(bounds.verdict)
+    if is_proven and not _may_collapse(result):  # No estimate overrules a proof.
+        return bounds.verdict
     return stronger(bounds.verdict, simulated and simulated.verdict)
 
 
