@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from fjtui.commands.follow_up import after_bound
+from fjtui.commands.answer_steps import after_bound
 from fjtui.commands.idle import with_idle_note
 from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import EFFORT, SHARED

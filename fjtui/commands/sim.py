@@ -2,7 +2,7 @@
 
 from dataclasses import fields, replace
 
-from fjtui.commands.follow_up import after_simulation
+from fjtui.commands.answer_steps import after_simulation
 from fjtui.commands.idle import with_idle_note
 from fjtui.commands.request import Command, Presentation, Request
 from fjtui.commands.usage import EFFORT, QUESTION

@@ -1,9 +1,10 @@
 """The command that the report of a plan, a comparison or a sweep of a file suggests next."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
+from fjtui.commands.next_command import command_parts, reads_files
 from fjtui.commands.request import Request
 from fjtui.commands.usage import EFFORT
 from fjtui.engine.catalogue import rivals_of
@@ -16,8 +17,7 @@ from fjtui.engine.studies.plan import UNKNOWNS, PlanResult, freed, unknown_named
 from fjtui.engine.studies.sweep import SweepResult
 from fjtui.engine.systems import system_named
 from fjtui.engine.systems.graph import Graph
-from fjtui.render.command import scenario_parts
-from fjtui.render.next_step import NextStep, Part, can_be_read_again
+from fjtui.render.next_step import NextStep
 from fjtui.render.report import setting_text
 
 _AROUND = (0.8, 0.9, 1.0, 1.1, 1.2)
@@ -26,7 +26,7 @@ _AROUND = (0.8, 0.9, 1.0, 1.1, 1.2)
 
 def after_plan(request: Request, result: PlanResult) -> NextStep | None:
     """Suggest a sweep around the answer, which shows how much depends on hitting it."""
-    if not _reads_files(request):
+    if not reads_files(request):
         return None
     is_simulated = result.by != "bound"
     scenario = freed(request.scenario, result.solve)
@@ -38,7 +38,7 @@ def after_plan(request: Request, result: PlanResult) -> NextStep | None:
         own.append(["--sim"])
     unused = () if is_simulated else EFFORT
     swept = {result.solve, *rivals_of(result.solve)}
-    parts = _command("sweep", request, scenario, without=unused, overridden=swept)
+    parts = command_parts("sweep", request, scenario, without=unused, overridden=swept)
     return NextStep("See the values around it", [*parts, *own])
 
 
@@ -61,7 +61,7 @@ def _values_around(result: PlanResult, scenario: Scenario) -> list[str]:
 
 def after_comparison(request: Request, result: CompareResult) -> NextStep | None:
     """Suggest a closer look at the best row or, for a graph, the search for a further change."""
-    if not _reads_files(request) or not result.rows or result.rows[0].rank is None:
+    if not reads_files(request) or not result.rows or result.rows[0].rank is None:
         return None
     best = result.rows[0]
     scenario = request.scenario
@@ -76,12 +76,12 @@ def after_comparison(request: Request, result: CompareResult) -> NextStep | None
     scenario = scenario.changed(**held).changed(**_as_typed(best.options))
 
     if result.seed is None:
-        parts = _command("bound", request, scenario, without=EFFORT)
+        parts = command_parts("bound", request, scenario, without=EFFORT)
         return NextStep("Look into the first row", parts)
     if isinstance(result.model, Graph) and best.options:
-        parts = _command("compare", request, scenario)
+        parts = command_parts("compare", request, scenario)
         return NextStep("Make the first change, and look for a second", parts)
-    return NextStep("Look into the first row", _command("sim", request, scenario))
+    return NextStep("Look into the first row", command_parts("sim", request, scenario))
 
 
 def _as_typed(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -97,13 +97,13 @@ def _as_typed(options: Mapping[str, Any]) -> dict[str, Any]:
 def after_sweep(request: Request, result: SweepResult) -> NextStep | None:
     """Suggest a plan where the target is crossed between points, and else a look at one point."""
     answered = [point for point in result.points if point.answered]
-    if not _reads_files(request) or not answered:
+    if not reads_files(request) or not answered:
         return None
     unused = () if result.simulated else EFFORT
     if solve := _unknown_to_plan(request.scenario, result):
         scenario = freed(request.scenario, solve)
         fixed = unknown_named(solve).fixed_by
-        parts = _command("plan", request, scenario, without={"tau", *unused}, overridden=fixed)
+        parts = command_parts("plan", request, scenario, without={"tau", *unused}, overridden=fixed)
         parts += [["--solve", solve], ["--by", "sim" if result.simulated else "bound"]]
         return NextStep("Find the limit between these points", parts)
 
@@ -113,7 +113,7 @@ def after_sweep(request: Request, result: SweepResult) -> NextStep | None:
     for axis in result.axes:
         if axis.has_unit and axis.name in scenario.written:
             scenario = scenario.changed(**{axis.name: _with_unit(axis, point.at[axis.name])})
-    parts = _command("sim" if result.simulated else "bound", request, scenario, without=unused)
+    parts = command_parts("sim" if result.simulated else "bound", request, scenario, without=unused)
     return NextStep("Look into one of these points", parts)
 
 
@@ -142,40 +142,3 @@ def _unknown_to_plan(scenario: Scenario, result: SweepResult) -> str | None:
     except FjError:
         return None
     return name
-
-
-def _reads_files(request: Request) -> bool:
-    """Return whether the question came with files, and all of them can be read again."""
-    paths = [workload.path for workload in request.scenario.workloads]
-    if request.config is not None:
-        paths.append(request.config)
-    return bool(paths) and all(map(can_be_read_again, paths))
-
-
-def _command(
-    name: str,
-    request: Request,
-    scenario: Scenario,
-    *,
-    without: Collection[str] = (),
-    overridden: Collection[str] = (),
-) -> list[Part]:
-    """Write the command that asks about a scenario, with the request's scenario file if it can.
-
-    A flag cannot take an option of the file away, so a scenario that lacks one is written out.
-    The options in `overridden` are an exception, as the command sets them by itself.
-    """
-    assert scenario.system is not None
-    parts = [["fj", name, scenario.system]]
-    if request.config is not None:
-        asked = request.scenario.for_system(scenario.system)
-        changes = {
-            key: raw
-            for key, raw in scenario.written.items()
-            if key in request.given or raw != asked.written.get(key)
-        }
-        unwanted = asked.changed(**changes).written.keys() - scenario.written.keys()
-        if unwanted.issubset(overridden):
-            parts.append(["--config", request.config])
-            without = {*without, *(scenario.written.keys() - changes.keys())}
-    return parts + scenario_parts(scenario, without)

@@ -13,7 +13,6 @@ from fjtui.render.delay_table import DelayRow, Metric, delay_table, metrics_of
 from fjtui.render.layout import Remark, Report
 from fjtui.render.quantities import (
     MISSING,
-    duration,
     figure,
     lower_bound,
     number,
@@ -65,13 +64,6 @@ def columns_of(delay: DelayBound | None) -> dict[str, Figures | None]:
     if delay.lower != delay.exact:
         lower = delay.lower
     return {"Theorem": delay, "Refined": delay.refined, "Lower": lower, "Exact": delay.exact}
-
-
-def metric_text(field: str, value: float | None, in_seconds: bool, digits: int) -> str:
-    """Format a tail probability as a number, and any other metric as a time."""
-    if field == "tail":
-        return number(value)
-    return duration(value, in_seconds, digits)
 
 
 def _has_upper_bound(delay: DelayBound) -> bool:

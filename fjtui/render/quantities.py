@@ -221,19 +221,6 @@ def _side(value: float, other: float) -> int:
     return 1 if value > other else -1
 
 
-def interval(ends: tuple[float, float] | None, in_seconds: bool = False, digits: int = 4) -> str:
-    """Format an interval, as `1.2 to 1.4 s`."""
-    if ends is None:
-        return MISSING
-    _, upper = ends
-    name, length = shown_unit(upper, in_seconds and math.isfinite(upper))
-    texts = [number(end / length, digits) for end in ends]
-    if not any("e" in text or text == MISSING for text in texts):
-        decimals = max(len(text.partition(".")[2]) for text in texts)
-        texts = [f"{end / length:,.{decimals}f}" for end in ends]
-    return f"{' to '.join(texts)} {name}".rstrip()
-
-
 def rate(value: float | None, in_seconds: bool, digits: int = 4) -> str:
     """Format as `2/s` or `12/min` where times are seconds, and else as a bare number."""
     if value is None or not in_seconds or not math.isfinite(value):

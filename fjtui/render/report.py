@@ -118,11 +118,6 @@ def job_noun(system: System) -> str:
     return vocabulary(system).job
 
 
-def system_remark(system: System, in_seconds: bool) -> tuple[str, str]:
-    """Return the remark that names a system, for a report that starts with its answer."""
-    return "System", " ".join([system.name, *settings(system, in_seconds)])
-
-
 def setting_text(kind: Kind, value: object, in_seconds: bool) -> str:
     """Write an option's plain value as one word, as a user would type it."""
     return _setting(kind, value, in_seconds).replace(" ", "")
