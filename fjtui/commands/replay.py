@@ -29,7 +29,7 @@ from fjtui.engine.studies.replayer import (
 from fjtui.engine.systems.graph import Graph
 from fjtui.render.layout import Report
 from fjtui.render.next_step import NextStep, can_be_read_again
-from fjtui.render.replay_advice import after_replay, after_sweep
+from fjtui.render.replay_advice import after_path, after_replay, after_sweep
 from fjtui.render.replay_chart import replay_chart
 from fjtui.render.replay_findings import csv_row
 from fjtui.render.replay_sweep_chart import replay_sweep_chart
@@ -116,7 +116,7 @@ def present(request: Request, result: ReplayResult | ReplaySweep | PathResult) -
     """The replayed times beside the measured ones."""
     if isinstance(result, PathResult):
         return Presentation(
-            lambda: path_table(result, True),
+            lambda: with_next_step(request, path_table(result, True), partial(after_path, result)),
             rows=lambda: (task.to_dict() for task in result.path),
         )
     if isinstance(result, ReplaySweep):

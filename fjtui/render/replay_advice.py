@@ -56,6 +56,8 @@ def after_sweep(result: ReplaySweep, written: Written) -> NextStep:
     answered = [point for point in result.points if point.quantile is not None]
     middle = answered[(len(answered) - 1) // 2]
     if not isinstance(result.model, (Graph, Fanout)):
+        if result.pacing == "closed" and "speedup" in written:  # No plan shortens the pauses.
+            return _to_setting(result, written, middle)
         if result.over == ("k",) and not middle.failed:
             return _to_plan_of_size(result, written, middle)
         return _to_sizes(result, written)
@@ -66,15 +68,10 @@ def after_sweep(result: ReplaySweep, written: Written) -> NextStep:
             return _to_plan_of_graph(result, written, middle, "lam")
         if varied.endswith(".threads") and "*" not in varied:
             return _to_plan_of_graph(result, written, middle, varied)
-    # What was varied may be needed to build the system, so the best setting stays.
+    if _rivals(result.over):
+        return _to_setting(result, written, middle)
     best = min(answered, key=lambda point: (point.failed or 0, point.quantile or 0))
-    parts = _command("replay", result.model, written, [*result.over, *_rivals(result.over)])
-    for name, value in best.at.items():
-        if "." in name:
-            parts.append(["--set", f"{name}={_value_text(value)}"])
-        else:
-            parts += option_parts({name: _value_text(value)})
-    return NextStep("Next, look at the best of these settings", [*parts, _percentile(result.eps)])
+    return _to_setting(result, written, best)
 
 
 def after_replay_plan(result: ReplayPlan, written: Written) -> NextStep:
@@ -101,13 +98,24 @@ def after_path(result: PathResult, written: Written) -> NextStep:
     return NextStep("Next, replay all the jobs", _command("replay", result.model, written, ()))
 
 
+def _to_setting(result: ReplaySweep, written: Written, point: ReplayPoint) -> NextStep:
+    parts = _command("replay", result.model, written, [*result.over, *_rivals(result.over)])
+    for name, value in point.at.items():
+        if "." in name:
+            parts.append(["--set", f"{name}={_value_text(value)}"])
+        else:
+            parts += option_parts({name: _value_text(value)})
+    return NextStep("Next, see one of these settings in full", [*parts, _percentile(result.eps)])
+
+
 def _to_sizes(result: ReplayResult | ReplaySweep, written: Written) -> NextStep:
     model = result.model
     jobs = model.recorded_jobs
     assert jobs is not None
     if model.name == SingleQueueForkJoin.name and model.to_dict().get("speeds") is None:
-        parts = _command("replay", model, written, ["k", *_LOAD])
-        parts += _load(result, written)
+        parts = _command("replay", model, written, ["k", "utilization"])
+        if "utilization" in written:
+            parts += _load(result, written)
         purpose = "Next, compare other sizes"
     else:  # Other systems, and given speeds, tie the size to the jobs or to their options.
         reading = {name: raw for name, raw in written.items() if name in TABLE_PARAMETERS}
@@ -146,7 +154,7 @@ def _to_plan_of_graph(
         wanted = "the smallest pool"
         parts += _load(result, written)
     slo = _target(point.quantile)
-    parts += [_percentile(result.eps), ["--slo", slo], ["--solve", unknown]]
+    parts += [_asked_or_supported(result, written), ["--slo", slo], ["--solve", unknown]]
     return NextStep(f"Next, find {wanted} for your target, such as {slo}", parts)
 
 

@@ -83,16 +83,32 @@ def _answer(result: ReplayResult, estimate: Estimate) -> Text:
     )
 
 
+def _is_as_measured(result: ReplayResult) -> bool:
+    """Return whether the replay gives all the measured times, to three digits."""
+    if result.measured is None:
+        return False
+    return all(
+        duration(getattr(result.replayed, name), True, 3)
+        == duration(getattr(result.measured, name), True, 3)
+        for name in ("makespan", "mean", "quantile", "longest", "tail")
+    )
+
+
 def _figures(result: ReplayResult, estimate: Estimate) -> Table:
     """Lay out the run time with its parts, and the job times."""
     rows: list[tuple[str | Text, str, str]] = []
     noun = vocabulary(result.model).job
+    is_as_measured = all(map(_is_as_measured, result.percentiles or [result]))
 
     def add_times(label: str, name: str, source: ReplayResult = result) -> None:
+        replayed = getattr(source.replayed, name)
+        estimated = estimate.other_time(replayed)
         measured = ""
         if source.measured is not None:
             measured = duration(getattr(source.measured, name), True, 3)
-        rows.append((label, estimate.other_time(getattr(source.replayed, name)), measured))
+        if is_as_measured:  # Their digits must not tell two equal figures apart.
+            measured = estimated
+        rows.append((label, estimated, measured))
 
     # Where jobs come by the clock, the run time is only the length of the recording.
     if result.pacing == "closed" or result.utilization is None:

@@ -220,7 +220,7 @@ def path_table(result: PathResult, in_seconds: bool) -> Report:
         )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     head, *body = ("  ".join(map(str.rjust, row, widths)) for row in rows)
-    jobs = max((record.job for record in result.path), default=0)
+    jobs = len({record.job for record in result.path})
     noun = job_noun(result.model)
     first_jobs = noun if jobs == 1 else f"{count(jobs)} {noun}s"
     times = ""

@@ -37,7 +37,7 @@ def test_the_example_replays_to_what_was_measured():
 
 
 def test_the_table_says_what_is_not_modelled():
-    code, out, _ = fj(f"replay sq-forkjoin --trace {EXAMPLE} --speedup 2 --tau 1 --plot")
+    code, out, _ = fj(f"replay sq-forkjoin --trace {EXAMPLE} --speedup 2 --tau 1 --plot --explain")
     assert code == 0
     assert all(
         words in out for words in ("Measured", "2 times as fast", "locality", "P[job time > t]")
@@ -76,7 +76,7 @@ def sequential(tmp_path):
 
 
 def test_a_spark_log_needs_no_system_and_a_table_does(sequential):
-    out = fj(f"replay --trace {sequential} --k 2").out
+    out = fj(f"replay --trace {sequential} --k 2 --explain").out
     assert all(
         words in out
         for words in ("Pacing is closed", "Estimated run time on 2 slots", "waiting for slots")

@@ -64,10 +64,16 @@ def test_a_replay_leads_with_its_estimate_and_says_what_to_do(log):
         next_size=32,
         obstacles=(obstacle,),
     )
-    text = text_of(replay_table(result))
+    text = text_of(replace(replay_table(result), is_explained=True))
     first, *_ = text.splitlines()
     assert first == "Estimated run time on 8 slots (2 executors): 6.5 s (range 5 to 9 s)."
-    for words in ("72% of the work", "fits from 12 slots", "run on 32 slots", "[b]few", "4.3 s"):
+    for words in (
+        "72% of the work",
+        "fits from 12 slots (3 executors)",
+        "run on 32 slots",
+        "[b]few",
+        "4.3 s",
+    ):
         assert words in text
     assert "Error" not in text
 

@@ -37,7 +37,7 @@ class WrkRun:
 
     def warnings(self) -> list[str]:
         """Return the socket errors, whose requests have no time."""
-        found = []
+        found: list[str] = []
         broken = {cause: n for cause, n in self.socket_errors.items() if n and cause != "timeout"}
         if broken:
             causes = ", ".join(f"{cause} {count:,}" for cause, count in broken.items())
