@@ -1,7 +1,7 @@
 """A sweep as a report and as CSV rows."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -227,9 +227,25 @@ def _summary(result: SweepResult) -> _Summary:
         if len(curves_by_reach) > 1:
             for reach, values in curves_by_reach.items():
                 by_curve.append(("Target", f"For {_curves_named(values, result)}, it is {reach}."))
+    elif len(answer) == 1 and len(curves) == 1:
+        (points,) = curves.values()
+        answer += _instability(points, result)
     if len(by_curve) > _MOST_CURVE_REMARKS:
         by_curve = []  # The table says the same in hardly more lines.
     return _Summary(answer, by_curve)
+
+
+def _instability(points: Sequence[SweepPoint], result: SweepResult) -> Iterator[Text]:
+    """Say where a curve, whose points are in rising order, is unstable at one of its ends."""
+    unstable = [point for point in points if point.stable is False]
+    if not unstable:
+        return
+    if len(unstable) == len(points):
+        yield Text("It is unstable at every point.")
+    elif unstable == points[-len(unstable) :]:
+        yield printable(f"It is unstable from {_on_first_axis(unstable[0], result)} on.")
+    elif unstable == points[: len(unstable)]:
+        yield printable(f"It is unstable up to {_on_first_axis(unstable[-1], result)}.")
 
 
 def _curves_named(values: Sequence[float | None], result: SweepResult) -> str:

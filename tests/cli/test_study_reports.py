@@ -71,7 +71,7 @@ def test_a_simulated_plan_says_so_and_gives_its_interval_and_seed():
     [
         ("lam=0.2,0.5", "p99 rises from 5.76 at lam=0.2 to 9.21 at lam=0.5 (exact)."),
         ("lam=0.5,0.2", "p99 falls from 9.21 at lam=0.5 to 5.76 at lam=0.2 (exact)."),
-        ("lam=0.5,2", "p99 is 9.21 at lam=0.5 (exact)."),
+        ("lam=0.5,2", "p99 is 9.21 at lam=0.5 (exact). It is unstable from lam=2 on."),
     ],
 )
 def test_a_sweep_says_how_the_percentile_moves(over, expected):
