@@ -27,6 +27,8 @@ _TIME_UNITS = (
 )
 _LARGEST_ODDS = 0.01
 """A probability up to this reads as `1 job in 100`, and a larger one as a percentage."""
+_WITHOUT_SEPARATOR = 999
+"""No number below this rounds to one with a thousands separator, at three digits or more."""
 _MOST_DIGITS = 9
 _ROUND_OFF = 1e-10
 """Figures that differ by less than this share are equal but for floating-point error."""
@@ -36,7 +38,13 @@ _FEWEST_ESTIMATED_DIGITS = 2
 
 def number(value: float | None, digits: int = 4, *, plain_from: float = 1e-3) -> str:
     """Format significant digits, without trailing zeros: `33.18`, `12,346` or `1e-6`."""
-    if value is None or math.isnan(value):
+    if value is None:
+        return MISSING
+    if plain_from <= value < _WITHOUT_SEPARATOR:  # This is the quick way, for long tables.
+        text = f"{value:.{digits}g}"
+        if "e" not in text:
+            return text
+    if math.isnan(value):
         return MISSING
     if math.isinf(value):
         return "infinite"

@@ -320,7 +320,7 @@ def verdicts(
 ) -> Verdicts:
     """Return a column with words such as `met` or `unstable`, and a footnote for each reason."""
     reasons = list(map(_reason_of, points))
-    kinds = [_NUMBER.sub("", reason) for reason in reasons]
+    kinds = [reason and _NUMBER.sub("", reason) for reason in reasons]
     marks = {kind: f"({index})" for index, kind in enumerate(filter(None, dict.fromkeys(kinds)), 1)}
     holds_for_all = len(set(kinds)) == 1
     cells = []
@@ -396,7 +396,7 @@ def _reason_of(point: Point) -> str:
 def study_methods(points: Sequence[Point], seed: int | None) -> list[tuple[str, str]]:
     """Return how the figures of a sweep or a comparison came about."""
     methods = []
-    readings = [point.reading(metric) for point in points for metric in METRICS]
+    readings = (point.reading(metric) for point in points for metric in METRICS)
     if any(reading.guaranteed is not None for reading in readings):
         methods.append(("Bounds", _ON_BOUNDS))
     if reason := next(filter(None, (point.why_no_bound for point in points)), None):

@@ -198,7 +198,7 @@ def _size_phrases(system: System, unsaid: dict[str, str], hidden: set[str]) -> I
     if isinstance(system, Graph):
         yield _counted(len(system.members), "service")
     elif isinstance(system, Fanout):
-        yield from _fanout_phrases(system, unsaid, knows_size)
+        yield from _fanout_phrases(system, unsaid, not hidden & {"--k", "--shards"})
     elif knows_size and isinstance(system, Multistage):
         unsaid.pop("h", None)
         yield f"{_counted(system.h, 'stage')} of {_counted(system.k, 'server')}"

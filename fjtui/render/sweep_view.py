@@ -1,7 +1,7 @@
 """A sweep as a report and as CSV rows."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -95,7 +95,7 @@ def sweep_table(result: SweepResult, next_step: NextStep | None = None) -> Repor
     at = _setting_columns(result, loads)
     prices = [*_server_column(result), *cost_columns(points), *service_columns(points)]
 
-    tables = []
+    tables: list[Group] = []
     for metric in result.metrics:
         columns = at + _figure_columns(result, metric, targets)
         if not tables:
@@ -260,18 +260,19 @@ def _movement(result: SweepResult) -> Text:
     """Give the figures at the first and the last point that have one."""
     name = _short_name(result)
     sound = [point for point in result.points if not point.may_collapse] or list(result.points)
-    is_simulated = any(point.reading(result.metrics[0]).sim is not None for point in sound)
-    answered = [point for point in sound if _value(point, result, is_simulated) is not None]
-    if not answered:
+    is_simulated = result.simulated and _first_answered(sound, result, True) is not None
+    start_point = _first_answered(sound, result, is_simulated)
+    end_point = _first_answered(reversed(sound), result, is_simulated)
+    if start_point is None or end_point is None:
         return printable(f"No point has a figure for {name}.")
 
-    ends = (answered[0], answered[-1])
+    ends = (start_point, end_point)
     first, last = (_figure(point, result, is_simulated) for point in ends)
     start, end = (_named_point(point, result) for point in ends)
     basis = first.basis if first.basis == last.basis else PROVEN
     if basis == PROVEN:
         name = f"the bound on {name}"
-    if len(answered) == 1:
+    if start_point is end_point:
         sentence = f"{name} is {first.text} at {start} ({basis})."
     elif _is_above(last, first):
         sentence = f"{name} rises from {first.text} at {start} to {last.text} at {end} ({basis})."
@@ -286,6 +287,13 @@ def _movement(result: SweepResult) -> Text:
     text = printable(sentence)
     text.highlight_words([f" {first.text} ", f" {last.text} "], "bold")
     return text
+
+
+def _first_answered(
+    points: Iterable[SweepPoint], result: SweepResult, is_simulated: bool
+) -> SweepPoint | None:
+    answered = (point for point in points if _value(point, result, is_simulated) is not None)
+    return next(answered, None)
 
 
 def _short_name(result: SweepResult) -> str:
