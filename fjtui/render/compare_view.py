@@ -115,6 +115,8 @@ def compare_table(
     if tree := tree_of(result, in_seconds):
         trees["the call tree"] = tree
     ranking = _RANKED_BY[result.ranked_by].format(quantile=sojourn_name(result.eps, result.model))
+    if result.ranked_by == "sim":
+        ranking += ". The column +/- gives the longer side of its 95% interval"
     return Report(
         answer=list(_answer(result, in_seconds)),
         subject=_subject(result, in_seconds),
@@ -280,7 +282,7 @@ def _figure_columns(result: CompareResult, in_seconds: bool) -> list[Column]:
             columns.append(replace(column, header=column.header.replace("refined", "bound")))
     columns += estimate_column("simulated", quantiles, targets, in_seconds)
     if any(reading.ci for reading in quantiles):
-        columns.append(Column("95%", list(map(_relative_error, quantiles)), drop_order=1))
+        columns.append(Column("+/-", list(map(_relative_error, quantiles)), drop_order=1))
     if result.of_remedies and any(gains := _gains(result)):
         columns.append(Column("gain", gains, drop_order=2))
 
@@ -416,7 +418,7 @@ def _relative_error(reading: Reading) -> str:
     """Format the interval's longer side as a share, which is narrower to print than its ends."""
     if reading.ci is None or not reading.sim:
         return MISSING
-    return f"±{_share(max(abs(end / reading.sim - 1) for end in reading.ci))}"
+    return _share(max(abs(end / reading.sim - 1) for end in reading.ci))
 
 
 def _share(share: float) -> str:
