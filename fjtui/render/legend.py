@@ -14,6 +14,7 @@ from fjtui.render.chart import Chart, Mark, Meaning, Series
 from fjtui.render.scales import Scale
 
 INTERVAL = "95% interval"
+NOTHING_TO_DRAW = "There is nothing to draw."
 NEUTRAL = Meaning.GUIDE.look.colour
 """The colour of a key that holds for every group."""
 _EDGE = 1e-6

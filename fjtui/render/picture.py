@@ -7,6 +7,7 @@ import importlib.util
 import io
 import math
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from fjtui.render.chart import Chart, Meaning, Series
 from fjtui.render.chart_bars import Bar, bars_of
 from fjtui.render.legend import (
     INTERVAL,
+    NOTHING_TO_DRAW,
     Key,
     curve_ends,
     from_the_bottom,
@@ -106,6 +108,10 @@ def _draw_curves(axes: Any, whole: Chart) -> Chart:
     """Draw one panel, and return the part of the chart that can be seen in it."""
     x, y = fit_scales(whole)
     chart = visible_part(whole, x, y, _RESOLUTION)
+    if not chart.series:
+        axes.text(0.5, 0.5, NOTHING_TO_DRAW, ha="center")
+        axes.set_axis_off()
+        return replace(chart, marks=())
     x = _set_axis(axes, "x", x, below=0.0 if chart.x.low is not None else 0.03, above=0.05)
     y = _set_axis(axes, "y", y, below=0.0 if chart.y.low is not None else 0.04, above=_TOP_MARGIN)
     for index, series in enumerate(from_the_bottom(chart.series)):
@@ -184,6 +190,7 @@ def _draw_letters(axes: Any, chart: Chart, x: Scale, y: Scale) -> None:
             color=chart.colour(series),
             fontsize=8,
             fontweight="bold",
+            bbox={"facecolor": "white", "linewidth": 0, "pad": 0.5},
             ha="center",
             va="center",
         )
@@ -332,7 +339,7 @@ def _add_legend(figure: Any, keys: dict[str, Any]) -> None:
     if not keys:
         return
     labels = [_literal(label) for label in keys]
-    room = int(14 * figure.get_figwidth())  # About so many characters fit in an inch.
+    room = int(13 * figure.get_figwidth())  # About so many characters fit in an inch.
     columns = max(1, min(len(labels), room // (max(map(len, labels)) + 8)))
     if sum(len(label) + 8 for label in labels) <= room:
         columns = len(labels)

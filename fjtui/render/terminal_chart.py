@@ -16,6 +16,7 @@ from rich.text import Text
 from fjtui.engine.arrays import Floats
 from fjtui.render.chart import COLOURS, Chart, Mark, Series
 from fjtui.render.legend import (
+    NOTHING_TO_DRAW,
     Key,
     curve_ends,
     from_the_bottom,
@@ -68,7 +69,7 @@ def draw(chart: Chart, width: int, height: int, ascii_only: bool = False) -> Tex
     else:
         lines = _curve_lines(chart, width, height, glyphs)
     if not lines:
-        lines = [*title, printable("There is nothing to draw.", FAINT)]
+        lines = [*title, printable(NOTHING_TO_DRAW, FAINT)]
     for line in lines:
         line.truncate(width, overflow="crop" if ascii_only else "ellipsis")
     return Text("\n", no_wrap=True, overflow="crop").join(lines[:height])

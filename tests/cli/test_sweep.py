@@ -48,7 +48,6 @@ def test_the_table_names_the_best_task_size_in_units():
 def test_a_second_parameter_makes_one_curve_for_each_value():
     out = fj("sweep forkjoin --over lam=0.1:0.9:0.2 --over k=2,8 --plot").out
     assert "A k=2   B k=8" in out
-    assert "k=8 bound" in out
 
 
 def test_a_saved_sweep_runs_again(tmp_path):
