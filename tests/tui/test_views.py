@@ -97,7 +97,7 @@ async def test_the_mouse_switches_views_and_compare_ranks_by_simulation(workers)
     async with exploring(workers, options=QUICK | {"jobs": 20_000}) as user:
         await user.pilot.click(offset=(user.screen().index("Compare"), 0))
         await user.settle()
-        assert "1  sq-forkjoin" in user.screen() and "(estimated)" in user.screen()
+        assert "Best: sq-forkjoin" in user.screen() and "(estimated)" in user.screen()
         assert not user.form.display
         await user.press("ctrl+f")
         assert user.form.has_focus_within
