@@ -117,7 +117,8 @@ def _first_sentence(result: BoundResult, in_seconds: bool) -> Text:
     opening = Text(wording.format(quantile_noun(result.eps, starts_sentence=True), time))
     opening.stylize("bold")
     if result.verdict is None and not result.failed:
-        opening = Text.assemble(opening, f": {meaning}")
+        fits_one_line = len(f"{opening}: {meaning}.") <= _COLUMNS
+        opening = Text.assemble(opening, ": " if fits_one_line else ":\n", meaning)
     return with_verdict(opening, result.verdict, in_seconds, shown)
 
 

@@ -108,7 +108,7 @@ def _judgement(verdict: Verdict, in_seconds: bool) -> _Judgement:
     }
     judgement = by_figure[verdict.ground](verdict, in_seconds)
     if verdict.failed and verdict.ground in _FIGURES:
-        return judgement._replace(reason=f"{judgement.reason}, with failures counted as late")
+        return judgement._replace(reason=f"with failures as late, {judgement.reason}")
     return judgement
 
 

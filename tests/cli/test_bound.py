@@ -23,8 +23,9 @@ def test_every_system_fits_80_columns(system):
     code, out, _ = fj(f"bound {system} --k {k} --utilization 0.5 --task-time 40ms --tau 1s --plot")
     assert code == 0
     assert max(map(len, out.splitlines())) <= 80
-    assert "P[sojourn > t]" in out
-    assert "…" not in out.partition("P[sojourn > t]")[0]
+    axis = "P[latency > t]" if system == "fanout" else "P[sojourn > t]"
+    assert axis in out
+    assert "…" not in out.partition(axis)[0]
 
 
 def test_the_exact_result_stands_beside_the_bound():
