@@ -12,7 +12,7 @@ from fjtui.tui.explorer import Explorer
 from fjtui.tui.start import start_from
 from fjtui.tui.work.worker import Workers
 
-SIZE = (132, 42)
+SIZE = (124, 43)
 MODEL = {"k": 32, "lam": "10/s", "task_time": "40ms", "eps": 1e-6, "slo": "2s"}
 
 
