@@ -104,6 +104,11 @@ def _time(seconds: float | None) -> str:
     return figure(seconds, True)
 
 
+def _variation(times: Times) -> str:
+    """Format the coefficient of variation, without the rounding error of equal times."""
+    return number(round(times.cv, 4), 3)
+
+
 def _answer(result: FitResult, file_format: str) -> Text:
     """Say what the file is, and the figure that its owner would ask for first."""
     kind = kind_of(result)
@@ -208,8 +213,8 @@ def _facts(result: FitResult) -> Iterator[Remark]:
     spread = [f"mean {_time(times.mean)}"]
     if times.longest is None:
         spread = [f"mean about {_time(times.mean)} or more"]
-    elif times.cv:
-        spread.append(f"CV {number(times.cv, 3)}")
+    elif _variation(times) != "0":
+        spread.append(f"CV {_variation(times)}")
     if times.longest is not None and times.longest not in dict(_headline(result)):
         up_to = "up to " if result.is_from_buckets else ""
         spread.append(f"longest {up_to}{_time(times.longest)}")
@@ -231,7 +236,7 @@ def _arrivals(result: FitResult) -> str | None:
     if result.gaps is None:
         return f"{arrivals}, weighted"
     if result.gaps.count != 1:
-        arrivals += f", gaps with CV {number(result.gaps.cv, 3)}"
+        arrivals += f", gaps with CV {_variation(result.gaps)}"
     return arrivals
 
 

@@ -70,7 +70,7 @@ def test_the_quantile_is_exceeded_by_a_share_eps_at_most(eps, quantile):
 
 def test_too_few_jobs_for_the_quantile_are_named():
     assert too_few_jobs(1000, 0.01) == []
-    assert "10,000 jobs; --eps 0.01 has enough" in too_few_jobs(1200, 0.001)[0]
+    assert "takes 10,000; --percentile 99 has enough" in too_few_jobs(1200, 0.001)[0]
     assert "just the longest" in too_few_jobs(3, 0.01)[0]
 
 
