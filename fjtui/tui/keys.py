@@ -57,7 +57,7 @@ SHORTCUTS = (
     Shortcut("escape", "stop", "Stop", "Stop the work and keep what it has found", "Stop", 4),
     Shortcut("ctrl+y", "app.copy_command", "Copy command", "The fj line for this result", "Copy"),
     Shortcut("ctrl+e", "app.export", "Export", "Write the view's data as CSV or JSON", "Export", 3),
-    Shortcut("ctrl+o", "app.open", "Open scenario", "Read a scenario file", "Open", 3),
+    Shortcut("ctrl+o", "app.open", "Open file", "Read a scenario, or measurements", "Open", 3),
     Shortcut("ctrl+s", "app.save", "Save scenario", "Write the form to a scenario file", "Save", 1),
     Shortcut("ctrl+z", "app.go_back", "Undo open", "Return to the model before a file or figure"),
     Shortcut("f8", "app.toggle_theme", "Light or dark", "Switch the theme", "Theme", 7),

@@ -13,6 +13,8 @@ from fjtui.tui.work.studies import compare_job
 
 _LINES_AROUND_BARS = 3
 """The heading, the ticks and the legend."""
+_LINES_AROUND_CHART = 4
+"""The frame, the view's field and the title of the details."""
 
 
 class CompareView(StudyView):
@@ -39,4 +41,5 @@ class CompareView(StudyView):
     def on_resize(self) -> None:
         """Give each bar, which holds both its bound and its simulation, a line."""
         if (chart := self.chart.chart) is not None:
-            self.chart.styles.height = len(chart.categories) + _LINES_AROUND_BARS
+            needed = len(chart.categories) + _LINES_AROUND_BARS
+            self.chart.styles.height = min(needed, max(1, self.size.height - _LINES_AROUND_CHART))

@@ -142,10 +142,12 @@ def _quantile(result: TailResult, *sources: str) -> float | None:
 
 
 def _ground_shown(result: TailResult) -> Ground:
-    """Let the verdict follow from an exact figure. Beside two figures it must name its ground."""
-    if _quantile(result, "Exact") is None:
-        return Ground.UNRESOLVED
-    return Ground.BOUND
+    """Return the kind of figure in the answer's opening from which a verdict may follow."""
+    if _quantile(result, "Exact", "Bound", "Refined", "Theorem") is not None:
+        return Ground.BOUND
+    if result.estimate is not None and result.estimate.quantile is not None:
+        return Ground.INTERVAL
+    return Ground.IDLE
 
 
 def _opening(result: TailResult) -> Text:
