@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from fjtui.engine.studies.sweep import SweepResult as SweepResult
     from fjtui.traces.fitting.summary import FitResult as FitResult
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 _NAMES_BY_MODULE = {
     "api": ("bound", "simulate", "plan", "compare", "sweep", "fit", "replay"),
