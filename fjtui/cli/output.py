@@ -15,7 +15,6 @@ from fjtui.engine.errors import InputError
 from fjtui.engine.results import Result
 from fjtui.render import formats
 from fjtui.render.chart import Chart
-from fjtui.render.layout import Report
 from fjtui.storage.atomic import check_writable, write_atomically
 
 _WIDEST_CHART = 140
@@ -91,10 +90,7 @@ class Output:
         elif self.format == "json":
             terminal.write(formats.to_json(result.to_dict()) + "\n")
         elif not self.streams:
-            report = shown.table()
-            if isinstance(report, Report):
-                report = replace(report, is_explained=self.explain)
-            terminal.display(report)
+            terminal.display(replace(shown.table(), is_explained=self.explain))
         elif self._columns is None:
             rows = shown.rows() if shown.rows else formats.rows_of(result.to_dict())
             flat = map(formats.flatten, rows)

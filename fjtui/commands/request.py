@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from rich.console import RenderableType
-
 from fjtui.commands.usage import CONFIG, SHARED, Usage
 from fjtui.engine.catalogue import all_parameters, own_parameters, parameters_for, rivals_of
 from fjtui.engine.errors import InputError, UnstableError
@@ -26,6 +24,7 @@ from fjtui.engine.systems.sq_forkjoin import SingleQueueForkJoin
 from fjtui.engine.systems.system import System
 from fjtui.render.chart import Chart
 from fjtui.render.formats import Row
+from fjtui.render.layout import Report
 from fjtui.storage.scenario_file import ScenarioFile, load_scenario
 
 
@@ -268,7 +267,7 @@ def _only(options: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
 class Presentation(NamedTuple):
     """The ways to show a result, each made only if it is asked for, and the verdict on it."""
 
-    table: Callable[[], RenderableType]
+    table: Callable[[], Report]
     chart: Callable[[], Chart] | None = None
     rows: Callable[[], Iterable[Row]] | None = None
     """The rows of CSV. Without them, the result is one row."""

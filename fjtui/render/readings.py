@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from rich.table import Table
-
 from fjtui.engine.options.groups import percentile_of
 from fjtui.engine.studies.point import METRICS, Point, Reading
 from fjtui.engine.systems.fanout import Fanout
@@ -25,7 +23,6 @@ from fjtui.render.quantities import (
     target_text,
     upper_bound,
 )
-from fjtui.render.report import remarks
 from fjtui.render.services_view import OfServices, cut_to, share_text
 from fjtui.render.terminal_text import printable
 
@@ -423,15 +420,3 @@ def value_text(value: float | None) -> str:
     if value is None:
         return MISSING
     return number(value, 8)
-
-
-def footer(
-    footnotes: Iterable[tuple[str, str]], notes: Iterable[str], seed: int | None, partial: bool
-) -> Table | None:
-    """Lay out the notes below a study's table."""
-    entries = [*footnotes, *(("Note", note) for note in notes)]
-    if partial:
-        entries.append(STOPPED)
-    if seed is not None:
-        entries.append(("Seed", str(seed)))
-    return remarks(entries)

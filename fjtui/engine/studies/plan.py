@@ -136,7 +136,7 @@ class PlanResult(Result):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Search(Result):
+class Search:
     """How far a plan by simulation has come. Most of its figures are from short runs."""
 
     solve: str
