@@ -1,4 +1,4 @@
-"""Write examples/metrics.txt and examples/traces.jsonl.gz, the made-up data of docs/services.md.
+"""Write examples/metrics.txt and examples/traces.jsonl.gz, the made-up data of the manual.
 
 python scripts/make_latency_examples.py
 """
