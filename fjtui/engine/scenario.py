@@ -126,6 +126,8 @@ class Scenario:
     @property
     def counts_waits_twice(self) -> bool:
         """Whether measured latencies are the service times of a queue, in any model of this."""
+        if self.system == Graph.name:  # A graph takes the recorded waits out of its calls.
+            return False
         source = self.values.get("trace") or self.values.get("service")
         is_latency = isinstance(source, (Workload, Empirical)) and source.includes_queueing
         return is_latency and self.values.get("threads") != math.inf

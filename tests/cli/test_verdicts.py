@@ -6,7 +6,10 @@ import re
 
 import pytest
 
+from fjtui.engine.scenario import Scenario
+from fjtui.traces.reader import read_workload
 from tests.cli.running import fj
+from tests.conftest import ROOT
 
 LEAF = "--threads unlimited --service lognormal:p50=10ms,p99=100ms --percentile 99"
 
@@ -111,6 +114,13 @@ def test_traces_without_queues_know_nothing_of_load_and_never_wait(traces):
 def test_every_verdict_says_that_measured_waits_count_twice(question, load_test):
     outcome = fj(f"{question} --service empirical:file={load_test} --percentile 90")
     assert "waits count twice" in said(outcome).lower()
+
+
+def test_a_graph_does_not_count_traced_waits_twice():
+    """A graph takes the waits out of the traced calls, whereas a fan-out keeps them."""
+    options = {"trace": str(ROOT / "examples" / "travel-traces.jsonl.zst")}
+    assert not Scenario.parse("graph", options, read_workload).counts_waits_twice
+    assert Scenario.parse("fanout", options, read_workload).counts_waits_twice
 
 
 @pytest.mark.parametrize(
