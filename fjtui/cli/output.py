@@ -15,6 +15,7 @@ from fjtui.engine.errors import InputError
 from fjtui.engine.results import Result
 from fjtui.render import formats
 from fjtui.render.chart import Chart
+from fjtui.render.next_step import NextStep
 from fjtui.storage.atomic import check_writable, write_atomically
 
 _WIDEST_CHART = 140
@@ -72,16 +73,19 @@ class Output:
         """Print the result, unless `stream` has done so, and draw or save its chart if asked."""
         drawn = None
         try:
-            self._print(result, shown)
+            last_part = self._print(result, shown)
             if shown.chart and (self.plot or (shown.chart_is_answer and self.format == "table")):
                 drawn = shown.chart()
                 self._draw(drawn)
+            if last_part is not None:
+                terminal.display(Group("", last_part))
         finally:
             # A closed pipe or a mistyped --get is no reason to lose the picture.
             if self.save is not None and shown.chart:
                 self._save(self.save, drawn or shown.chart())
 
-    def _print(self, result: Result, shown: Presentation) -> None:
+    def _print(self, result: Result, shown: Presentation) -> NextStep | None:
+        """Print the result. A report's next step is returned instead, so that it comes last."""
         if self.get is not None:
             data = result.to_dict()
             write_value(formats.value_at(data, self.get))
@@ -90,11 +94,14 @@ class Output:
         elif self.format == "json":
             terminal.write(formats.to_json(result.to_dict()) + "\n")
         elif not self.streams:
-            terminal.display(replace(shown.table(), is_explained=self.explain))
+            report = shown.table()
+            terminal.display(replace(report, is_explained=self.explain, next_step=None))
+            return report.next_step
         elif self._columns is None:
             rows = shown.rows() if shown.rows else formats.rows_of(result.to_dict())
             flat = map(formats.flatten, rows)
             terminal.write(formats.to_csv(flat, formats.DELIMITERS[self.format]))
+        return None
 
     def _draw(self, chart: Chart) -> None:
         """Draw the chart, on standard error if standard output is meant for a program."""

@@ -22,6 +22,8 @@ _SHARED_LISTED = 4
 _CALLERS_LISTED = 3
 _GAP = "  "
 _POOL_WORDS = {"known": "{}", "inferred": "{} inferred", "at least": "at least {}"}
+_NEGLIGIBLE_WAIT = 1e-3
+"""A wait below this share of the own time is beyond that time's three digits, and shows as 0."""
 
 
 class Branch(NamedTuple):
@@ -206,7 +208,7 @@ def _columns(tree: list[Branch], in_seconds: bool) -> Iterator[_Column]:
 
 
 def _wait_text(service: ServiceFigures, in_seconds: bool) -> str:
-    if service.wait == 0:
+    if service.wait is not None and service.wait <= _NEGLIGIBLE_WAIT * service.own_time:
         return "0"
     return duration(service.wait, in_seconds, 3)
 

@@ -136,3 +136,10 @@ def test_a_replay_of_standard_input_suggests_no_command(log):
     outcome = fj("replay -", log.read_text())
     assert outcome.code == 0
     assert "\nfj " not in outcome.out
+
+
+def test_the_next_command_comes_after_a_chart(log):
+    plain = fj(f"replay {log} --over k=2,4,8")
+    charted = fj(f"replay {log} --over k=2,4,8 --plot")
+    assert len(charted.out) > len(plain.out)
+    assert next_words(charted) == next_words(plain)

@@ -70,7 +70,7 @@ def test_a_stop_ranks_what_is_there():
 
 def test_a_ranking_of_bounds_says_which_are_exact():
     result, _ = compared(BY_BOUND, k=4, tasks=1, lam=2)
-    (note,) = (note for note in result.notes if "tightness" in note)
+    (note,) = (note for note in result.notes if "loose" in note)
     assert "sq-multiserver" in note
     assert "resequence" not in note
 
