@@ -134,7 +134,7 @@ _EXAMPLES: dict[str, dict[str | None, tuple[str, ...]]] = {
         None: (
             "fj compare --k 8 --lam 0.5",
             "fj compare --k 16 --tasks 64 --task-time 40ms --utilization 0.6 --slo 1s",
-            f"fj compare graph --trace {_TRACES} --jobs 2e4",
+            f"fj compare graph --trace {_TRACES} --percentile 99 --jobs 2e4",
         ),
         "fanout": (
             f"fj compare fanout --shards 10 --replicas 2 --threads 4 --lam 200rps {_LATENCY}"

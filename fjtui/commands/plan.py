@@ -27,6 +27,8 @@ from fjtui.engine.studies.replay_plan import (
     wants_replay,
 )
 from fjtui.engine.studies.replayer import MEASURED, PACING, PARTITIONS
+from fjtui.engine.systems import system_named
+from fjtui.engine.systems.fanout import Fanout
 from fjtui.engine.systems.graph import Graph
 from fjtui.render.plan_chart import plan_chart
 from fjtui.render.plan_view import is_supported, plan_table
@@ -74,11 +76,20 @@ def _plan_options(request: Request) -> PlanOptions:
     if solve is None and request.options["deadline"] is not None:
         solve = "k"
     if solve is None:
-        choices = ", ".join(UNKNOWNS)
-        if request.system == Graph.name:
-            choices = "lam, or a pool such as db.threads"
+        choices = _choices_for(request.scenario.system)
         raise InputError(f"--solve is missing; say what to find: {choices}", "solve")
     return PlanOptions(solve=solve, by=request.options["by"])
+
+
+def _choices_for(system: str | None) -> str:
+    """List the values of --solve that a system takes."""
+    if system == Graph.name:
+        return "lam, or a pool such as db.threads"
+    if system in (None, Fanout.name):
+        return ", ".join(UNKNOWNS)
+    if system_named(system).default_k is not None:
+        return "lam (the highest rate) or mu (the slowest server)"
+    return "lam (the highest rate), mu (the slowest servers) or k (the fewest servers)"
 
 
 def _with_targets(request: Request, scenario: Scenario) -> tuple[Scenario, float | None]:

@@ -17,6 +17,7 @@ from fjtui.engine.studies.plan import UNKNOWNS, PlanResult, freed, unknown_named
 from fjtui.engine.studies.sweep import SweepResult
 from fjtui.engine.systems import system_named
 from fjtui.engine.systems.graph import Graph
+from fjtui.render.compare_view import is_too_short
 from fjtui.render.next_step import NextStep
 from fjtui.render.report import setting_text
 
@@ -63,6 +64,8 @@ def after_comparison(request: Request, result: CompareResult) -> NextStep | None
     """Suggest a closer look at the best row or, for a graph, the search for a further change."""
     if not reads_files(request) or not result.rows or result.rows[0].rank is None:
         return None
+    if is_too_short(result):
+        return None
     best = result.rows[0]
     scenario = request.scenario
     if not result.of_remedies:
@@ -73,7 +76,10 @@ def after_comparison(request: Request, result: CompareResult) -> NextStep | None
     has_tasks = result.model.trace is None and "tasks" not in system_named(best.system).lacks
     if has_tasks and not result.of_remedies:
         held["tasks"] = result.model.tasks
-    scenario = scenario.changed(**held).changed(**_as_typed(best.options))
+    changes = _as_typed(best.options)
+    if "shards" in scenario.values:  # The number of servers follows from shards and replicas.
+        changes.pop("k", None)
+    scenario = scenario.changed(**held).changed(**changes)
 
     if result.seed is None:
         parts = command_parts("bound", request, scenario, without=EFFORT)

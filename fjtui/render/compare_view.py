@@ -1,5 +1,6 @@
 """A comparison as a report and as CSV rows."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from fjtui.engine.studies.point import Reading
 from fjtui.engine.systems.fanout import Fanout
 from fjtui.engine.systems.graph import Graph
 from fjtui.render.grid import Column, Grid
-from fjtui.render.layout import Report
+from fjtui.render.layout import Remark, Report
 from fjtui.render.next_step import NextStep
 from fjtui.render.quantities import (
     MISSING,
@@ -28,6 +29,7 @@ from fjtui.render.readings import (
     PROVEN,
     STOPPED,
     Figure,
+    assumptions_sentence,
     cost_columns,
     cost_row,
     estimate_column,
@@ -108,7 +110,7 @@ def compare_table(
         *_price_columns(result, in_seconds),
         *judged.columns,
     ]
-    facts = [*judged.footnotes, *_hedge_budgets(rows)]
+    facts = [*judged.footnotes, *_hedge_budgets(rows), *_cheaper_hedge(result, in_seconds)]
     if result.partial:
         facts.append(STOPPED)
     trees = {}
@@ -123,11 +125,18 @@ def compare_table(
         evidence=[_grid(result, columns, in_seconds), *findings(result, in_seconds)],
         findings=facts,
         notes=result.notes,
-        footer=seed_sentence(result.seed),
+        footer=f"{_assumptions(result)} {seed_sentence(result.seed)}".strip(),
         methods=[("Ranking", f"By {ranking}."), *study_methods(rows, result.seed)],
         minor_evidence=trees,
         next_step=next_step,
     )
+
+
+def _assumptions(result: CompareResult) -> str:
+    """Say what a hedge's gain rests on. Without queues, the bound assumes what the model does."""
+    if not isinstance(result.model, Fanout) or result.model.pool.threads < math.inf:
+        return ""
+    return assumptions_sentence(row.reading("quantile").assumes for row in result.rows[:1])
 
 
 def _subject(result: CompareResult, in_seconds: bool) -> Subject:
@@ -147,6 +156,13 @@ def _answer(result: CompareResult, in_seconds: bool) -> Iterator[Text]:
     if not ranked:
         yield Text(_why_no_ranking(result))
         return
+    if is_too_short(result):
+        yield Text(
+            f"Too few jobs to name the best: {_name(result)} is known for only {len(ranked)} of"
+            f" the {len(result.rows)} rows."
+        )
+        yield Text("Raise --jobs, or ask for a lower --percentile.")
+        return
     best, *others = ranked
     unchanged = next((each for each in ranked if not each.row.options), None)
     if not result.of_remedies:
@@ -160,6 +176,15 @@ def _answer(result: CompareResult, in_seconds: bool) -> Iterator[Text]:
         yield from _doubt(best, others, in_seconds)
     if result.slo is not None:
         yield _on_target(result, result.slo, in_seconds)
+
+
+def is_too_short(result: CompareResult) -> bool:
+    """Return whether most of the simulated rows lack the quantile by which the others rank."""
+    if result.ranked_by != "sim":
+        return False
+    simulated = [row for row in result.rows if row.method is not None]
+    unresolved = [row for row in simulated if row.judged_quantile.sim is None]
+    return len(unresolved) > len(simulated) / 2
 
 
 def _ranked_figure(row: Contender, result: CompareResult, in_seconds: bool) -> Figure | None:
@@ -373,6 +398,26 @@ def _hedge_budgets(rows: Sequence[Contender]) -> list[tuple[str, str]]:
         value for row in rows for name, value in row.options.items() if name.endswith(_BUDGET)
     }
     return [("Hedges", f"Each also sets NAME{_BUDGET}={budget}.") for budget in sorted(budgets)]
+
+
+def _cheaper_hedge(result: CompareResult, in_seconds: bool) -> Iterator[Remark]:
+    """Where the best row copies every task, say so, and name the next best that copies fewer."""
+    ranked = [row for row in result.rows if row.rank]
+    if not ranked or ranked[0].options.get("hedge") != 0:
+        return
+    remark = "Hedge 0 copies every task at once."
+    most_copies = ranked[0].extra_copies or 0.0
+    for row in ranked:
+        if row.options.get("hedge") == 0 or not 0 < (row.extra_copies or 0.0) < most_copies:
+            continue
+        figure = _ranked_figure(row, result, in_seconds)
+        if figure is not None:
+            remark += (
+                f" With {short_label(row, in_seconds)}, the extra copies are only"
+                f" {percent(row.extra_copies)}, and {_name(result)} is {figure.phrase}."
+            )
+            break
+    yield "Cost", remark
 
 
 def _changes(row: Contender, in_seconds: bool) -> list[str]:

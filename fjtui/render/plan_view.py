@@ -22,7 +22,13 @@ from fjtui.render.quantities import (
     target_text,
     upper_bound,
 )
-from fjtui.render.readings import ESTIMATED, PROVEN, percentile_name, seed_sentence
+from fjtui.render.readings import (
+    ESTIMATED,
+    PROVEN,
+    assumptions_sentence,
+    percentile_name,
+    seed_sentence,
+)
 from fjtui.render.report import job_noun, remarks, subject
 from fjtui.render.services_view import findings, tree_of
 from fjtui.render.terminal_text import printable
@@ -99,7 +105,7 @@ def plan_table(
         evidence=[remarks(_evidence(result, in_seconds)), tree_of(result, in_seconds)],
         findings=list(_findings(result)),
         notes=result.notes,
-        footer=seed_sentence(result.seed),
+        footer=seed_sentence(result.seed) or assumptions_sentence([result.assumes]),
         methods=list(_methods(result)),
         next_step=next_step,
     )
@@ -165,7 +171,7 @@ def _findings(result: PlanResult) -> Iterator[Remark]:
 
 def _methods(result: PlanResult) -> Iterator[Remark]:
     if result.by == "bound":
-        yield "Proof", result.source
+        yield "Proof", f"{result.source}. {assumptions_sentence([result.assumes])}"
         yield "Search", _SEARCH_BY_BOUND
     else:
         yield "Simulation", f"Method {result.source}, with the seed {result.seed} at every value."

@@ -408,6 +408,14 @@ def study_methods(points: Sequence[Point], seed: int | None) -> list[tuple[str, 
     return methods
 
 
+def assumptions_sentence(assumptions: Iterable[str | None]) -> str:
+    """Return the footer that says what the bounds of a study rest on."""
+    distinct = dict.fromkeys(assumes.rstrip(".") for assumes in assumptions if assumes)
+    if not distinct:
+        return ""
+    return f"Assumes {'; at other points, '.join(distinct)}."
+
+
 def seed_sentence(seed: int | None) -> str:
     """Return the footer that lets a reader repeat a simulated study."""
     if seed is None:

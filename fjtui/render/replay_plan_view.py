@@ -69,7 +69,7 @@ def _safe_words(result: ReplayPlan) -> Text:
     if result.range is None or result.partial:
         return Text()
     if result.safe_value is None:
-        return Text("; no size is safe over the range")
+        return Text("; no size is safe, as every range ends above the target")
     if result.executors is None:
         is_same = result.safe_value == result.value
         safe = count(result.safe_value)

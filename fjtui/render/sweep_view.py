@@ -31,6 +31,7 @@ from fjtui.render.readings import (
     STOPPED,
     Figure,
     Targets,
+    assumptions_sentence,
     cost_columns,
     cost_row,
     delay_name,
@@ -112,14 +113,18 @@ def sweep_table(result: SweepResult, next_step: NextStep | None = None) -> Repor
     changing = {*result.varied, *result.over}
     if "replicas" in result.over and {"k", "shards"}.isdisjoint(result.over):
         changing.discard("k")  # The shards stay as they are.
+    methods = study_methods(points, result.seed)
+    assumptions = assumptions_sentence(point.reading(result.metrics[0]).assumes for point in points)
+    if assumptions:
+        methods.insert(0, ("Proof", assumptions))
     return Report(
         answer=summary.answer,
         subject=subject(result.model, result.in_seconds, without=changing, busy=busy),
         evidence=[*tables, _common_bottleneck(result)],
         findings=facts,
         notes=result.notes,
-        footer=seed_sentence(result.seed),
-        methods=study_methods(points, result.seed),
+        footer=seed_sentence(result.seed) or assumptions,
+        methods=methods,
         next_step=next_step,
     )
 

@@ -83,7 +83,7 @@ def test_a_replay_leads_with_its_estimate_and_says_what_to_do(log):
     [
         (1, "1 executor, which is safe over the range."),
         (3, "1 executor, or 3 to be safe."),
-        (None, "1 executor; no size is safe over the range."),
+        (None, "1 executor; no size is safe, as every range ends above the target."),
     ],
 )
 def test_a_plan_gives_the_safe_size_beside_the_likely_one(log, safe, ending):

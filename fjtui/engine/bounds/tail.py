@@ -59,7 +59,11 @@ class Tail:
     @cached_property
     def assumes(self) -> str:
         """What that method assumes."""
-        return self._best_at(BOUND_EPS).assumes
+        return self.assumes_at(BOUND_EPS)
+
+    def assumes_at(self, eps: float) -> str:
+        """Return what the method that gives the quantile at ε assumes."""
+        return self._best_at(eps).assumes
 
     def quantile(self, eps: float) -> float:
         """Return a bound on the delay that is exceeded with the chance ε."""

@@ -32,8 +32,8 @@ NO_TRIGGER_SEEN = NoteTemplate(
 )
 EXECUTORS_VARY = NoteTemplate(
     Weight.DECISIVE,
-    "Executors came and went, and do so in the replay; k is the most slots at any time, and the"
-    " cost is that of holding them throughout.",
+    "Executors came and went, and do so in the replay; a size is the most slots at any time, and"
+    " the cost is that of holding them throughout.",
 )
 
 # What limits one run.

@@ -113,6 +113,8 @@ class PlanResult(Result):
     """The least and the most that the utilization can be, where it is not known exactly."""
     source: str
     """The bound that was used, or the method of simulation."""
+    assumes: str | None = field(default=None, metadata=NOT_IN_JSON)
+    """What that bound assumes."""
     estimate: float | None
     ci: tuple[float, float] | None
     seed: int | None
@@ -287,6 +289,7 @@ def solve(unknown: Unknown, trials: Trials, *, survey: bool = False) -> PlanResu
         utilization=evidence.utilization,
         utilization_limits=evidence.utilization_limits,
         source=evidence.source,
+        assumes=evidence.assumes,
         estimate=evidence.estimate,
         ci=evidence.ci,
         seed=evidence.seed,
@@ -312,6 +315,8 @@ def require_free(given: Collection[str], solve: str) -> None:
         mend = "drop it"
         if name == "utilization" and solve != "lam":
             mend = "give --lam instead"
+        elif name == solve == "k":
+            mend = "drop it, or write it as --tasks if it is the size of a job"
         raise InputError(f"{flag_of(name)} contradicts --solve {solve}; {mend}", name)
 
 

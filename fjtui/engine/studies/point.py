@@ -41,6 +41,8 @@ class Reading(Result):
     exact: float | None = None
     sim: float | None = None
     ci: tuple[float, float] | None = None
+    assumes: str | None = field(default=None, compare=False, metadata=NOT_IN_JSON)
+    """What the best proven bound assumes."""
 
     @property
     def guaranteed(self) -> float | None:
@@ -279,6 +281,7 @@ class Measurer:
                 bound=_figure_of(known.theorem, metric, question),
                 refined=_figure_of(known.refined, metric, question),
                 exact=_figure_of(known.exact, metric, question),
+                assumes=known.refined.assumes_at(question.eps),
             )
         if self._least_eps is None or question.eps < self._least_eps.question.eps:
             self._least_eps = _Asked(system, question)

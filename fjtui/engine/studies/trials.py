@@ -99,6 +99,7 @@ class Evidence:
     source: str
     utilization: float
     notes: tuple[str, ...]
+    assumes: str | None = None
     utilization_limits: tuple[float, float] | None = None
     estimate: float | None = None
     ci: tuple[float, float] | None = None
@@ -244,9 +245,12 @@ class _LongRunTrials(Trials):
         level = f"eps {self.question.eps:g}"
         if percentile := percentile_of(self.question.eps):
             level = f"p{percentile}"
+        mend = "raise --slo or --eps"
+        if "percentile" in self.scenario.written:
+            mend = "raise --slo or lower --percentile"
         return NoAnswerError(
             f"--slo {self.slo:g}{unit} is out of reach at {level}: {best_case.format(value=best)}"
-            f" {reaches}; raise --slo or --eps{self.further_mend}",
+            f" {reaches}; {mend}{self.further_mend}",
             "slo",
         )
 
@@ -292,11 +296,13 @@ class BoundTrials(_LongRunTrials):
         system = self.system(value)
         quantile = self.done[value].quantile
         answer = bound(system, self.question)
+        best = answer.sojourn.refined or answer.sojourn
         return Evidence(
             quantile=quantile,
             verdict=judge(system.model, self.question, bound=quantile, failed=answer.failed),
             failed=answer.failed,
-            source=(answer.sojourn.refined or answer.sojourn).source,
+            source=best.source,
+            assumes=best.assumes,
             utilization=system.utilization,
             utilization_limits=system.model.uncertain_utilization,
             notes=answer.notes,
