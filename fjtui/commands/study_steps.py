@@ -17,7 +17,7 @@ from fjtui.engine.studies.plan import UNKNOWNS, PlanResult, freed, unknown_named
 from fjtui.engine.studies.sweep import SweepResult
 from fjtui.engine.systems import system_named
 from fjtui.engine.systems.graph import Graph
-from fjtui.render.compare_view import is_too_short
+from fjtui.render.compare_view import is_best_as_it_is, is_too_short
 from fjtui.render.next_step import NextStep
 from fjtui.render.report import setting_text
 
@@ -64,7 +64,7 @@ def after_comparison(request: Request, result: CompareResult) -> NextStep | None
     """Suggest a closer look at the best row or, for a graph, the search for a further change."""
     if not reads_files(request) or not result.rows or result.rows[0].rank is None:
         return None
-    if is_too_short(result):
+    if is_too_short(result) or is_best_as_it_is(result):
         return None
     best = result.rows[0]
     scenario = request.scenario

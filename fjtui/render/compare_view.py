@@ -151,8 +151,7 @@ def _subject(result: CompareResult, in_seconds: bool) -> Subject:
 
 def _answer(result: CompareResult, in_seconds: bool) -> Iterator[Text]:
     """Say which row is best and by how much, how sure that is, and whether it meets the target."""
-    figures = [(row, _ranked_figure(row, result, in_seconds)) for row in result.rows if row.rank]
-    ranked = [_Ranked(row, figure) for row, figure in figures if figure is not None]
+    ranked = _ranking(result, in_seconds)
     if not ranked:
         yield Text(_why_no_ranking(result))
         return
@@ -168,7 +167,7 @@ def _answer(result: CompareResult, in_seconds: bool) -> Iterator[Text]:
     if not result.of_remedies:
         yield _best_system(best, others, result, in_seconds)
         yield from _doubt(best, others, in_seconds)
-    elif unchanged is not None and (unchanged.row.rank == 1 or best.is_close_to(unchanged)):
+    elif unchanged is not None and is_best_as_it_is(result):
         now = unchanged.figure
         yield Text(f"No one change clearly lowers {_name(result)} from {now.text} ({now.basis}).")
     else:
@@ -176,6 +175,20 @@ def _answer(result: CompareResult, in_seconds: bool) -> Iterator[Text]:
         yield from _doubt(best, others, in_seconds)
     if result.slo is not None:
         yield _on_target(result, result.slo, in_seconds)
+
+
+def _ranking(result: CompareResult, in_seconds: bool) -> list[_Ranked]:
+    figures = [(row, _ranked_figure(row, result, in_seconds)) for row in result.rows if row.rank]
+    return [_Ranked(row, figure) for row, figure in figures if figure is not None]
+
+
+def is_best_as_it_is(result: CompareResult) -> bool:
+    """Return whether no change to a service is better than none by more than noise."""
+    ranked = _ranking(result, in_seconds=False)
+    unchanged = next((each for each in ranked if not each.row.options), None)
+    if not result.of_remedies or unchanged is None:
+        return False
+    return unchanged.row.rank == 1 or ranked[0].is_close_to(unchanged)
 
 
 def is_too_short(result: CompareResult) -> bool:

@@ -81,3 +81,10 @@ def test_the_step_after_a_comparison_keeps_the_shards():
     assert "--shards 4" in command
     assert "--k" not in command
     assert "4 shards × 2 replicas" in fj(command).out
+
+
+def test_no_step_leads_to_a_change_that_does_not_help():
+    hedged = f"{SERVICE} --replicas 2 --hedge 0 --trace examples/metrics.txt"
+    report = fj(f"compare {hedged} --jobs 2e4 --seed 1").out
+    assert report.startswith("No one change clearly lowers")
+    assert "fj sim" not in report
