@@ -58,6 +58,12 @@ def run(request: Request) -> PlanResult:
 
     request.refuse({"executor_slots", "measured", "partitions"}, "applies only to a plan by replay")
     request.warn_of_waiting_jobs()
+    if options.solve == "shards" and "tasks" in request.scenario.values:
+        request.frontend.say(
+            "this plan has each request ask every shard, so it does not use the file's tasks;"
+            " a server may then be busier than in the file",
+            "warning",
+        )
 
     def offer(search: Search) -> None:
         request.frontend.offer_partial(lambda: search)

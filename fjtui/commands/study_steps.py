@@ -9,6 +9,7 @@ from fjtui.commands.request import Request
 from fjtui.commands.usage import EFFORT
 from fjtui.engine.catalogue import rivals_of
 from fjtui.engine.errors import FjError
+from fjtui.engine.notes.simulation import jobs_text
 from fjtui.engine.options.groups import BOUND_EPS, SIMULATION_EPS
 from fjtui.engine.scenario import Scenario
 from fjtui.engine.studies.axis import Grid, SweptOption
@@ -23,6 +24,8 @@ from fjtui.render.report import setting_text
 
 _AROUND = (0.8, 0.9, 1.0, 1.1, 1.2)
 """The multiples of a plan's answer at which a sweep shows how sharply the delay changes."""
+_LONGER = 10
+"""A run that is too short to rank is suggested again with so many times the jobs."""
 
 
 def after_plan(request: Request, result: PlanResult) -> NextStep | None:
@@ -64,6 +67,10 @@ def after_comparison(request: Request, result: CompareResult) -> NextStep | None
     """Suggest a closer look at the best row or, for a graph, the search for a further change."""
     if not reads_files(request) or not result.rows or result.rows[0].rank is None:
         return None
+    jobs = request.scenario.values.get("jobs")
+    if jobs is not None and (is_too_short(result) or result.ranked_by == "mean"):
+        longer = request.scenario.changed(jobs=jobs_text(_LONGER * jobs))
+        return NextStep("Rank them from a longer run", command_parts("compare", request, longer))
     if is_too_short(result) or is_best_as_it_is(result):
         return None
     best = result.rows[0]

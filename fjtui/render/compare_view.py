@@ -446,7 +446,7 @@ def _changes(row: Contender, in_seconds: bool) -> list[str]:
 
 
 def _remedy_label(row: Contender) -> str:
-    """Name a remedy `as it is`, `route least`, `hedge p95, cancel` or `3 replicas`."""
+    """Name a remedy `as it is`, `route least`, `hedge p95 + cancel` or `3 replicas`."""
     words = {
         "replicas": "{} replicas",
         "route": "route {}",
@@ -461,7 +461,7 @@ def _remedy_label(row: Contender) -> str:
             changes.append(f"no {name}")
         else:
             changes.append(words[name].format(value))
-    return ", ".join(changes) or "as it is"
+    return " + ".join(changes) or "as it is"
 
 
 def _max_lam(row: Contender, in_seconds: bool) -> str:

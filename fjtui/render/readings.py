@@ -23,6 +23,7 @@ from fjtui.render.quantities import (
     target_text,
     upper_bound,
 )
+from fjtui.render.report import is_service
 from fjtui.render.services_view import OfServices, cut_to, share_text
 from fjtui.render.terminal_text import printable
 
@@ -237,11 +238,6 @@ def estimate_column(
     return [Column(header, cells)]
 
 
-def is_service(system: System) -> bool:
-    """Return whether this is a service, and not one of the paper's systems."""
-    return isinstance(system, (Fanout, Graph))
-
-
 def load_cells(points: Sequence[Point]) -> list[str]:
     """Return each point's utilization."""
     return [load(point.utilization, point.utilization_limits) for point in points]
@@ -331,7 +327,7 @@ def verdicts(
     for kind, mark in marks.items():
         first, *others = (reason for reason, its in zip(reasons, kinds, strict=True) if its == kind)
         if any(other != first for other in others):
-            first += " (in the first such row; the numbers vary)"
+            first += " (the figure varies by row)"
         footnotes.append(("All rows" if holds_for_all else mark, first))
     if not any(cells):
         return Verdicts([], footnotes)

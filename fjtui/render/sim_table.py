@@ -223,12 +223,13 @@ def path_table(result: PathResult, in_seconds: bool) -> Report:
     jobs = len({record.job for record in result.path})
     noun = job_noun(result.model)
     first_jobs = noun if jobs == 1 else f"{count(jobs)} {noun}s"
-    times = ""
+    about = f"The last task of the first {first_jobs} ends at {figure(end, in_seconds)}."
+    footer = f"One run from an empty system, with seed {result.seed}."
     if unit:
-        times = f"; times in {unit}"
-    about = f"The tasks of the first {first_jobs}, from an empty system; seed {result.seed}{times}."
+        footer += f" Times are in {unit}."
     return Report(
         answer=[Text(about)],
+        footer=footer,
         subject=subject(result.model, in_seconds),
         evidence=[Group(Text(head, "bold"), Text("\n".join(body)))],
     )

@@ -94,7 +94,11 @@ def sweep_table(result: SweepResult, next_step: NextStep | None = None) -> Repor
     judged = verdicts(points, targets, result.eps, result.in_seconds)
     loads = load_cells(points)
     at = _setting_columns(result, loads)
-    prices = [*_server_column(result), *cost_columns(points), *service_columns(points)]
+    prices = [
+        *_server_column(result),
+        *cost_columns(points),
+        *service_columns(points, drop_order=7),
+    ]
 
     tables: list[Group] = []
     for metric in result.metrics:

@@ -9,6 +9,7 @@ import fjtui
 from fjtui.engine.studies.point import Reading
 from fjtui.render.compare_view import compare_table
 from tests.cli.running import fj
+from tests.conftest import ROOT
 
 SERVICE = "fanout --shards 4 --threads unlimited --percentile 99"
 
@@ -88,3 +89,14 @@ def test_no_step_leads_to_a_change_that_does_not_help():
     report = fj(f"compare {hedged} --jobs 2e4 --seed 1").out
     assert report.startswith("No one change clearly lowers")
     assert "fj sim" not in report
+
+
+def test_a_comparison_that_is_too_short_suggests_a_longer_one():
+    out = fj(f"compare --config {ROOT}/examples/travel.toml --jobs 300 --seed 1").out
+    assert "Rank them from a longer run" in out
+    assert words(out).endswith("--jobs 3000")
+
+
+def test_a_plan_for_shards_says_that_it_drops_a_files_tasks():
+    outcome = fj(f"plan --config {ROOT}/examples/service.toml --slo 150ms --solve shards")
+    assert "each request ask every shard" in outcome.err

@@ -383,7 +383,7 @@ class ShortTrials(_SimulatedTrials):
         if not is_expensive or late_share >= 1 or self.slo == math.inf:
             return
         if exceeds_from_empty(model, self.slo, late_share, work, self.watch.stop):
-            raise UnstableError("delays pass the target while the queues are still filling")
+            raise UnstableError("the target is missed even before the queues have filled")
 
 
 def _expected_upper_end(short_run: SimResult) -> float:

@@ -156,7 +156,7 @@ def test_remedies_are_ranked_with_their_costs():
     assert (rows["4 replicas"].k, rows["4 replicas"].utilization) == (4, pytest.approx(0.15))
     assert rows["hedge 0"].extra_copies == pytest.approx(1, rel=0.01)
     assert 0.03 < rows["hedge p95"].extra_copies < 0.1
-    assert rows["hedge 0, cancel"].rank == 1
+    assert rows["hedge 0 + cancel"].rank == 1
     assert rows["route least"].rank < rows["as it is"].rank
     assert len({tuple(row) for row in compare_rows(result)}) == 1
 
