@@ -116,6 +116,7 @@ def test_a_pool_that_never_filled_shows_how_busy_it_is(command):
         ("bound --config queue.toml --lam 0.4 --slo 40 --tau 3", "plan single"),
     ],
 )
+@pytest.mark.slow
 def test_an_answer_about_a_file_ends_with_a_command_that_runs(line, follows, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("my graph.toml").write_text(f"jobs = 5000\nseed = 1\n{GRAPH}")

@@ -70,6 +70,7 @@ def test_a_stream_leads_to_a_plan_at_the_load_that_was_replayed(tmp_path):
     assert fj(plan).code == 0
 
 
+@pytest.mark.slow
 def test_bare_times_lead_to_a_sweep_of_the_load(tmp_path):
     column = tmp_path / "times.txt"
     column.write_text("".join(f"{time}\n" for time in range(1, 101)))

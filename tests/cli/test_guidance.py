@@ -55,7 +55,7 @@ def test_a_target_out_of_reach_names_the_option_that_was_given(level, mend):
 
 def test_a_hedge_that_copies_every_task_is_set_beside_a_cheaper_one():
     report = words(fj(f"compare {SERVICE} --task-time 10ms --jobs 2e4 --seed 1").out)
-    assert "Hedge 0 copies every task at once. With 2 replicas, hedge p95" in report
+    assert "Hedge 0 copies every task at once. With 2 replicas + hedge p95" in report
     assert "Assumes independent task times" in report
     # A hedge at p95 copies one task in twenty.
     (share,) = re.findall(r"extra copies are only ([\d.]+)%", report)
@@ -91,6 +91,7 @@ def test_no_step_leads_to_a_change_that_does_not_help():
     assert "fj sim" not in report
 
 
+@pytest.mark.slow
 def test_a_comparison_that_is_too_short_suggests_a_longer_one():
     out = fj(f"compare --config {ROOT}/examples/travel.toml --jobs 300 --seed 1").out
     assert "Rank them from a longer run" in out

@@ -90,7 +90,8 @@ def test_the_curve_in_each_format(sequential):
     out = fj(f"{words} --plot").out
     assert out.startswith("Estimated run time: ")
     assert all(text in out for text in ("░░ range", "measured", "cost (slot-hours)"))
-    assert max(map(len, out.splitlines())) <= 80
+    # The next command holds the file's path, which may be of any length and is never broken.
+    assert max(len(line) for line in out.splitlines() if str(sequential) not in line) <= 80
     assert len(fj(f"{words} --format csv").out.splitlines()) == 6
     through_python = fjtui.replay(trace=str(sequential), over={"k": [1, 2, 4, 8, 16]})
     assert fj(f"{words} --json").json == json.loads(json.dumps(through_python.to_dict()))

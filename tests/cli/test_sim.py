@@ -48,7 +48,8 @@ def test_path_lists_each_task():
     rows = list(csv.DictReader(io.StringIO(fj(f"{line} --format csv").out)))
     assert ",".join(rows[0]) == "job,task,stage,server,arrival,start,finish,departure,copy,outcome"
     assert len(rows) == 6
-    assert f"{float(rows[-1]['finish']):.3f}" in fj(line).out.splitlines()[-1]
+    *_, last_row, _blank, _footer = fj(line).out.splitlines()
+    assert f"{float(rows[-1]['finish']):.3f}" in last_row
 
 
 def test_ctrl_c_prints_the_result_so_far(monkeypatch):

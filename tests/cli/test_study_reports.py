@@ -172,6 +172,7 @@ def test_a_change_to_two_services_is_shown_whole(graph):
         ("sweep --sim --over lam=2/s,4/s", "sim"),
     ],
 )
+@pytest.mark.slow
 def test_the_next_command_on_a_graph_runs(graph, question, command):
     suggested = next_command(fj(f"{question} {graph}").out)
     assert suggested.startswith(command)

@@ -76,6 +76,7 @@ async def test_unlimited_threads_and_a_law_by_percentiles(workers):
 
 
 @in_event_loop
+@pytest.mark.slow
 async def test_the_tail_view_shows_the_cost_of_hedging_and_warns_of_collapse(workers):
     calm = {"k": 4, "replicas": 2, "lam": 1.05, "hedge": 40, "jobs": 5000, "eps": 0.1}
     async with exploring(workers, "fanout", calm) as user:

@@ -36,6 +36,7 @@ async def test_a_saved_scenario_reopens_as_it_was(workers, tmp_path):
 
 
 @in_event_loop
+@pytest.mark.slow
 async def test_a_file_is_overwritten_only_after_a_yes(workers, tmp_path):
     target = tmp_path / "[b]old.csv"
     target.write_text("precious")

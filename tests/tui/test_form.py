@@ -98,6 +98,7 @@ async def test_laws_and_bursts_have_fields_for_their_parts(workers):
 
 
 @in_event_loop
+@pytest.mark.slow
 async def test_a_trace_is_picked_in_a_dialog_and_brings_its_own_values(workers, tmp_path):
     trace = tmp_path / "[red] it's.csv"
     rows = (f"{job},{4 * job},{1 + job % 3 + task}" for job in range(40) for task in range(2))

@@ -34,6 +34,7 @@ def zipkin_file(tmp_path):
 
 
 @in_event_loop
+@pytest.mark.slow
 async def test_a_change_to_the_picked_service_moves_the_tail_and_becomes_a_set(workers):
     async with exploring(workers, "graph", ONE_QUEUE) as user:
         await user.settle()
@@ -61,6 +62,7 @@ async def test_a_change_to_the_picked_service_moves_the_tail_and_becomes_a_set(w
 
 
 @in_event_loop
+@pytest.mark.slow
 async def test_a_bad_change_is_explained_and_can_be_mended(workers):
     async with exploring(workers, "graph", ONE_QUEUE) as user:
         await user.settle()

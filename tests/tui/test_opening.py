@@ -130,6 +130,7 @@ def test_a_file_is_a_scenario_or_a_trace_by_what_it_holds(tmp_path):
 
 
 @in_event_loop
+@pytest.mark.slow
 async def test_each_file_from_the_dialog_drops_what_was_assumed_before(workers, tmp_path):
     async with exploring(workers, None, {"jobs": 2000}) as user:
         user.form.field("trace").editor.change(written(tmp_path, load_test(100)))

@@ -68,6 +68,7 @@ async def test_keys_open_and_explain_the_details_and_the_frame_follows_the_focus
 
 
 @in_event_loop
+@pytest.mark.slow
 async def test_the_chart_has_most_rows_of_a_small_screen_and_the_drawing_needs_spare_ones(workers):
     async with exploring(workers, options={"k": 4, "lam": 0.5, "eps": 0.1}) as user:
         await user.settle()

@@ -41,6 +41,7 @@ def test_a_row_without_its_simulation_says_that_it_is_running():
     assert "running" not in text_of(last.report)
 
 
+@pytest.mark.slow
 def test_a_graphs_plan_shows_its_search_for_a_target_near_the_present_latency():
     services = {"only": {"threads": 1, "task_time": 1}}
     draft = Draft("graph", {"services": services, "lam": 0.5, "eps": 0.1, "jobs": 20_000})
@@ -59,6 +60,7 @@ def test_a_graph_without_queues_is_swept_over_the_percentile():
 
 
 @in_event_loop
+@pytest.mark.slow
 async def test_the_sim_box_is_ticked_while_a_sweep_is_simulated_unasked(workers):
     graph = {"services": {"only": {"threads": 1, "task_time": 1}}, "jobs": 2000, "eps": 0.1}
     async with exploring(workers, "graph", graph) as user:
@@ -74,6 +76,7 @@ async def test_the_sim_box_is_ticked_while_a_sweep_is_simulated_unasked(workers)
 
 @pytest.mark.parametrize("width", [80, 131])
 @in_event_loop
+@pytest.mark.slow
 async def test_no_two_labels_of_the_timeline_touch(workers, width):
     busy = {"k": 3, "utilization": 0.95, "jobs": 2000}
     async with exploring(workers, "forkjoin", busy, size=(width, 30)) as user:

@@ -53,6 +53,7 @@ async def test_rare_events_draw_the_simulated_curve_down_to_eps(workers):
 
 
 @in_event_loop
+@pytest.mark.slow
 async def test_after_fast_edits_during_a_simulation_all_is_for_the_last_model(workers):
     async with exploring(workers, options=ENDLESS, size=LARGE) as user:
         await user.until(lambda: user.tail.worker.busy)
@@ -142,6 +143,7 @@ async def test_resizing_redraws_and_even_a_tiny_terminal_breaks_nothing(workers)
 
 
 @in_event_loop
+@pytest.mark.slow
 async def test_help_palette_themes_and_ascii_work_while_a_field_has_the_focus(workers):
     async with exploring(workers, size=LARGE) as user:
         await user.settle()

@@ -59,6 +59,7 @@ def test_keys_typed_ahead_act_in_order_in_the_form_and_in_dialogs(tmp_path, monk
     assert second == first | {"system": "splitmerge", "k": 17, "tasks": 5, "slo": 40}
 
 
+@pytest.mark.slow
 def test_the_whole_screen_is_ascii_in_the_c_locale():
     with closing(Terminal([FJ, "tui"], env={"LC_ALL": "C", "PYTHONUTF8": ""})) as terminal:
         while b"percentile" not in terminal.output:
@@ -70,6 +71,7 @@ def test_the_whole_screen_is_ascii_in_the_c_locale():
 
 
 @pytest.mark.parametrize("words", shown("^tui"), ids=" ".join)
+@pytest.mark.slow
 def test_the_manuals_commands_open_a_chart(words, monkeypatch):
     monkeypatch.chdir(ROOT)
     with closing(Terminal([FJ, *words])) as terminal:

@@ -38,6 +38,7 @@ async def test_a_view_exports_what_its_copied_command_prints(
 
 
 @in_event_loop
+@pytest.mark.slow
 async def test_a_study_follows_the_form_and_goes_stale_on_a_bad_value(workers):
     async with exploring(workers, options=QUICK | {"slo": 20}) as user:
         await user.press("f5")
@@ -93,6 +94,7 @@ async def test_a_sweep_simulates_by_itself_where_there_is_no_bound(workers):
 
 
 @in_event_loop
+@pytest.mark.slow
 async def test_the_mouse_switches_views_and_compare_ranks_by_simulation(workers):
     async with exploring(workers, options=QUICK | {"jobs": 20_000}) as user:
         await user.pilot.click(offset=(user.screen().index("Compare"), 0))
@@ -106,6 +108,7 @@ async def test_the_mouse_switches_views_and_compare_ranks_by_simulation(workers)
 
 
 @in_event_loop
+@pytest.mark.slow
 async def test_the_timeline_scrolls_zooms_and_marks_a_job(workers):
     async with exploring(workers, "splitmerge", QUICK) as user:
         await user.press("f6")
@@ -140,6 +143,7 @@ def test_a_schedule_shows_work_blocking_and_idling_and_lose_no_short_task():
 
 
 @in_event_loop
+@pytest.mark.slow
 async def test_a_figure_opens_as_a_model_and_that_can_be_undone(workers):
     async with exploring(workers, options=QUICK | {"jobs": 1000}, size=LARGE) as user:
         before = user.form.draft

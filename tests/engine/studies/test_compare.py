@@ -75,6 +75,7 @@ def test_a_ranking_of_bounds_says_which_are_exact():
     assert "resequence" not in note
 
 
+@pytest.mark.slow
 def test_the_hybrid_whose_groups_fit_the_job_has_a_row():
     _, rows = compared(BY_BOUND, k=36, tasks=3, lam=0.1, service="pareto", general=True)
     assert "hybrid --groups 12" in rows

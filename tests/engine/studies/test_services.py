@@ -102,6 +102,7 @@ def test_a_plan_that_cannot_be_made_says_why(arguments, solve, error, message):
         planned(arguments, solve)
 
 
+@pytest.mark.slow
 def test_a_hedged_service_is_planned_by_simulation_unless_a_guarantee_is_asked_for():
     service = f"fanout --k 2 --replicas 2 --hedge 2 --cancel all --slo 8 {QUICK}"
     simulated = planned(service, "lam")
