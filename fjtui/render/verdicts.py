@@ -65,14 +65,16 @@ def with_verdict(opening: Text, verdict: Verdict | None, in_seconds: bool, shown
     if verdict is None:
         return Text.assemble(opening, ".")
     judgement = _judgement(verdict, in_seconds)
-    target = f"target of {target_text(verdict.slo, in_seconds)} is {judgement.outcome}"
+    target = f"target of {target_text(verdict.slo, in_seconds)}"
     reason = judgement.reason
     if shown is judgement.rests_on and not verdict.failed:
         reason = judgement.further_reason
     if reason:
-        ending = Text.assemble(".\n", (f"The {target}", _style(verdict)), f": {reason}")
+        # A sentence of its own may be read alone, so it names the percentile again.
+        judged = f"The {target} at {quantile_name(verdict.eps)} is {judgement.outcome}"
+        ending = Text.assemble(".\n", (judged, _style(verdict)), f": {reason}")
     else:
-        ending = Text.assemble(", so ", (f"the {target}", _style(verdict)))
+        ending = Text.assemble(", so ", (f"the {target} is {judgement.outcome}", _style(verdict)))
     return Text.assemble(opening, ending, f".{_caveat(verdict)}")
 
 
@@ -138,7 +140,7 @@ def _by_bound(verdict: Verdict, in_seconds: bool) -> _Judgement:
         return _Judgement(_MET, f"the best proven bound is {limit}", Ground.BOUND)
     if verdict.least is not None and verdict.least > verdict.slo:
         least = lower_bound(verdict.least, in_seconds, target=verdict.slo)
-        return _Judgement(_MISSED, f"{name} is proven to be at least {least}")
+        return _Judgement(_MISSED, f"even the lower bound is {least}")
     reason = f"the bound of {limit} misses it, but may be loose"
     return _Judgement(_UNPROVEN, reason, Ground.BOUND, "only the upper bound misses it")
 
@@ -158,7 +160,7 @@ def _by_interval(verdict: Verdict, in_seconds: bool) -> _Judgement:
         return _Judgement(_MISSED, reason, Ground.INTERVAL)
     if verdict.least is not None and verdict.least > verdict.slo:
         least = lower_bound(verdict.least, in_seconds, target=verdict.slo)
-        return _Judgement(_MISSED, f"{quantile_noun(verdict.eps)} is proven to be at least {least}")
+        return _Judgement(_MISSED, f"even the lower bound is {least}")
     return _Judgement(_UNSHOWN, reason)
 
 

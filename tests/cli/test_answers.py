@@ -69,7 +69,10 @@ def test_the_theorem_stands_beside_the_refined_bound_and_the_method_waits():
 
 @pytest.mark.parametrize(
     ("target", "words"),
-    [(30, "is NOT proven: only the upper bound"), (27, "is NOT met: p99.9999 is proven to be at")],
+    [
+        (30, "is NOT proven: only the upper bound"),
+        (27, "at p99.9999 is NOT met: even the lower bound is"),
+    ],
 )
 def test_only_a_lower_bound_proves_a_miss(target, words):
     outcome = fj(f"{FORKJOIN} --slo {target}")

@@ -59,7 +59,7 @@ def test_the_target_sets_the_exit_code():
     met, missed = fj(f"{BOUND} --slo 34"), fj(f"{BOUND} --slo 20")
     assert (met.code, missed.code) == (0, 1)
     assert "so the target of 34 is met" in met.out
-    assert "The target of 20 is NOT met" in missed.out
+    assert "The target of 20 at p99.9999 is NOT met" in missed.out
 
 
 def test_a_chart_stays_out_of_json():

@@ -144,7 +144,7 @@ def test_few_samples_can_still_show_that_a_target_is_missed(hundred):
 def test_a_bound_meets_the_target_however_short_the_simulation():
     question = "sim forkjoin --k 8 --lam 0.5 --method plain --jobs 2000 --seed 1 --slo"
     # The bound at p99.9 is 19.4, by Corollary 1.
-    assert "The target of 20 is met: the best proven bound" in said(fj(f"{question} 20"))
+    assert "The target of 20 at p99.9 is met: the best proven bound" in said(fj(f"{question} 20"))
     assert fj(f"{question} 20").code == 0
     assert fj(f"{question} 10").code == 1
 

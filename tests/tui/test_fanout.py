@@ -86,4 +86,4 @@ async def test_the_tail_view_shows_the_cost_of_hedging_and_warns_of_collapse(wor
         await user.focus("slo")
         await user.paste("1000")
         await user.settle()
-        assert "The target of 1,000 is NOT met: the service can" in user.screen()
+        assert "The target of 1,000 at p90 is NOT met: the service can" in user.screen()

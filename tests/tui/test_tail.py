@@ -118,7 +118,7 @@ async def test_a_pinned_curve_is_named_by_what_differs(workers):
 async def test_waiting_time_target_and_general_form(workers):
     async with exploring(workers, options=QUICK | {"slo": 5}, size=LARGE) as user:
         await user.settle()
-        assert "The target of 5 is NOT met" in user.screen()
+        assert "The target of 5 at p99 is NOT met" in user.screen()
         simulated = user.tail.answer.simulated
         await user.press("ctrl+l")
         await user.settle()
