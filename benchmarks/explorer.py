@@ -14,7 +14,7 @@ from timing import best_of, report
 
 from fjtui.engine.answers import tails
 from fjtui.engine.scenario import Scenario
-from fjtui.render.quantities import number
+from fjtui.render.quantities import upper_bound
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 from tests.tui.terminal import Terminal
@@ -29,7 +29,7 @@ EMPTY_APP = [
     "    def compose(self): yield Static('ready')\n"
     "Empty().run()",
 ]
-CHART_SIZES = {(80, 24): (50, 14), (200, 50): (156, 36)}
+CHART_SIZES = {(80, 24): (48, 14), (200, 50): (156, 30)}
 """The chart's size in each terminal."""
 PAGE_UP = "\x1b[5~"
 PAGE_DOWN = "\x1b[6~"
@@ -63,7 +63,7 @@ def bare_render(width: int, height: int) -> None:
 def theorem(k: int) -> str:
     """Return the theorem's quantile on k servers, as the screen shows it."""
     system = Scenario.parse("forkjoin", {"k": k, "lam": 0.5}).build()
-    return number(tails(system).theorem.quantile(1e-3))
+    return upper_bound(tails(system).theorem.quantile(1e-3), in_seconds=False, digits=4)
 
 
 def drain(terminal: Terminal, seconds: float) -> None:
@@ -123,7 +123,7 @@ def rows(repeats: int) -> Iterator[tuple[str, str, str]]:
     for size, chart in CHART_SIZES.items():
         case = "Key to redrawn bound at {}×{}, against a bare plotext render".format(*size)
         with explorer("1e5", size) as terminal:
-            yield case, edit_ratio(terminal, "95%: ", repeats, chart), "at most 5×"
+            yield case, edit_ratio(terminal, "Ctrl+R runs", repeats, chart), "at most 5×"
             idle = idle_share(terminal, repeats)
         with explorer("1e13", size) as terminal:
             edit = edit_ratio(terminal, "simulating 0%", repeats, chart)
