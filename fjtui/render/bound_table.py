@@ -9,7 +9,16 @@ from rich.text import Text
 from fjtui.engine.reports import BoundResult
 from fjtui.engine.results import DelayBound, Figures
 from fjtui.engine.verdict import Ground
-from fjtui.render.delay_table import DelayRow, Metric, delay_table, metrics_of
+from fjtui.render.delay_table import (
+    DIGITS,
+    DIGITS_BESIDE_THEOREM,
+    ROUNDINGS,
+    UNPROVEN_THEOREM,
+    DelayRow,
+    Metric,
+    delay_table,
+    metrics_of,
+)
 from fjtui.render.layout import Remark, Report
 from fjtui.render.quantities import (
     MISSING,
@@ -33,13 +42,10 @@ from fjtui.render.report import (
 from fjtui.render.services_view import bottleneck_text, report_of, tree_of
 from fjtui.render.verdicts import share_text, tells_failures, with_verdict
 
-_DIGITS = 3
-_DIGITS_BESIDE_THEOREM = 4
 _FAR_APART = 1.5
 """A judgement: an upper bound this many times the lower one says little of the likely value."""
 _COLUMNS = 80
 _COLUMN_GAP = 3
-_ROUNDING = {"Theorem": upper_bound, "Refined": upper_bound, "Lower": lower_bound, "Exact": figure}
 
 
 def bound_table(result: BoundResult, in_seconds: bool) -> Report:
@@ -81,7 +87,7 @@ def _decisive_figures(delay: DelayBound) -> Figures:
 
 
 def _digits(result: BoundResult) -> int:
-    return _DIGITS if is_service(result.model) else _DIGITS_BESIDE_THEOREM
+    return DIGITS if is_service(result.model) else DIGITS_BESIDE_THEOREM
 
 
 def _answer(result: BoundResult, in_seconds: bool) -> Iterator[Text]:
@@ -160,7 +166,7 @@ def _cells(
     cells = {}
     for name, figures in columns_of(bounds).items():
         value = getattr(figures, metric.field, None)
-        rounded = _ROUNDING[name]
+        rounded = ROUNDINGS[name]
         if value is not None and exact is not None and math.isclose(value, exact):
             rounded = figure
         cells[name] = rounded(value, in_seconds and is_time, _digits(result), target=target)
@@ -222,7 +228,7 @@ def _cautions(result: BoundResult) -> Iterator[Remark]:
     if sojourn.is_exact or not _has_upper_bound(sojourn):
         return
     if sojourn.quantile < sojourn.guaranteed and not is_service(result.model):
-        yield "Note", "The theorem's lower value is not proven here; the refined bound is."
+        yield "Note", UNPROVEN_THEOREM
     system = result.model
     least = None if sojourn.lower is None else sojourn.lower.quantile
     if system.routing.hedging is not None and system.pool.threads < math.inf:

@@ -5,8 +5,23 @@ from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 from rich.table import Table
 
-from fjtui.render.quantities import MISSING, duration, quantile_name
+from fjtui.render.quantities import (
+    MISSING,
+    duration,
+    figure,
+    lower_bound,
+    quantile_name,
+    upper_bound,
+)
 from fjtui.render.report import number_table
+
+INTERVALS = {"quantile": "ci", "mean": "mean_ci", "tail": "tail_ci"}
+"""The field of an estimate that holds each metric's interval."""
+ROUNDINGS = {"Theorem": upper_bound, "Refined": upper_bound, "Lower": lower_bound, "Exact": figure}
+"""How each method's figure is written, so that it stays true."""
+DIGITS = 3
+DIGITS_BESIDE_THEOREM = 4
+UNPROVEN_THEOREM = "The theorem's lower value is not proven here; the refined bound is."
 
 _EMPTY_CELLS = {MISSING, "0", "0 s", "0 to 0", "0 s to 0 s"}
 

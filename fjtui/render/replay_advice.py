@@ -6,7 +6,7 @@ Each function takes the options as the user wrote them, and repeats those that s
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from fjtui.engine.catalogue import TABLE_PARAMETERS
+from fjtui.engine.catalogue import EFFORT_PARAMETERS, QUESTION_PARAMETERS, TABLE_PARAMETERS
 from fjtui.engine.options.groups import percentile_of
 from fjtui.engine.reports import PathResult
 from fjtui.engine.studies.replay import ReplayResult
@@ -30,9 +30,8 @@ from fjtui.render.replay_findings import size_words
 
 Written = Mapping[str, Any]
 
-_QUESTION = ("eps", "percentile", "tau", "slo", "general")
 _LOAD = ("lam", "utilization", "speedup")
-_SIMULATION = ("jobs", "workers", "method", "precision", "scheduler")
+_SIMULATION = EFFORT_PARAMETERS.keys() - {"seed"}
 _ONLY_FOR_REPLAY = ("measured", "partitions", "pacing")
 _NEARLY_FULL = 0.95
 """A simulation of a busier system hardly settles, so a replay is suggested in its place."""
@@ -186,7 +185,7 @@ def _command(name: str, model: System, written: Written, without: Collection[str
     is_spark = jobs is not None and jobs.application is not None
     if not (is_spark and model.name == SingleQueueForkJoin.name and "config" not in written):
         words.append(model.name)
-    dropped = {*_QUESTION, *without}
+    dropped = {*QUESTION_PARAMETERS, *without}
     kept = {option: raw for option, raw in written.items() if option not in dropped}
     files = {option: kept.pop(option, None) for option in ("config", "trace")}
     return [words, *option_parts(files | kept)]

@@ -15,7 +15,7 @@ from fjtui.engine.reports import PathResult, SimResult
 from fjtui.engine.results import DelayBound, TaskRecord
 from fjtui.engine.systems.graph import Graph
 from fjtui.engine.verdict import Ground
-from fjtui.render.delay_table import DelayRow, Metric, delay_table, metrics_of
+from fjtui.render.delay_table import INTERVALS, DelayRow, Metric, delay_table, metrics_of
 from fjtui.render.layout import Remark, Report
 from fjtui.render.quantities import (
     MISSING,
@@ -37,7 +37,6 @@ from fjtui.render.services_view import bottleneck_text, report_of, tree_of
 from fjtui.render.verdicts import share_text, tells_failures, with_verdict
 
 _DIGITS = 4
-_INTERVALS = {"quantile": "ci", "mean": "mean_ci", "tail": "tail_ci"}
 
 
 def sim_table(result: SimResult, in_seconds: bool) -> Report:
@@ -123,7 +122,7 @@ def _cells(
     target = result.slo if is_judged else None
     has_unit = in_seconds and metric.field != "tail"
     simulated = getattr(metric.result, delay)
-    ends = getattr(simulated, _INTERVALS[metric.field])
+    ends = getattr(simulated, INTERVALS[metric.field])
     cells = {
         "Simulated": estimate(getattr(simulated, metric.field), ends, has_unit, target=target),
         "95% interval": estimate_interval(ends, has_unit, target=target),

@@ -26,33 +26,18 @@ _LEAST_CHANCE = 1e-40
 """Nor is one added once the tail is below this, where the transforms' error starts to show."""
 
 
-class ByOctaves(Survival):
-    """An upper bound whose first lattice has the length `first`. A subclass gives `_solved`.
+class GrowingTail(Survival):
+    """A step function that is solved further as it is read. A subclass gives `_grow`."""
 
-    `cells` is a power of two, so that the lattices nest.
-    """
+    _least_chance = 0.0
+    """No further octave is solved for a quantile at a chance below this."""
 
-    def __init__(self, first: float, cells: int = _CELLS) -> None:
-        self._first = first
-        self._cells = cells
-        self._steps = Steps(up=True)
-
-    def _solved(self, x: Floats) -> Floats:
-        """Return the bound at the points of a lattice that starts at 0."""
-        raise NotImplementedError
+    def __init__(self, steps: Steps) -> None:
+        self._steps = steps
 
     def _grow(self) -> bool:
         """Solve the next octave. Returns False where there is no use for more."""
-        steps = self._steps
-        if steps.end and (steps.end > _LONGEST or steps.tails[-1] < _LEAST_CHANCE):
-            return False
-        length = 2 * steps.end or self._first
-        cells = self._cells
-        if steps.end and (steps.tails[-1] < _FAR_CHANCE or length > self._first * 2**_FAR_OCTAVES):
-            cells //= 4
-        width = length / cells
-        steps.extend(width, self._solved(lattice_points(width, cells, up=True)))
-        return True
+        raise NotImplementedError
 
     def log_at(self, taus: Floats) -> Floats:
         while self._steps.end <= taus.max() and self._grow():
@@ -63,9 +48,39 @@ class ByOctaves(Survival):
         steps = self._steps
         eps = math.exp(log_eps)
         while not steps.end or steps.tails[-1] > eps:
-            if eps < _LEAST_CHANCE or not self._grow():
-                return math.inf
+            if eps < self._least_chance or not self._grow():
+                return math.inf if steps.up else steps.end
         return float(steps.points[np.argmax(steps.tails <= eps)])
+
+
+class ByOctaves(GrowingTail):
+    """An upper bound whose first lattice has the length `first`. A subclass gives `_solved`.
+
+    `cells` is a power of two, so that the lattices nest.
+    """
+
+    _least_chance = _LEAST_CHANCE
+
+    def __init__(self, first: float, cells: int = _CELLS) -> None:
+        super().__init__(Steps(up=True))
+        self._first = first
+        self._cells = cells
+
+    def _solved(self, x: Floats) -> Floats:
+        """Return the bound at the points of a lattice that starts at 0."""
+        raise NotImplementedError
+
+    def _grow(self) -> bool:
+        steps = self._steps
+        if steps.end and (steps.end > _LONGEST or steps.tails[-1] < _LEAST_CHANCE):
+            return False
+        length = 2 * steps.end or self._first
+        cells = self._cells
+        if steps.end and (steps.tails[-1] < _FAR_CHANCE or length > self._first * 2**_FAR_OCTAVES):
+            cells //= 4
+        width = length / cells
+        steps.extend(width, self._solved(lattice_points(width, cells, up=True)))
+        return True
 
 
 class IndependentSum(ByOctaves):

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from fjtui.engine.arrays import Floats
+from fjtui.engine.bounds.octaves import GrowingTail
 from fjtui.engine.bounds.renewal import added, geometric_sum
 from fjtui.engine.bounds.survival import ExponentialTail, Survival
 from fjtui.engine.bounds.truncation import lundberg_tail
@@ -82,23 +82,13 @@ class PollaczekKhinchine:
         return True
 
 
-class _Tail(Survival):
+class _Tail(GrowingTail):
     """One delay's tail, which has the queue solve further octaves as they are read."""
 
     def __init__(self, queue: PollaczekKhinchine, steps: Steps, tail_index: float) -> None:
+        super().__init__(steps)
         self._queue = queue
-        self._steps = steps
         self.tail_index = tail_index
 
-    def log_at(self, taus: Floats) -> Floats:
-        while self._steps.end <= taus.max() and self._queue.grow(self._steps):
-            pass
-        return self._steps.log_at(taus)
-
-    def quantile(self, log_eps: float) -> float:
-        steps = self._steps
-        eps = math.exp(log_eps)
-        while not steps.end or steps.tails[-1] > eps:
-            if not self._queue.grow(steps):
-                return math.inf if steps.up else steps.end
-        return float(steps.points[np.argmax(steps.tails <= eps)])
+    def _grow(self) -> bool:
+        return self._queue.grow(self._steps)

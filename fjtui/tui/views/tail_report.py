@@ -8,6 +8,13 @@ from rich.text import Text
 
 from fjtui.engine.results import DelayEstimate
 from fjtui.engine.verdict import Ground, Verdict, stronger
+from fjtui.render.delay_table import (
+    DIGITS,
+    DIGITS_BESIDE_THEOREM,
+    INTERVALS,
+    ROUNDINGS,
+    UNPROVEN_THEOREM,
+)
 from fjtui.render.grid import Column, Grid
 from fjtui.render.layout import Remark, Report
 from fjtui.render.quantities import (
@@ -29,19 +36,9 @@ from fjtui.tui.views.tail_summary import TailResult, pin_name
 
 _COLLAPSE = "These copies or retries can collapse under a backlog."
 _LONGEST_NARROW_NAME = 10
-_PAPER_DIGITS = 4
-"""The digits of a bound for the paper's systems, as on the command line."""
-_USUAL_DIGITS = 3
-_ROUNDINGS = {
-    "Theorem": upper_bound,
-    "Refined": upper_bound,
-    "Bound": upper_bound,
-    "Lower": lower_bound,
-    "Exact": figure,
-}
+_ROUNDINGS = ROUNDINGS | {"Bound": upper_bound}
 _STRONGEST_FIRST = ("Exact", "Bound", "Theorem", "Refined", "Lower")
 """Of columns that are equal, the first of these stays."""
-_INTERVALS = {"quantile": "ci", "mean": "mean_ci", "tail": "tail_ci"}
 
 
 def tail_report(result: TailResult, pins: Sequence[TailResult], *, narrow: bool = False) -> Report:
@@ -87,7 +84,7 @@ def _unproven_theorem(result: TailResult) -> Iterator[Remark]:
     theorem = _quantile(result, "Theorem")
     refined = _quantile(result, "Refined")
     if theorem is not None and refined is not None and theorem < refined:
-        yield "Note", "The theorem's lower value is not proven here; the refined bound is."
+        yield "Note", UNPROVEN_THEOREM
 
 
 def _assumption(result: TailResult) -> str:
@@ -205,7 +202,7 @@ def _claim(relation: str, time: str, kind: str) -> str:
 
 
 def _digits(result: TailResult) -> int:
-    return _PAPER_DIGITS if "Theorem" in result.bounds.figures else _USUAL_DIGITS
+    return DIGITS_BESIDE_THEOREM if "Theorem" in result.bounds.figures else DIGITS
 
 
 def _failures(result: TailResult) -> Text | None:
@@ -244,7 +241,7 @@ class _Row(NamedTuple):
 
     @property
     def ends(self) -> tuple[float, float] | None:
-        return getattr(self.of.estimate, _INTERVALS[self.field], None)
+        return getattr(self.of.estimate, INTERVALS[self.field], None)
 
     def value(self, source: str) -> float | None:
         figures = self.of.bounds.figures

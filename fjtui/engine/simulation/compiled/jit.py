@@ -34,13 +34,8 @@ def cached(compile_with: Callable[..., Any], function: Callable[..., Any], **opt
 
 
 def entry(function: Function) -> Function:
-    """Compile a function that Python calls, and that makes no array or list."""
+    """Compile a function that Python calls. It can make no array or list."""
     return cast(Function, cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True))
-
-
-def allocating_entry(function: Function) -> Function:
-    """Compile a function that Python calls, and that may make arrays and lists."""
-    return cast(Function, cached(numba.njit, function, nogil=True, _nrt=True))
 
 
 def inline(function: Function) -> Function:
